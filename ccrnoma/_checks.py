@@ -1,0 +1,133 @@
+"""Input checks. Each returns the clean value or raises a ValueError that names the field."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """A finite real number within [low, high]."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    if not low <= float(value) <= high:
+        limits = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {limits}, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any, high: float = math.inf) -> float:
+    """A finite real number above zero."""
+    result = number(name, value, -math.inf)
+    if result <= 0:
+        raise ValueError(f"{name} must be above 0, not {value}")
+    return number(name, result, 0, high)
+
+
+def integer(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """A whole number within [low, high]; 3.0 counts as 3."""
+    if not number(name, value, low, high).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that merely looks like one."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of the options; a near miss gets a suggestion."""
+    if isinstance(value, str) and value in options:
+        return str(value)
+    near = difflib.get_close_matches(str(value), list(options), n=1)
+    hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
+    raise ValueError(f"unknown {name} {value!r}: {hint} from {', '.join(options)}")
+
+
+def known(name: str, given: Iterable[str], options: Collection[str]) -> None:
+    """Every given keyword is one of the options."""
+    for keyword in given:
+        choice(name, keyword, options)
+
+
+def array(name: str, value: Any) -> NDArray[Any]:
+    """A rectangular array of real numbers or booleans."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: fill them first")
+    try:
+        result = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array: its rows differ in length") from None
+    if result.dtype.kind == "c":
+        raise ValueError(f"{name} is complex: give power gains, abs(h)**2 / noise_w")
+    if result.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold numbers only, not {result.dtype.name} values")
+    return result
+
+
+def non_negative(name: str, value: Any, high: float = math.inf) -> Floats:
+    """A read-only copy of an array whose entries are finite and within [0, high]."""
+    result = np.array(array(name, value), dtype=np.float64, order="C")
+    good = np.isfinite(result) & (result >= 0) & (result <= high)
+    if not good.all():
+        place = np.argwhere(~good)[0].tolist()
+        number(f"{name}{place or ''}", result[tuple(place)], 0, high)
+    return read_only(result)
+
+
+def mask(name: str, value: Any) -> Bools:
+    """A read-only copy of an array of True and False (or 1 and 0)."""
+    result = array(name, value)
+    if result.dtype.kind != "b" and not np.isin(result, (0, 1)).all():
+        raise ValueError(f"{name} must hold only True and False")
+    return read_only(np.array(result, dtype=np.bool_, order="C"))
+
+
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    values.flags.writeable = False
+    return values
+
+
+class ArrayRecord:
+    """Base of the frozen dataclasses that hold arrays."""
+
+    def __init_subclass__(cls) -> None:
+        cls.__hash__ = None  # type: ignore[method-assign, assignment]
+
+    def _set(self, **clean: Any) -> None:
+        self.__dict__.update(clean)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(mine, theirs) if isinstance(mine, np.ndarray) else _same(mine, theirs)
+            for mine, theirs in zip(_values(self), _values(other), strict=True)
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A copy or a trip to a worker process would otherwise thaw the arrays.
+        for name, value in state.items():
+            self.__dict__[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+
+def _values(record: Any) -> list[Any]:
+    return [getattr(record, field.name) for field in dataclasses.fields(record) if field.compare]
+
+
+def _same(mine: Any, theirs: Any) -> bool:
+    return not isinstance(theirs, np.ndarray) and bool(mine == theirs)

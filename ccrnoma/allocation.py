@@ -1,0 +1,56 @@
+"""Who is served on each subcarrier, and with what power."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ccrnoma import _checks
+from ccrnoma._checks import Bools, Floats, Ints
+
+_POWERS = ("primary_power_w", "relay_pu_power_w", "relay_su_power_w")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Allocation(_checks.ArrayRecord):
+    """A decision for every subcarrier. Each field is an array of length N.
+
+    Attributes:
+        pu: Index of the PU served, counted from 0; -1 for none.
+        su: Index of the SU served; -1 for none.
+        relayed: Whether the secondary base station relays. Both users are then named, even one
+            that gets no power; only under ``relay_alone`` may the SU be -1.
+        primary_power_w: q, sent to the PU or, when relayed, to the secondary base station.
+        relay_pu_power_w: p_PU, the secondary base station's power for the PU's signal.
+        relay_su_power_w: p_SU, its power for the SU's signal.
+    """
+
+    pu: Ints
+    su: Ints
+    relayed: Bools
+    primary_power_w: Floats
+    relay_pu_power_w: Floats
+    relay_su_power_w: Floats
+
+    def __post_init__(self) -> None:
+        self._set(
+            pu=_indices("pu", self.pu),
+            su=_indices("su", self.su),
+            relayed=_checks.mask("relayed", self.relayed),
+            **{name: _checks.non_negative(name, getattr(self, name)) for name in _POWERS},
+        )
+        if self.pu.ndim != 1:
+            raise ValueError(f"pu must have one entry per subcarrier, not shape {self.pu.shape}")
+        for name in ("su", "relayed", *_POWERS):
+            if (shape := getattr(self, name).shape) != self.pu.shape:
+                raise ValueError(f"{name} must have the shape of pu, {self.pu.shape}, not {shape}")
+
+
+def _indices(name: str, value: Any) -> Ints:
+    values = _checks.array(name, value)
+    whole = values.dtype.kind in "iu" or (
+        values.dtype.kind == "f" and bool((values == np.round(values)).all())
+    )
+    if not whole or ((values < -1) | (values > 2**31)).any():
+        raise ValueError(f"{name} must hold user indices counted from 0, or -1 for none")
+    return _checks.read_only(values.astype(np.int64))

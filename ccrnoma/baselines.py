@@ -1,0 +1,37 @@
+"""The baselines. Each is a changed problem, so it is solved and audited like the original."""
+
+import numpy as np
+
+from ccrnoma import _checks
+from ccrnoma.problem import Problem
+
+PAIRINGS = ("admissible", "all")
+_PAIRING_STREAM = 1000  # apart from the streams of a drop, so that one seed can serve both
+
+
+def no_sic(problem: Problem) -> Problem:
+    """Baseline 1: the SU hears the PU's signal as noise, and any pair may share a subcarrier."""
+    return problem.replace(sic=False)
+
+
+def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissible") -> Problem:
+    """Baseline 2: one drawn pair per subcarrier. Modes, direct PUs and powers stay free.
+
+    ``pairing="admissible"`` draws uniformly among the pairs that can use the subcarrier;
+    ``"all"`` among all pairs, so that a pair which fails the SIC condition wastes the draw.
+    """
+    seed = _checks.integer("seed", seed)
+    pairs = problem.admissible_pairs()
+    everyone = _checks.choice("pairing", pairing, PAIRINGS) == "all"
+    if pairs.size == 0:
+        return problem
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_PAIRING_STREAM,)))
+    tickets = rng.random(pairs.shape) + (0 if everyone else pairs)
+    drawn = tickets == tickets.max(axis=(1, 2), keepdims=True)
+    return problem.replace(allowed_pairs=drawn & pairs)
+
+
+def direct_only(problem: Problem) -> Problem:
+    """The reference with no relay: only the primary base station transmits."""
+    no_pairs = np.zeros((problem.channels.n_pus, problem.channels.n_sus), dtype=np.bool_)
+    return problem.replace(allowed_pairs=no_pairs, relay_alone=False)

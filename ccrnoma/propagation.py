@@ -1,0 +1,109 @@
+"""Geometry, path loss and fading: from a scenario and a seed to channels."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccrnoma._checks import Floats
+from ccrnoma.channels import Channels
+
+if TYPE_CHECKING:
+    from ccrnoma.scenario import Scenario
+
+SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
+
+# Every user has its own random stream, so that no setting disturbs another user's draws.
+_FEEDER, _PU, _SU = range(3)
+
+
+class Layout(NamedTuple):
+    """Positions (x, y) in metres. The primary base station is at the origin."""
+
+    relay_m: Floats
+    pus_m: Floats
+    sus_m: Floats
+
+
+class _Draws(NamedTuple):
+    place: Floats  # (users, 2), uniform on [0, 1)
+    shadowing: Floats  # (users, links), standard normal
+    fading: Floats  # (users, subcarriers, links), |h|² of unit-power Rayleigh fading
+
+
+def path_loss_db(scenario: Scenario, distance_m: ArrayLike) -> Floats:
+    """Free space up to the reference distance, the exponent beyond it, plus ``extra_loss_db``."""
+    reference_m = scenario.reference_distance_m
+    wavelength_m = SPEED_OF_LIGHT_M_PER_S / scenario.carrier_hz
+    free_space_db = 20 * math.log10(4 * math.pi * reference_m / wavelength_m)
+    decades = np.log10(np.maximum(distance_m, reference_m) / reference_m)
+    return free_space_db + 10 * scenario.path_loss_exponent * decades + scenario.extra_loss_db
+
+
+def draw_layout(scenario: Scenario, seed: int) -> Layout:
+    return _layout(scenario, *_user_draws(scenario, seed))
+
+
+def draw_channels(scenario: Scenario, seed: int) -> Channels:
+    pus, sus = _user_draws(scenario, seed)
+    feeder = _draws(seed, _FEEDER, 1, scenario.n_subcarriers, n_links=1)
+    layout = _layout(scenario, pus, sus)
+    noise_dbw = scenario.noise_dbm - 30
+    if scenario.noise_per == "band":
+        noise_dbw -= 10 * math.log10(scenario.n_subcarriers)
+
+    def gains(offsets_m: Floats, gain_db: float, draws: _Draws, link: int = 0) -> Floats:
+        loss_db = path_loss_db(scenario, np.hypot(*offsets_m.T))
+        mean_db = gain_db - loss_db + scenario.shadowing_db * draws.shadowing[:, link] - noise_dbw
+        return 10 ** (mean_db / 10) * draws.fading[:, :, link].T
+
+    primary_dbi, secondary_dbi = scenario.primary_antenna_dbi, scenario.secondary_antenna_dbi
+    direct_db = -math.inf if scenario.direct_blocked else primary_dbi - scenario.direct_loss_db
+    feeder_dbi = primary_dbi + (secondary_dbi if scenario.feeder_antennas == "both" else 0)
+    return Channels(
+        direct=gains(layout.pus_m, direct_db, pus),
+        feeder=gains(layout.relay_m[None], feeder_dbi, feeder)[:, 0],
+        relay_pu=gains(layout.pus_m - layout.relay_m, secondary_dbi, pus, link=1),
+        relay_su=gains(layout.sus_m - layout.relay_m, secondary_dbi, sus),
+    )
+
+
+def _user_draws(scenario: Scenario, seed: int) -> tuple[_Draws, _Draws]:
+    return (
+        _draws(seed, _PU, scenario.n_pus, scenario.n_subcarriers, n_links=2),
+        _draws(seed, _SU, scenario.n_sus, scenario.n_subcarriers, n_links=1),
+    )
+
+
+def _draws(seed: int, kind: int, n_users: int, n_subcarriers: int, n_links: int) -> _Draws:
+    # Only uniform draws, whose stream NumPy keeps stable; the transforms are ours.
+    head = 2 + 2 * n_links
+    uniform = np.empty((n_users, head + n_subcarriers * n_links))
+    for user, row in enumerate(uniform):
+        stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(kind, user)))
+        np.random.Generator(stream).random(out=row)
+    exponential = -np.log1p(-uniform)
+    box_muller = np.sqrt(2 * exponential[:, 2:head:2]) * np.cos(2 * np.pi * uniform[:, 3:head:2])
+    fading = exponential[:, head:].reshape(n_users, n_subcarriers, n_links)
+    return _Draws(place=uniform[:, :2], shadowing=box_muller, fading=fading)
+
+
+def _layout(scenario: Scenario, pus: _Draws, sus: _Draws) -> Layout:
+    inner_m = scenario.reference_distance_m
+    power = 2 if scenario.user_placement == "area" else 1
+
+    def ring(place: Floats, outer_m: float) -> Floats:
+        radius_m = (inner_m**power + place[:, 0] * (outer_m**power - inner_m**power)) ** (1 / power)
+        angle = 2 * np.pi * place[:, 1]
+        return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
+
+    span_m = scenario.primary_radius_m - inner_m
+    relay_m = np.array([inner_m + scenario.normalized_distance * span_m, 0.0])
+    return Layout(
+        relay_m=relay_m,
+        pus_m=ring(pus.place, scenario.primary_radius_m),
+        sus_m=relay_m + ring(sus.place, scenario.secondary_radius_m),
+    )

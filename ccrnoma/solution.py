@@ -1,0 +1,107 @@
+"""What every method returns, and the one place where a status is decided."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ccrnoma import _checks
+from ccrnoma._checks import Floats
+from ccrnoma.allocation import Allocation
+from ccrnoma.auditing import TOLERANCE, audit
+from ccrnoma.problem import Problem
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """A solver's raw result, before the audit. Set a bound or ``infeasible`` only when proven."""
+
+    allocation: Allocation | None = None
+    upper_bound: float | None = None
+    infeasible: bool = False
+    history: Sequence[dict[str, Any]] = ()
+    message: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution(_checks.ArrayRecord):
+    """An audited result.
+
+    Attributes:
+        problem: The problem that everything else refers to; for a baseline, the changed one.
+        method: The name given to ``solve``.
+        status: ``"optimal"`` (proven within the gap asked), ``"feasible"``, ``"infeasible"``
+            (proven) or ``"unknown"`` (no allocation and no proof).
+        allocation: The best allocation found, or None.
+        objective: Its weighted sum of rates, recomputed from the powers; None without one.
+        upper_bound: No allocation does better than this; None where the method proves nothing.
+        pu_rates: Each PU's rate in bit/s/Hz, summed over subcarriers; None without an allocation.
+        su_rates: Each SU's.
+        history: One dict per recorded step, ready for ``pandas.DataFrame``.
+        message: Why the method stopped; for an infeasible problem, which floors conflict.
+    """
+
+    problem: Problem
+    method: str
+    status: Status
+    allocation: Allocation | None = None
+    objective: float | None = None
+    upper_bound: float | None = None
+    pu_rates: Floats | None = None
+    su_rates: Floats | None = None
+    history: tuple[dict[str, Any], ...] = ()
+    message: str = ""
+
+    @property
+    def gap(self) -> float | None:
+        """(upper_bound − objective) / max(objective, 1); None unless both are known."""
+        if self.objective is None or self.upper_bound is None:
+            return None
+        return relative_gap(self.upper_bound, self.objective)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.7g}"
+        gap = "" if self.gap is None else f", gap {self.gap:.1e}"
+        return f"<Solution by {self.method}: {self.status}{objective}{gap}>"
+
+
+def relative_gap(upper_bound: float, objective: float) -> float:
+    return (upper_bound - objective) / max(objective, 1.0)
+
+
+def certify(problem: Problem, outcome: Outcome, *, method: str, gap: float) -> Solution:
+    """Audit a solver's outcome and give it the status that it has earned."""
+    common: dict[str, Any] = {
+        "problem": problem,
+        "method": method,
+        "history": tuple(outcome.history),
+        "message": outcome.message,
+    }
+    bound = None if outcome.upper_bound is None else float(outcome.upper_bound)
+    if outcome.allocation is None:
+        if outcome.infeasible:
+            return Solution(status="infeasible", **common)
+        return Solution(status="unknown", upper_bound=bound, **common)
+
+    report = audit(problem, outcome.allocation)
+    if not report.ok:
+        raise RuntimeError(f"a bug in method {method!r}: its allocation fails the audit. {report}")
+    if bound is not None:
+        if relative_gap(bound, report.objective) < -10 * TOLERANCE:
+            raise RuntimeError(
+                f"a bug in method {method!r}: its bound {bound} is below its own objective "
+                f"{report.objective}"
+            )
+        # A point that uses the audit's tolerance may pass the bound by a rounding error.
+        bound = max(bound, report.objective)
+    proven = bound is not None and relative_gap(bound, report.objective) <= gap
+    return Solution(
+        status="optimal" if proven else "feasible",
+        allocation=outcome.allocation,
+        objective=report.objective,
+        upper_bound=bound,
+        pu_rates=report.pu_rates,
+        su_rates=report.su_rates,
+        **common,
+    )

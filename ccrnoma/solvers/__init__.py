@@ -1,0 +1,1 @@
+"""The algorithms. Each has ``run(problem, *, gap, time_limit_s, ...) -> Outcome``."""
