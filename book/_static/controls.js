@@ -1,0 +1,29 @@
+// Connects each figure's controls to its precomputed views, so that no kernel is needed.
+for (const figure of document.querySelectorAll(".ccr-figure")) {
+  const { states, pool } = JSON.parse(figure.querySelector("script").textContent);
+  const root = figure.querySelector(".ccr-view");
+  const draw = ccrnomaPanels(root, root.dataset.alt);
+
+  const expand = (index) => {
+    const part = pool[index];
+    if (part?.list) return part.list.map(expand);
+    if (!part?.object) return part;
+    return Object.fromEntries(Object.entries(part.object).map(([key, i]) => [key, expand(i)]));
+  };
+
+  const update = () => {
+    let state = 0;
+    for (const control of figure.querySelectorAll(".ccr-control")) {
+      const labels = JSON.parse(control.dataset.labels);
+      const input = control.querySelector("input[type=range], input:checked");
+      state = state * labels.length + Number(input.value);
+      if (input.type === "range") {
+        control.querySelector("output").textContent = labels[input.value];
+        input.setAttribute("aria-valuetext", labels[input.value]);
+      }
+    }
+    draw(expand(states[state]));
+  };
+  figure.addEventListener("input", update);
+  update();
+}

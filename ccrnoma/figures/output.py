@@ -1,0 +1,157 @@
+"""Put figures, tables and computed prose on a page of the book or in a notebook."""
+
+from __future__ import annotations
+
+import base64
+import html
+import json
+import math
+import os
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ccrnoma.figures.theme import TEMPLATE, escape
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def show(view: Any, *, caption: str, alt: str) -> None:
+    """Show a figure with its caption.
+
+    Args:
+        view: A plotly figure, or a list of them, which stand side by side where there is room.
+            A string in the list is a line of text above them.
+        caption: What to see. Plain text, apart from backticks for code and ``_{…}`` for subscripts.
+        alt: What the figure looks like, for a reader who cannot see it.
+    """
+    if building_book():
+        publish({"text/html": figure_html([view], caption=caption, alt=alt)})
+        return
+    state = plain_view(view)
+    if state["note"]:
+        publish({"text/html": f"<p>{state['note']}</p>"})
+    for figure in state["panels"]:
+        publish({"application/vnd.plotly.v1+json": figure, "text/plain": alt})
+    publish({"text/html": f"<p><em>{inline_html(caption)}</em></p>", "text/plain": caption})
+
+
+def prose(markdown: str) -> None:
+    """Show Markdown, usually an f-string with computed numbers, as part of the text."""
+    text = textwrap.dedent(markdown).strip()
+    publish({"text/markdown": text, "text/plain": text})
+
+
+def table(
+    rows: pd.DataFrame | Sequence[Mapping[str, Any]],
+    *,
+    caption: str = "",
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """Show a data frame (without its index) or a list of dicts.
+
+    ``formats`` maps a column to a format such as ``".1%"``. Other floats get four digits.
+    """
+    records = rows.to_dict("records") if hasattr(rows, "to_dict") else rows
+    columns = list(dict.fromkeys(name for record in records for name in record))
+    numeric = {
+        name: all(isinstance(row.get(name), int | float | np.number | None) for row in records)
+        for name in columns
+    }
+
+    def line(tag: str, texts: Sequence[object]) -> str:
+        cells = (
+            f'<{tag} style="text-align:{"right" if numeric[name] else "left"}">'
+            f"{inline_html(text)}</{tag}>"
+            for name, text in zip(columns, texts, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    specs: Mapping[Any, str] = formats or {}
+    body = [[_cell_text(row.get(name), specs.get(name)) for name in columns] for row in records]
+    markup = (
+        f'<div class="ccr-table"><div tabindex="0"><table><thead>{line("th", columns)}</thead>'
+        f"<tbody>{''.join(line('td', texts) for texts in body)}</tbody></table></div>"
+        f'<p class="ccr-caption">{inline_html(caption)}</p></div>'
+    )
+    text = "\n".join("\t".join(map(str, texts)) for texts in [columns, *body])
+    publish({"text/html": markup, "text/plain": text})
+
+
+def _cell_text(value: Any, spec: str | None) -> str:
+    is_float = isinstance(value, float | np.floating)
+    if value is None or (is_float and math.isnan(value)):
+        return "–"
+    if spec and not isinstance(value, str):
+        return format(value, spec)
+    return format(value, ",.0f" if 1e4 <= abs(value) < 1e9 else ".4g") if is_float else str(value)
+
+
+def building_book() -> bool:
+    return os.environ.get("CCRNOMA_BOOK") == "1"
+
+
+def publish(bundle: dict[str, Any]) -> None:
+    from IPython.display import display  # only notebooks need IPython
+
+    display(bundle, raw=True)
+
+
+def inline_html(text: object) -> str:
+    markup = re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))
+    markup = re.sub(r"_\{([^{}]+)\}", r"<sub>\1</sub>", markup)
+    # JupyterLab typesets between two dollar signs unless an element parts them.
+    return markup.replace("&#36;", "<span>&#36;</span>")
+
+
+def figure_html(views: Sequence[Any], *, caption: str, alt: str, controls: str = "") -> str:
+    """Markup for ``controls.js``: one view for each combination of the controls' values."""
+    pool: dict[str, int] = {}
+
+    def store(value: Any) -> int:
+        # Views repeat most of their content, so every distinct part is stored once.
+        if isinstance(value, dict):
+            value = {"object": {key: store(item) for key, item in value.items()}}
+        elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+            value = {"list": [store(item) for item in value]}
+        return pool.setdefault(json.dumps(value, separators=(",", ":")), len(pool))
+
+    states = [store(plain_view(view)) for view in views]
+    data = f'{{"states":{states},"pool":[{",".join(pool)}]}}'.replace("<", "\\u003c")
+    return (
+        f'<figure class="ccr-figure">{controls}'
+        f'<div class="ccr-view" data-alt="{html.escape(alt)}"></div>'
+        f"<noscript>{escape(alt)}</noscript>"
+        f'<figcaption class="ccr-caption">{inline_html(caption)}</figcaption>'
+        f'<script type="application/json">{data}</script></figure>'
+    )
+
+
+def plain_view(view: Any) -> dict[str, Any]:
+    """A view as JSON values: its line of text as HTML, and its panels in the book's theme."""
+    parts = view if isinstance(view, list | tuple) else [view]
+    panels = [_plain(part) for part in parts if not isinstance(part, str)]
+    for figure in panels:
+        figure["layout"] = {"height": 340, **figure.get("layout", {}), "template": TEMPLATE}
+    note = " ".join(part for part in parts if isinstance(part, str))
+    return {"note": inline_html(note), "panels": panels}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.7g}") if math.isfinite(value) else None
+    if isinstance(value, dict):
+        if "bdata" in value:  # plotly's packed form of a NumPy array
+            shape = [int(size) for size in str(value.get("shape", -1)).split(",")]
+            packed = base64.b64decode(value["bdata"])
+            return _plain(np.frombuffer(packed, value["dtype"]).reshape(shape))
+        return {key: _plain(item) for key, item in value.items() if key != "template"}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if hasattr(value, "to_plotly_json"):
+        return _plain(value.to_plotly_json())
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value

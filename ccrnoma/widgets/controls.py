@@ -1,0 +1,96 @@
+"""One description of a figure's controls, for the site and for JupyterLab."""
+
+import html
+import itertools
+import json
+import math
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from ccrnoma.figures import output
+
+MAX_VIEWS = 2000  # on the site every combination of values is stored in the page
+
+
+class Slider:
+    """A control that steps through ``values``. Words and booleans become radio buttons.
+
+    Args:
+        name: The keyword that the drawing function receives.
+        label: What the reader sees.
+        values: The positions, in order.
+        value: Where it starts: the first position by default, else the nearest.
+        text: How a value is written, such as ``"{:g} dB"``.
+    """
+
+    def __init__(
+        self, name: str, label: str, values: Iterable[Any], *, value: Any = None, text: str = ""
+    ) -> None:
+        self.name, self.label = name, label
+        self.values = [item.item() if hasattr(item, "item") else item for item in values]
+        if not self.values:
+            raise ValueError(f"values of slider {name!r} is empty: give at least one")
+        self.is_choice = isinstance(self.values[0], str | bool)
+        self.texts = [(text or ("{}" if self.is_choice else "{:g}")).format(v) for v in self.values]
+        if value is None or value in self.values:
+            self.start = 0 if value is None else self.values.index(value)
+        elif self.is_choice:
+            raise ValueError(f"value of slider {name!r} must be in {self.values}, not {value!r}")
+        else:
+            self.start = min(range(len(self.values)), key=lambda i: abs(self.values[i] - value))
+
+    def html(self) -> str:
+        """The control as ``controls.js`` expects it."""
+        label = output.inline_html(self.label)
+        common = f'class="ccr-control" data-labels="{html.escape(json.dumps(self.texts))}"'
+        name = html.escape(self.label.replace("_{", " ").replace("}", ""))
+        if not self.is_choice:
+            return (
+                f'<div {common}>{label}<output></output><input type="range" aria-label="{name}" '
+                f'min="0" max="{len(self.values) - 1}" value="{self.start}"></div>'
+            )
+        group = uuid.uuid4().hex
+        buttons = "".join(
+            f'<label><input type="radio" name="{group}" value="{i}"'
+            f"{' checked' * (i == self.start)}> {output.inline_html(text)}</label>"
+            for i, text in enumerate(self.texts)
+        )
+        span = f"<span>{label}</span>"
+        return f'<div {common} role="radiogroup" aria-label="{name}">{span}{buttons}</div>'
+
+
+def explore(draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str, alt: str) -> None:
+    """Show a figure that follows its sliders.
+
+    ``draw`` takes one keyword per slider and returns what ``figures.show`` takes. The site stores
+    every combination; JupyterLab draws each on demand; a batch run shows the starting one.
+    """
+    movable = [slider for slider in sliders if len(slider.values) > 1]
+    if output.building_book():
+        if (count := math.prod(len(slider.values) for slider in sliders)) > MAX_VIEWS:
+            raise ValueError(f"sliders make {count} views, over {MAX_VIEWS}: give fewer values")
+        names = [slider.name for slider in sliders]
+        grid = itertools.product(*(slider.values for slider in sliders))
+        views = [draw(**dict(zip(names, values, strict=True))) for values in grid]
+        controls = "".join(slider.html() for slider in movable)
+        controls = controls and f'<div class="ccr-controls">{controls}</div>'
+        markup = output.figure_html(views, caption=caption, alt=alt, controls=controls)
+        output.publish({"text/html": markup})
+    elif has_reader():
+        from IPython.display import display
+
+        from ccrnoma.widgets.live import LiveFigure
+
+        display(LiveFigure(draw, sliders, caption=caption, alt=alt))
+    else:
+        start = {slider.name: slider.values[slider.start] for slider in sliders}
+        output.show(draw(**start), caption=caption, alt=alt)
+
+
+def has_reader() -> bool:
+    """Whether a person runs this cell. Batch runners such as papermill refuse keyboard input."""
+    from IPython.core.getipython import get_ipython
+
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
