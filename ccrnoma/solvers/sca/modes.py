@@ -1,0 +1,208 @@
+"""The ways to use each subcarrier, as flat arrays, and the powers that given rates cost."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ccrnoma._checks import Bools, Floats, Ints
+from ccrnoma.allocation import Allocation
+from ccrnoma.problem import Problem
+
+MAX_PAIRS = 2**24  # subcarriers × PUs × SUs: the mask of admissible pairs
+NEGLIGIBLE_SNR = 1e-100  # counts as blocked, so that its reciprocal stays finite
+
+
+@dataclass(frozen=True)
+class Modes:
+    """One entry per mode: a subcarrier, sent directly to a PU or relayed to a pair.
+
+    Each SNR is that of a link given its station's whole budget, so powers are fractions of a
+    budget and nothing depends on the unit of power.
+    """
+
+    problem: Problem
+    subcarrier: Ints
+    pu: Ints
+    su: Ints  # -1 when direct or relayed alone
+    relayed: Bools
+
+    def __len__(self) -> int:
+        return len(self.pu)
+
+    def take(self, which: Ints | Bools) -> Self:
+        """Some of the modes."""
+        names = ("subcarrier", "pu", "su", "relayed")
+        return replace(self, **{name: getattr(self, name)[which] for name in names})
+
+    @cached_property
+    def primary_snr(self) -> Floats:
+        """F when direct, F_ST when relayed."""
+        channels, n = self.problem.channels, self.subcarrier
+        gain = np.where(self.relayed, channels.feeder[n], channels.direct[n, self.pu])
+        return _snr(gain, self.problem.primary_budget_w)
+
+    @cached_property
+    def relay_pu_snr(self) -> Floats:
+        """H; zero when direct."""
+        gain = self.problem.channels.relay_pu[self.subcarrier, self.pu] * self.relayed
+        return _snr(gain, self.problem.secondary_budget_w)
+
+    @cached_property
+    def su_snr(self) -> Floats:
+        """G; zero with no SU."""
+        gain, paired = np.zeros(len(self)), self.su >= 0
+        gain[paired] = self.problem.channels.relay_su[self.subcarrier[paired], self.su[paired]]
+        return _snr(gain, self.problem.secondary_budget_w)
+
+    @cached_property
+    def pu_snr(self) -> Floats:
+        """The weakest hop on the way to the PU."""
+        return np.minimum(self.primary_snr, np.where(self.relayed, self.relay_pu_snr, np.inf))
+
+    @cached_property
+    def bits_per_nat(self) -> Floats:
+        """Turns ln(1 + SNR) into bit/s/Hz: relaying has half the slot."""
+        return np.where(self.relayed, 0.5, 1.0) / math.log(2)
+
+    @cached_property
+    def peak_pu_rate(self) -> Floats:
+        """The PU's rate if this mode had both budgets to itself."""
+        return self.bits_per_nat * np.log1p(self.pu_snr)
+
+    @property
+    def pu_weight(self) -> Floats:
+        return self.problem.pu_weight[self.pu]
+
+    @property
+    def su_weight(self) -> Floats:
+        return np.append(self.problem.su_weight, 0.0)[self.su]
+
+    @cached_property
+    def per_pu(self) -> sparse.csr_array:
+        """The matrix that sums over each PU's modes."""
+        return summing_matrix(self.pu, self.problem.channels.n_pus)
+
+    @cached_property
+    def per_subcarrier(self) -> sparse.csr_array:
+        """The matrix that sums over each subcarrier's modes."""
+        return summing_matrix(self.subcarrier, self.problem.channels.n_subcarriers)
+
+    @cached_property
+    def value_unit(self) -> float:
+        """A twentieth of the best mode's worth. Objectives are divided by it for the solver."""
+        return float(self.value_at(1.0).max(initial=0.0)) / 20 or 1.0
+
+    @cached_property
+    def equal_power_value(self) -> Floats:
+        """Each mode's weighted rate with an N-th of each budget."""
+        return self.value_at(1 / self.problem.channels.n_subcarriers)
+
+    def value_at(self, fraction: float) -> Floats:
+        """Each mode's weighted rate with this fraction of each budget, best split in a pair."""
+        w, mu = self.pu_weight, self.su_weight
+        h, g = self.relay_pu_snr * fraction, self.su_snr * fraction
+        feeder = self.primary_snr * fraction
+        # The SU's part of the relay's power: none, all, where the two marginal rates are equal,
+        # or what is left once the PU matches the feeder.
+        balanced = ratio(mu * g - w * h, h * g * (w - mu))
+        spare = ratio(h - feeder, h * (1 + feeder))
+        part = np.clip([np.zeros(len(self)), np.ones(len(self)), balanced, spare], 0, 1)
+        second_hop = np.where(self.relayed, (1 - part) * h / (1 + part * h), np.inf)
+        nats = w * np.log1p(np.minimum(feeder, second_hop)) + mu * np.log1p(part * g)
+        return self.bits_per_nat * nats.max(axis=0)
+
+    def best_per_subcarrier(self, score: Floats) -> Ints:
+        """Each subcarrier's highest-scoring mode; ties go to the better one at equal power."""
+        order = np.lexsort((-self.equal_power_value, -score, self.subcarrier))
+        return order[np.unique(self.subcarrier[order], return_index=True)[1]]
+
+    def fewest_subcarriers(self) -> Floats:
+        """How many subcarriers each PU needs at least; infinite if all are too few."""
+        peak = np.zeros(self.problem.channels.direct.shape)
+        np.maximum.at(peak, (self.subcarrier, self.pu), self.peak_pu_rate)
+        reach = np.cumsum(-np.sort(-peak, axis=0), axis=0)
+        short = reach < self.problem.min_rate * (1 - 1e-9)
+        return np.where(short[-1], np.inf, short.sum(axis=0) + (self.problem.min_rate > 0))
+
+    def powers(self, pu_rate: Floats, su_rate: Floats) -> tuple[Floats, Floats, Floats]:
+        """The q, p_PU and p_SU that these rates need, as fractions of their budgets."""
+        sinr = np.expm1(pu_rate / self.bits_per_nat)
+        su_power = ratio(np.expm1(su_rate / self.bits_per_nat), self.su_snr)
+        pu_power = sinr * su_power + ratio(sinr, self.relay_pu_snr)
+        return ratio(sinr, self.primary_snr), pu_power, su_power
+
+    def allocation(self, pu_rate: Floats, su_rate: Floats) -> Allocation:
+        """For modes on distinct subcarriers. One that carries nothing is left idle."""
+        used = pu_rate + su_rate > 0
+
+        def spread(values: np.ndarray, idle: float) -> np.ndarray:
+            full = np.full(self.problem.channels.n_subcarriers, idle, dtype=values.dtype)
+            full[self.subcarrier[used]] = values[used]
+            return full
+
+        primary, relay_pu, relay_su = self.powers(pu_rate, su_rate)
+        return Allocation(
+            pu=spread(self.pu, -1),
+            su=spread(self.su, -1),
+            relayed=spread(self.relayed, False),
+            primary_power_w=spread(primary * self.problem.primary_budget_w, 0),
+            relay_pu_power_w=spread(relay_pu * self.problem.secondary_budget_w, 0),
+            relay_su_power_w=spread(relay_su * self.problem.secondary_budget_w, 0),
+        )
+
+
+def list_modes(problem: Problem, *, drop_dominated: bool, max_modes: int) -> Modes:
+    """Every mode that can carry something, ordered by subcarrier.
+
+    An SU is dominated in a pair if another admissible one has at least its gain and its weight.
+    """
+    if not problem.sic:
+        raise ValueError(
+            "SCA and the greedy choice need sic=True: without SIC the power allocation is not "
+            "convex. Use method='exact' for a problem with sic=False"
+        )
+    channels = problem.channels
+    _check_size(channels.direct.size * channels.n_sus, MAX_PAIRS, "pairs")
+    pairs = problem.admissible_pairs()
+    if drop_dominated:
+        rows, heaviest = np.arange(channels.n_subcarriers), np.full(channels.direct.shape, -1.0)
+        weights = np.broadcast_to(problem.su_weight, channels.relay_su.shape)
+        for su in np.lexsort((-weights, -channels.relay_su)).T:  # strongest first
+            weight = problem.su_weight[su, None]
+            kept = pairs[rows, :, su] = pairs[rows, :, su] & (weight > heaviest)
+            heaviest = np.where(kept, weight, heaviest)
+    # Any pair can leave its SU silent, so relaying alone adds something only where there is none.
+    alone = ~pairs.any(axis=2) & problem.relay_alone
+    options = np.dstack([channels.direct > 0, alone, pairs])
+    _check_size(int(np.count_nonzero(options)), max_modes, "modes")
+    subcarrier, pu, option = np.nonzero(options)
+    modes = Modes(problem, subcarrier, pu, su=np.maximum(option - 2, -1), relayed=option > 0)
+    return modes.take(modes.pu_snr + modes.su_snr > 0)
+
+
+def summing_matrix(group: Ints, n_groups: int) -> sparse.csr_array:
+    """Multiplying by it sums a vector's entries by group."""
+    entries = np.ones(len(group)), (group, np.arange(len(group)))
+    return sparse.csr_array(entries, shape=(n_groups, len(group)))
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and zero where the bottom is."""
+    with np.errstate(over="ignore"):
+        return np.divide(top, bottom, out=np.zeros(len(bottom)), where=bottom != 0)
+
+
+def _snr(gain: Floats, budget_w: float) -> Floats:
+    return np.where(gain * budget_w > NEGLIGIBLE_SNR, gain * budget_w, 0.0)
+
+
+def _check_size(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(
+            f"problem is too large for this method: it has {count:,} {what} over all subcarriers, "
+            f"and memory allows {limit:,}. Use method='exact'"
+        )
