@@ -1,0 +1,301 @@
+"""One drop in pictures: where everyone stands, the gains, the time slot and the rates."""
+
+from typing import Any
+
+import numpy as np
+
+from ccrnoma import rates
+from ccrnoma._checks import Floats
+from ccrnoma.allocation import Allocation
+from ccrnoma.figures.theme import GREY, INK, PU, SU, panel, translucent
+from ccrnoma.problem import Problem
+from ccrnoma.scenario import Scenario
+from ccrnoma.solution import Solution
+
+Panel = dict[str, Any]
+
+_LINKS = {
+    "direct": ("Direct", "F", PU, "solid"),
+    "feeder": ("Feeder", "F<sub>ST</sub>", GREY, "solid"),
+    "relay_pu": ("Relay to PU", "H", PU, "dot"),
+    "relay_su": ("Relay to SU", "G", SU, "solid"),
+}
+_NO_ALLOCATION = {
+    "infeasible": "Infeasible: no allocation<br>can meet the floors",
+    "unknown": "No allocation found,<br>and no proof that none exists",
+}
+
+
+def network_view(
+    scenario: Scenario, seed: int, solution: Solution, *, top_rate: float | None = None
+) -> list[Panel | str]:
+    """The status in words, the map, the time slot and the rates of a solved drop."""
+    return [
+        status_line(solution),
+        map_panel(scenario, seed, solution),
+        slot_panel(solution),
+        rates_panel(solution, top_rate=top_rate),
+    ]
+
+
+def status_line(solution: Solution) -> str:
+    """What was found, and how much of it is proven."""
+    if solution.allocation is None:
+        start = "Infeasible (proven)" if solution.status == "infeasible" else "Undecided"
+        return f"{start}: {solution.message}"
+    proof = "proven optimal" if solution.status == "optimal" else "not proven optimal"
+    if solution.status != "optimal" and solution.gap is not None:
+        proof += f" (gap {solution.gap:.1e})"
+    relayed = solution.allocation.relayed
+    return (
+        f"Relayed: {relayed.sum()} of {relayed.size} subcarriers. "
+        f"Weighted throughput: {solution.objective:.1f} bit/s/Hz, {proof}."
+    )
+
+
+def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -> Panel:
+    """The drop from above: every link, or with a solution those in use, as wide as their rates."""
+    layout = scenario.layout(seed=seed)
+    relay, origin = layout.relay_m, np.zeros(2)
+    ends = {
+        "direct": (origin, layout.pus_m),
+        "feeder": (origin, relay[None]),
+        "relay_pu": (relay, layout.pus_m),
+        "relay_su": (relay, layout.sus_m),
+    }
+    carried = _link_rates(solution.problem, solution.allocation) if solution else None
+    traces = []
+    for link, (name, symbol, colour, dash) in _LINKS.items():
+        start, stops = ends[link]
+        name = name if solution else f"{name}, {symbol}"
+        line = {"color": colour, "dash": dash, "width": 2}
+        traces.append({"x": [None], "y": [None], "mode": "lines", "name": name, "line": line})
+        for i, stop in enumerate(stops):
+            if carried is None or carried[link][i] > 0:
+                width = 1.5 if carried is None else 1 + carried[link][i] / scenario.n_subcarriers
+                segment = {"x": [start[0], stop[0]], "y": [start[1], stop[1]], "mode": "lines"}
+                style = {"line": {**line, "width": min(width, 9)}, "hoverinfo": "skip"}
+                traces.append({**segment, **style, "showlegend": False})
+    traces += [
+        _nodes(origin[None], ["Primary BS"], PU, "triangle-up", 20),
+        _nodes(relay[None], ["Relay"], SU, "triangle-up", 20),
+        _nodes(layout.pus_m, _names("PU", scenario.n_pus), PU, "circle", 13),
+        _nodes(layout.sus_m, _names("SU", scenario.n_sus), SU, "square", 12),
+    ]
+    primary_m, secondary_m = scenario.primary_radius_m, scenario.secondary_radius_m
+    # The frame holds every position of the relay, so that it stays still while the relay moves.
+    rim_m = primary_m / 7
+    x_m, y_m = np.vstack([layout.pus_m, [-secondary_m / 2, secondary_m], [0, -secondary_m]]).T
+    hidden = {"showgrid": False, "fixedrange": True}
+    return panel(
+        traces,
+        x="Metres from the primary base station",
+        height=320,
+        meta="wide",
+        xaxis={"range": [x_m.min() - rim_m, primary_m + secondary_m], **hidden},
+        yaxis={
+            "range": [y_m.min() - rim_m, y_m.max() + rim_m / 2],
+            "scaleanchor": "x",
+            "visible": False,
+            **hidden,
+        },
+        shapes=[_cell(origin, primary_m, PU), _cell(relay, secondary_m, SU)],
+    )
+
+
+def gains_panel(problem: Problem, links: tuple[str, ...] = tuple(_LINKS), **layout: Any) -> Panel:
+    """Each link's gain on each subcarrier, in dB."""
+    traces = []
+    for link in links:
+        _, symbol, colour, dash = _LINKS[link]
+        gains = getattr(problem.channels, link).reshape(problem.channels.n_subcarriers, -1)
+        for user, column in enumerate(gains.T):
+            who = "" if link == "feeder" else f", {'SU' if link == 'relay_su' else 'PU'} {user}"
+            marker = ("circle", "square", "diamond", "triangle-up")[user % 4]
+            traces.append(
+                {
+                    "y": 10 * np.log10(np.where(column > 0, column, np.nan)),
+                    "name": symbol + who,
+                    "mode": "lines+markers",
+                    "line": {"color": colour, "dash": dash, "width": 1.5},
+                    "marker": {"symbol": marker + "-open" * (link == "relay_pu"), "size": 9},
+                }
+            )
+    return panel(traces, x="Subcarrier", y="Gain over noise (dB per W)", **layout)
+
+
+def slot_panel(solution: Solution) -> Panel:
+    """The time slot, one row per subcarrier. Stripes are two signals sent at once."""
+    a, n_subcarriers = solution.allocation, solution.problem.channels.n_subcarriers
+    traces = [] if a is None else _slot_blocks(solution.problem, a)
+    ticks = {"tickvals": [0, 0.5, 1], "ticktext": ["0", "T/2", "T"]}
+    return panel(
+        traces,
+        x="Time",
+        y="Subcarrier",
+        title="The time slot",
+        height=min(max(250, 70 + 14 * n_subcarriers), 560),
+        barmode="overlay",
+        bargap=0.14,
+        showlegend=False,
+        xaxis={"range": [0, 1.01], "fixedrange": True, **ticks},
+        yaxis={
+            "range": [n_subcarriers - 0.5, -0.5],
+            "dtick": 1 + n_subcarriers // 11,
+            "showgrid": False,
+            "fixedrange": True,
+        },
+        annotations=[] if a else [_banner(_NO_ALLOCATION[solution.status])],
+    )
+
+
+def rates_panel(solution: Solution, *, top_rate: float | None = None) -> Panel:
+    """Each user's rate, with the PUs' floors. ``top_rate`` fixes the axis."""
+    return user_rates_panel(solution.problem, solution.allocation, top_rate=top_rate)
+
+
+def user_rates_panel(
+    problem: Problem, allocation: Allocation | None, *, top_rate: float | None = None
+) -> Panel:
+    """``rates_panel`` for any allocation, feasible or not."""
+    carried = _link_rates(problem, allocation)
+    pus, sus = _names("PU", problem.channels.n_pus), _names("SU", problem.channels.n_sus)
+    bars = [
+        ("Direct", pus, carried["direct"], {"color": PU}),
+        ("Relayed", pus, carried["relay_pu"], _block_marker(PU, stripes=PU)),
+        ("SU", sus, carried["relay_su"], {"color": SU}),
+    ]
+    traces: list[dict[str, Any]] = [
+        {"type": "bar", "name": name, "x": x, "y": y, "marker": marker, "showlegend": name != "SU"}
+        for name, x, y, marker in bars
+    ]
+    floor = {"symbol": "line-ew", "size": 22, "line": {"color": INK, "width": 2.5}}
+    traces.append(
+        {"name": "Floor", "x": pus, "y": problem.min_rate, "mode": "markers", "marker": floor}
+    )
+    return panel(
+        traces,
+        y="bit/s/Hz",
+        title="Rates, summed over subcarriers",
+        height=min(max(250, 70 + 14 * problem.channels.n_subcarriers), 560),
+        barmode="stack",
+        legend={"traceorder": "normal"},
+        yaxis={"range": [0, top_rate]} if top_rate else {"rangemode": "tozero"},
+    )
+
+
+def budgets_panel(problem: Problem, allocation: Allocation) -> Panel:
+    """What each base station spends, against its budget."""
+    a = allocation
+    stations = ["Primary (C4)", "Relay (C3)"]
+    budgets_w = [problem.primary_budget_w, problem.secondary_budget_w]
+    for_pus_w = [a.primary_power_w.sum(), a.relay_pu_power_w.sum()]
+    limit = {"symbol": "line-ew", "size": 22, "line": {"color": INK, "width": 2.5}}
+    bar = {"type": "bar", "x": stations, "width": 0.4}
+    return panel(
+        [
+            {**bar, "name": "PUs", "y": for_pus_w, "marker": {"color": PU}},
+            {**bar, "name": "SUs", "y": [0, a.relay_su_power_w.sum()], "marker": {"color": SU}},
+            {"name": "Budget", "x": stations, "y": budgets_w, "mode": "markers", "marker": limit},
+        ],
+        y="Watts",
+        title="Power spent",
+        height=250,
+        barmode="stack",
+        legend={"traceorder": "normal"},
+        yaxis={"range": [0, 1.6 * max(budgets_w)]},
+    )
+
+
+def _link_rates(problem: Problem, a: Allocation | None) -> dict[str, Floats]:
+    n_pus, n_sus = problem.channels.n_pus, problem.channels.n_sus
+    if a is None:
+        return dict(zip(_LINKS, map(np.zeros, (n_pus, 1, n_pus, n_sus)), strict=True))
+    carried = rates.subcarrier_rates(problem, a)
+    relayed = rates.per_user_rates(a.pu, carried.pu * a.relayed, n_pus)
+    return {
+        "direct": rates.per_user_rates(a.pu, carried.pu * ~a.relayed, n_pus),
+        "feeder": relayed.sum(keepdims=True),
+        "relay_pu": relayed,
+        "relay_su": rates.per_user_rates(a.su, carried.su, n_sus),
+    }
+
+
+def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
+    carried = rates.subcarrier_rates(problem, a)
+    to_pu, to_su = carried.pu > 0, carried.su > 0
+    pu = [f"PU {k}" for k in a.pu]
+    su = [f"SU {j}" for j in a.su]
+    both = [f"{k} + {j}" for k, j in zip(pu, su, strict=True)]
+    kinds = [
+        (~a.relayed & to_pu, 0, 1, [f"{k}, direct" for k in pu], _block_marker(PU)),
+        (a.relayed & to_pu, 0, 0.5, ["to the relay"] * len(pu), _block_marker(GREY)),
+        (a.relayed & to_pu & to_su, 0.5, 0.5, both, _block_marker(PU, stripes=SU)),
+        (a.relayed & to_pu & ~to_su, 0.5, 0.5, pu, _block_marker(PU)),
+        (a.relayed & ~to_pu & to_su, 0.5, 0.5, su, _block_marker(SU)),
+    ]
+    hover = [
+        f"PU: {pu_rate:.2f} bit/s/Hz<br>SU: {su_rate:.2f} bit/s/Hz"
+        for pu_rate, su_rate in zip(carried.pu, carried.su, strict=True)
+    ]
+    return [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "y": rows,
+            "x": [length] * len(rows),
+            "base": start,
+            "width": 0.86,
+            "marker": marker,
+            "text": [texts[n] for n in rows],
+            "textposition": "inside",
+            "insidetextanchor": "middle",
+            "textangle": 0,
+            "textfont": {"color": INK},
+            "hovertext": [hover[n] for n in rows],
+            "hoverinfo": "text",
+        }
+        for chosen, start, length, texts, marker in kinds
+        if len(rows := np.flatnonzero(chosen))
+    ]
+
+
+def _block_marker(colour: str, stripes: str | None = None) -> dict[str, Any]:
+    fill = translucent(colour, 0.3)
+    marker = {"color": fill, "line": {"color": colour, "width": 1}}
+    if stripes is None:
+        return marker
+    pattern = {"shape": "/", "bgcolor": fill, "fgcolor": stripes, "fgopacity": 0.5}
+    return {**marker, "pattern": {**pattern, "size": 14, "solidity": 0.45}}
+
+
+def _names(kind: str, count: int) -> list[str]:
+    return [f"{kind} {user}" for user in range(count)]
+
+
+def _nodes(places_m: Floats, names: list[str], colour: str, symbol: str, size: int) -> Panel:
+    return {
+        "x": places_m[:, 0],
+        "y": places_m[:, 1],
+        "text": names,
+        "textposition": ["top center" if y >= 0 else "bottom center" for y in places_m[:, 1]],
+        "mode": "markers+text",
+        "marker": {"color": colour, "symbol": symbol, "size": size},
+        "hovertemplate": "%{text}: (%{x:.0f} m, %{y:.0f} m)<extra></extra>",
+        "cliponaxis": False,
+        "showlegend": False,
+    }
+
+
+def _cell(centre_m: Floats, radius_m: float, colour: str) -> dict[str, Any]:
+    (x0, y0), (x1, y1) = centre_m - radius_m, centre_m + radius_m
+    return {
+        **{"type": "circle", "layer": "below", "x0": x0, "y0": y0, "x1": x1, "y1": y1},
+        "fillcolor": translucent(colour, 0.08),
+        "line": {"color": translucent(colour, 0.45), "width": 1},
+    }
+
+
+def _banner(text: str) -> dict[str, Any]:
+    place = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
+    return {"text": f"<b>{text}</b>", "showarrow": False, "font": {"size": 14}, **place}
