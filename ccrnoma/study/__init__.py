@@ -1,0 +1,7 @@
+"""Sweep settings over schemes and drops, summarise the results and export them."""
+
+from ccrnoma.study.export import save_table
+from ccrnoma.study.running import run_study
+from ccrnoma.study.summaries import paired_gains, summarize
+
+__all__ = ["paired_gains", "run_study", "save_table", "summarize"]

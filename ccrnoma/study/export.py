@@ -1,0 +1,67 @@
+"""Tables as CSV or MATLAB files, with the settings, seeds and versions that made them."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma import _checks
+from ccrnoma.study.store import atomic
+
+FORMAT = "ccrnoma-study-table"
+VERSION = 1
+
+
+def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
+    """Write a study's table, or a summary of it, as ``.csv`` or ``.mat``, and return the path.
+
+    The settings, seed and versions in ``table.attrs`` go with it as JSON: beside ``name.csv`` in
+    ``name.meta.json``, and inside a ``.mat`` file as the text ``meta``, next to the struct
+    ``results``, which has a column vector for each column.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"table must be a pandas DataFrame, not {type(table).__name__}")
+    path = Path(path).expanduser()
+    suffix = _checks.choice("suffix of path", path.suffix.lower(), (".csv", ".mat"))
+    meta = json.dumps({"format": FORMAT, "version": VERSION, **table.attrs}, indent=2, default=str)
+    if any(table.index.names):
+        table = table.reset_index()
+    with atomic(path) as draft:
+        if suffix == ".mat":
+            _write_mat(table, meta, draft)
+        else:
+            _write_csv(table, draft)
+            with atomic(path.with_suffix(".meta.json")) as meta_draft:
+                meta_draft.write_text(meta + "\n", encoding="utf-8")
+    return path
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    table = table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(_not_a_formula)
+    table.rename(columns=_not_a_formula).to_csv(path, index=False)
+
+
+def _not_a_formula(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
+
+
+def _write_mat(table: pd.DataFrame, meta: str, path: Path) -> None:
+    from scipy.io import savemat
+
+    results = {}
+    for name, column in table.items():
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", str(name)):
+            raise ValueError(f"column {name!r} is not a valid MATLAB name: rename it first")
+        numeric = pd.api.types.is_numeric_dtype(column)
+        values = column.to_numpy() if numeric else column.astype(object).fillna("").to_numpy()
+        results[name] = np.reshape(values, (-1, 1))
+    with path.open("wb") as file:
+        savemat(
+            file, {"results": results, "meta": meta}, long_field_names=True, do_compression=True
+        )

@@ -1,0 +1,112 @@
+"""The points of a sweep: each is a scenario and the values that label its rows."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccrnoma import _checks
+from ccrnoma.channels import Channels
+from ccrnoma.problem import Problem
+from ccrnoma.scenario import Scenario
+
+MAX_POINTS = 100_000
+SETTINGS = [field.name for field in dataclasses.fields(Scenario)]
+
+
+class Point(NamedTuple):
+    labels: dict[str, Any]
+    scenario: Scenario
+
+    def problem(self, seed: int, channels: Channels | None) -> Problem:
+        if channels is None:
+            return self.scenario.draw(seed=seed)
+        return Problem(channels, **self.scenario.problem_settings(channels.n_subcarriers))
+
+
+def named_scenarios(scenario: Any) -> dict[str, Scenario]:
+    """The scenarios by name; a lone one has the empty name."""
+    if scenario is None or isinstance(scenario, Scenario):
+        return {"": scenario or Scenario()}
+    named = dict(scenario) if isinstance(scenario, Mapping) else {}
+    if not named or not all(
+        name and isinstance(name, str) and isinstance(value, Scenario)
+        for name, value in named.items()
+    ):
+        raise ValueError(
+            "scenario must be a Scenario, such as Scenario.preset('weak-direct'), "
+            f"or a dict from names to Scenarios, not {scenario!r}"
+        )
+    return named
+
+
+def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
+    """Every scenario at every combination of the swept values, the last key varying fastest."""
+    sweep = {} if sweep is None else sweep
+    if not isinstance(sweep, Mapping):
+        raise ValueError(f"sweep must be a dict such as {{'min_rate': [1, 2]}}, not {sweep!r}")
+    axes = [_axis(key, values) for key, values in sweep.items()]
+    swept = [name for key in sweep for name in _names(key)]
+    if twice := [name for name in swept if swept.count(name) > 1]:
+        raise ValueError(f"sweep names {twice[0]} twice")
+    if len(scenarios) * math.prod(map(len, axes)) > MAX_POINTS:
+        raise ValueError(f"sweep has over {MAX_POINTS:,} points: split it into several studies")
+
+    points: dict[tuple[Any, ...], Point] = {}
+    for (title, base), *steps in itertools.product(scenarios.items(), *axes):
+        changed = base.replace(**{name: value for step in steps for name, value in step.items()})
+        labels = {"scenario": title} if title else {}
+        labels |= {name: getattr(changed, name) for name in swept}
+        if (identity := tuple(labels.values())) in points:
+            raise ValueError(f"sweep has the point {labels} twice: remove the repeated value")
+        points[identity] = Point(labels, changed)
+    return list(points.values())
+
+
+def check_own_drops(drops: Any, points: list[Point]) -> None:
+    """The drops are Channels that suit every point, and the sweep has an effect on them."""
+    if not isinstance(drops, Sequence) or isinstance(drops, str) or len(drops) == 0:
+        raise ValueError(
+            f"drops must be a non-empty list of Channels, as from load_drops, not {drops!r}; "
+            "for a number of random drops, use n_drops"
+        )
+    effective = [*points[0].scenario.problem_settings(1), "min_rate_basis"]
+    if idle := [name for name in points[0].labels if name not in ["scenario", *effective]]:
+        raise ValueError(
+            f"sweep: {idle[0]} shapes random channels, so it has no effect on your own drops; "
+            f"with drops, sweep {', '.join(effective)}"
+        )
+    user_counts = set()
+    for index, channels in enumerate(drops):
+        if not isinstance(channels, Channels):
+            raise ValueError(f"drops[{index}] must be a Channels, not {type(channels).__name__}")
+        if (channels.n_pus, channels.n_sus) not in user_counts:
+            user_counts.add((channels.n_pus, channels.n_sus))
+            for point in points:
+                point.problem(0, channels)
+
+
+def _names(key: Any) -> list[str]:
+    names = key if isinstance(key, tuple) and key else (key,)
+    return [_checks.choice("setting in sweep", name, SETTINGS) for name in names]
+
+
+def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
+    names = _names(key)
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if isinstance(values, str | Mapping | Set) or not isinstance(values, Iterable):
+        raise ValueError(f"sweep[{key!r}] must be a list of values, not {values!r}")
+    steps = []
+    for value in itertools.islice(values, MAX_POINTS + 1):
+        one_each = isinstance(key, tuple) and isinstance(value, tuple | list | np.ndarray)
+        if one_each and len(value) != len(names):
+            raise ValueError(
+                f"sweep[{key!r}] needs one value for all or {len(names)} at a time, not {value!r}"
+            )
+        steps.append(dict(zip(names, value if one_each else [value] * len(names), strict=True)))
+    if not steps:
+        raise ValueError(f"sweep[{key!r}] is empty: give at least one value")
+    return steps

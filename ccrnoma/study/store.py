@@ -1,0 +1,72 @@
+"""Finished chunks on disk: a folder for each key, and in it one JSON file for each chunk."""
+
+import hashlib
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ccrnoma.study.schemes import Row
+
+FORMAT = "ccrnoma-study-chunk"
+VERSION = 1
+
+
+class Store:
+    """A key says all that a result depends on, so an entry is either right or never looked up."""
+
+    def __init__(self, folder: Any) -> None:
+        if not isinstance(folder, str | os.PathLike) or folder == "":
+            raise ValueError(f"store must be a folder's path or None, not {folder!r}")
+        self.folder = Path(folder).expanduser()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            raise ValueError(f"store must be a folder that can be written to: {error}") from None
+
+    def read(self, key: dict[str, Any]) -> Iterator[Row]:
+        """Every intact row under this key. A damaged chunk counts as missing."""
+        for path in sorted((self.folder / digest(key)).glob("*.json")):
+            try:
+                chunk = json.loads(path.read_bytes())
+                newer = chunk["format"] == FORMAT and chunk["version"] > VERSION
+                intact = not newer and chunk["sha256"] == digest([key, chunk["rows"]])
+            except (OSError, ValueError, LookupError, TypeError, RecursionError):
+                continue
+            if newer:
+                raise ValueError(
+                    f"store: {path} has format version {chunk['version']}, and this ccrnoma reads "
+                    f"up to {VERSION}; upgrade ccrnoma or use another folder"
+                )
+            if intact:
+                yield from chunk["rows"]
+
+    def write(self, key: dict[str, Any], rows: list[Row]) -> None:
+        chunk = {"format": FORMAT, "version": VERSION, "key": key, "rows": rows}
+        text = json.dumps(chunk | {"sha256": digest([key, rows])})
+        # Two runs that compute the same drops pick the same name, and either's file will do.
+        inputs = digest([(row["drop"], row["channels"]) for row in rows])[:8]
+        name = f"{rows[0]['drop']:06}-{rows[-1]['drop']:06}-{inputs}.json"
+        with atomic(self.folder / digest(key) / name) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A path to write to. ``path`` gets the whole file or stays as it was."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,192 @@
+"""Means and paired gains with confidence intervals, and the shares of drops left unsolved."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ccrnoma import _checks
+from ccrnoma._checks import Floats
+
+RATES = ("objective", "pu_rate", "su_rate", "total_rate", "rate_per_user")
+UNSOLVED = ("exclude-infeasible", "zero", "common")
+THROUGHPUTS = ("sum", "per-subcarrier")
+_PER_SUBCARRIER = (*RATES, "min_pu_rate", "upper_bound")
+_ZERO_IF_UNSOLVED = (*RATES, "min_pu_rate", "primary_power_w", "secondary_power_w", "n_relayed")
+
+
+def summarize(
+    table: pd.DataFrame,
+    *,
+    metrics: str | Sequence[str] = RATES,
+    unsolved: str = "exclude-infeasible",
+    throughput: str = "sum",
+    confidence: float = 0.95,
+    by: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Each scheme's mean at each point, with Student's t interval.
+
+    Args:
+        table: From ``run_study``, whole, filtered or concatenated.
+        metrics: Numeric columns of the table, your own too.
+        unsolved: What to do with drops that have no allocation. ``"exclude-infeasible"`` leaves
+            out those proven infeasible for the paper's problem, and on the rest a scheme that
+            finds nothing scores zero. ``"zero"`` keeps every drop, scoring likewise.
+            ``"common"`` keeps only the drops that every scheme solves.
+        throughput: Rates as the ``"sum"`` over subcarriers, or ``"per-subcarrier"``.
+        confidence: The intervals' level.
+        by: The columns that tell points apart; by default those left of ``drop``.
+
+    Returns:
+        A row per point, scheme and ``metric``: ``mean``, ``low`` and ``high`` over ``n_used`` of
+        the ``n_drops``. Three shares of all drops follow. ``infeasible_share``: proven infeasible
+        for the paper's problem. ``unsolved_share``: not so proven, yet this scheme has no valid
+        allocation. ``unproven_share``: this scheme proved neither optimality nor infeasibility.
+    """
+    metrics, confidence = _listed(metrics), _level(confidence)
+    records = []
+    for labels, schemes in _scored_points(table, metrics, unsolved, throughput, by):
+        for scheme, rows in schemes.items():
+            shares = {
+                "infeasible_share": rows["drop_infeasible"].mean(),
+                "unsolved_share": (~rows["solved"] & ~rows["drop_infeasible"]).mean(),
+                "unproven_share": (~rows["status"].isin(["optimal", "infeasible"])).mean(),
+            }
+            for metric in metrics:
+                values = rows[metric].dropna().to_numpy()
+                mean, margin = _mean_and_margin(values, confidence)
+                records.append(
+                    labels
+                    | {"scheme": scheme, "metric": metric}
+                    | {"mean": mean, "low": mean - margin, "high": mean + margin}
+                    | {"n_used": len(values), "n_drops": len(rows)}
+                    | shares
+                )
+    return _described(records, table, unsolved, throughput, confidence)
+
+
+def paired_gains(
+    table: pd.DataFrame,
+    *,
+    scheme: str = "exact",
+    metrics: str | Sequence[str] = RATES,
+    unsolved: str = "exclude-infeasible",
+    throughput: str = "sum",
+    confidence: float = 0.95,
+    by: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """What one scheme gains over each of the others, on the drops that both ran.
+
+    The other arguments are those of ``summarize``.
+
+    Returns:
+        A row per point, ``baseline`` and ``metric``. ``gain`` is the ratio of the two means
+        minus 1, so 0.24 is 24% more; its interval (``low``, ``high``) is by the delta method.
+        It is NaN where the baseline's mean is zero. ``difference``, ``difference_low`` and
+        ``difference_high`` are in the metric's unit. ``n_used`` counts the pairs.
+    """
+    metrics, confidence = _listed(metrics), _level(confidence)
+    scored = list(_scored_points(table, metrics, unsolved, throughput, by))
+    _checks.choice("scheme", scheme, table["scheme"].unique().tolist())
+    records = []
+    for labels, schemes in scored:
+        for baseline in [name for name in schemes if name != scheme and scheme in schemes]:
+            for metric in metrics:
+                pairs = pd.concat([schemes[scheme][metric], schemes[baseline][metric]], axis=1)
+                ours, theirs = pairs.dropna().to_numpy().T
+                difference, margin = _mean_and_margin(ours - theirs, confidence)
+                gain, gain_margin = _gain_and_margin(ours, theirs, confidence)
+                records.append(
+                    labels
+                    | {"scheme": scheme, "baseline": baseline, "metric": metric}
+                    | {"gain": gain, "low": gain - gain_margin, "high": gain + gain_margin}
+                    | {"difference": difference, "difference_low": difference - margin}
+                    | {"difference_high": difference + margin, "n_used": len(ours)}
+                )
+    if not records:
+        raise ValueError(f"table has no other scheme to compare {scheme!r} with")
+    return _described(records, table, unsolved, throughput, confidence)
+
+
+def _scored_points(
+    table: pd.DataFrame, metrics: list[str], unsolved: str, throughput: str, by: Any
+) -> Iterator[tuple[dict[str, Any], dict[str, pd.DataFrame]]]:
+    """For each point, each scheme's rows indexed by seed; a metric is NaN where left out."""
+    _checks.choice("unsolved", unsolved, UNSOLVED)
+    _checks.choice("throughput", throughput, THROUGHPUTS)
+    keys = _point_columns(table, by)
+    _checks.known("metric", metrics, [str(name) for name in table.select_dtypes("number")])
+    groups: Any = table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]
+    for labels, point in groups:
+        point = point.set_index(point["seed"].to_numpy())
+        rows = point[["scheme", "status", "drop_infeasible"]].copy()
+        rows["solved"] = point["status"].isin(["optimal", "feasible"])
+        # In a concatenated table the proof may stand in another scheme's row.
+        rows["drop_infeasible"] = rows["drop_infeasible"].groupby(level=0).transform("any")
+        if unsolved == "common":
+            used = rows["solved"].groupby(level=0).transform("all").to_numpy()
+        else:
+            used = ~rows["drop_infeasible"].to_numpy() | (unsolved == "zero")
+        for metric in metrics:
+            values = point[metric].to_numpy(dtype=float)
+            if metric in _ZERO_IF_UNSOLVED:
+                values = np.where(rows["solved"], values, 0.0)
+            if metric in _PER_SUBCARRIER and throughput == "per-subcarrier":
+                values = values / point["n_subcarriers"].to_numpy()
+            rows[metric] = np.where(used, values, np.nan)
+        by_scheme = {str(name): part for name, part in rows.groupby("scheme", sort=False)}
+        yield dict(zip(keys, labels, strict=True)), by_scheme
+
+
+def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:
+    needed = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
+    if not isinstance(table, pd.DataFrame) or table.empty or not set(needed) <= set(table):
+        raise ValueError(
+            f"table must have rows from run_study, with the columns {', '.join(needed)}"
+        )
+    columns = [str(name) for name in table]
+    keys = columns[: columns.index("drop")] if by is None else _listed(by)
+    _checks.known("column in by", keys, columns)
+    if table.duplicated([*keys, "seed", "scheme"]).any():
+        raise ValueError(
+            "table has a drop twice for one point and scheme: remove the repeated rows, "
+            "or name the columns that tell points apart in by"
+        )
+    return keys
+
+
+def _mean_and_margin(values: Floats, confidence: float) -> tuple[float, float]:
+    n = len(values)
+    if n < 2:
+        return float(values[0]) if n else math.nan, math.nan
+    quantile = stdtrit(n - 1, (1 + confidence) / 2)
+    return float(values.mean()), float(quantile * values.std(ddof=1) / math.sqrt(n))
+
+
+def _gain_and_margin(ours: Floats, theirs: Floats, confidence: float) -> tuple[float, float]:
+    if theirs.sum() == 0:
+        return math.nan, math.nan
+    ratio = float(ours.sum() / theirs.sum())
+    return ratio - 1, _mean_and_margin((ours - ratio * theirs) / theirs.mean(), confidence)[1]
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [str(names)]
+
+
+def _level(confidence: float) -> float:
+    if not 0 < _checks.number("confidence", confidence) < 1:
+        raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
+    return float(confidence)
+
+
+def _described(
+    records: list[dict[str, Any]], table: pd.DataFrame, unsolved: str, throughput: str, level: float
+) -> pd.DataFrame:
+    result = pd.DataFrame(records)
+    readings = {"unsolved": unsolved, "throughput": throughput, "confidence": level}
+    result.attrs = {**table.attrs, "summary": readings}
+    return result

@@ -1,0 +1,56 @@
+"""What code is running: the part of a stored result's key that is not a setting."""
+
+import hashlib
+import site
+import sys
+import time
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import ccrnoma
+
+_PACKAGE = Path(ccrnoma.__file__).parent
+_IMPORTED_AT = getattr(ccrnoma, "_IMPORTED_AT", time.time())
+_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
+_PRESENTATION = ("figures", "widgets", "claims", "files", "cli", "parameters", "__main__")
+SITE_FOLDERS = [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
+
+
+def solving_code() -> dict[str, str] | None:
+    """``versions()``, or None if the source changed after import and may not be what runs."""
+    now = time.time()
+    edited = any(_IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
+    return None if edited or _source_digest() != versions()["source"] else versions()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The package's version, a digest of its solving code, and the numerical libraries'."""
+    return {
+        "ccrnoma": ccrnoma.__version__,
+        "source": _source_digest(),
+        "python": "{}.{}".format(*sys.version_info),
+        **{name: metadata.version(name) for name in _LIBRARIES},
+    }
+
+
+def installed_packages() -> list[tuple[str, int]]:
+    """Every installed package and when it was installed: a user's scheme may call any of them."""
+    records = (path for folder in SITE_FOLDERS for path in folder.glob("*.dist-info/RECORD"))
+    return sorted((path.parent.name, path.stat().st_mtime_ns) for path in records)
+
+
+def _sources() -> list[Path]:
+    return sorted(
+        path
+        for path in _PACKAGE.rglob("[!.]*.py")
+        if not path.relative_to(_PACKAGE).parts[0].startswith(_PRESENTATION)
+    )
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for path in _sources():
+        digest.update(path.relative_to(_PACKAGE).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()
