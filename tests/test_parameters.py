@@ -1,0 +1,164 @@
+"""Notebook parameters: conversion, misspelt names, running cells again, and real papermill."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from ccrnoma import Scenario, parameters
+
+DEFAULTS = 'preset = "table-1"\nn_drops = 200\ndistances = [0.1, 0.9]\nshow = True\n'
+KINDS = {
+    "preset": parameters.preset,
+    "n_drops": parameters.whole(1),
+    "distances": parameters.list_of(parameters.real(0, 1)),
+    "show": parameters.flag,
+}
+CHECK = """
+import json
+from ccrnoma import parameters
+settings = parameters.read(globals(), {
+    "preset": parameters.preset,
+    "n_drops": parameters.whole(1),
+    "distances": parameters.list_of(parameters.real(0, 1)),
+    "show": parameters.flag,
+})
+print(json.dumps([preset, n_drops, distances, show, settings]))
+"""
+
+
+@pytest.fixture(autouse=True)
+def not_quick(monkeypatch):
+    monkeypatch.delenv("CCRNOMA_QUICK", raising=False)
+
+
+def run_cells(*cells, namespace=None):
+    namespace = namespace or {"_ih": [""]}
+    for cell in cells:
+        namespace["_ih"].append(cell)
+        exec(cell, namespace)
+    return namespace
+
+
+@pytest.mark.parametrize(
+    "typed",
+    ["0.1,0.5", "0.1, 0.5", "[0.1, 0.5]", "0.1 0.5", "[0.1 0.5]", "(0.1, 0.5,)", "0.1;0.5",
+     " 1e-1 ,5e-1 ", "['0.1', '0.5']", [0.1, 0.5], ["1e-1", 0.5], (0.1, 0.5)],
+)  # fmt: skip
+def test_lists_as_people_type_them(typed):
+    assert KINDS["distances"]("distances", typed) == [0.1, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("kind", "typed", "meant"),
+    [
+        (KINDS["distances"], 0.5, [0.5]),
+        (KINDS["distances"], "0.5", [0.5]),
+        (parameters.whole(), "1e3", 1000),
+        (parameters.whole(), 1000.0, 1000),
+        (parameters.whole(), str(2**63 + 1), 2**63 + 1),
+        (parameters.real(-200), "−110", -110.0),
+        (parameters.flag, "false", False),
+        (parameters.flag, "Yes", True),
+        (parameters.flag, 0, False),
+        (parameters.path, 2024, Path("2024")),
+        (parameters.path, "~/out", Path.home() / "out"),
+        (parameters.optional(parameters.path), "none", None),
+        (parameters.list_of(parameters.one_of(["a", "b-c"])), "'b-c', 'a'", ["b-c", "a"]),
+        (parameters.list_of(parameters.real(), allow_empty=True), "[]", []),
+    ],
+)
+def test_single_values(kind, typed, meant):
+    result = kind("x", typed)
+    assert result == meant
+    assert type(result) is type(meant)
+    assert kind("x", result) == meant
+
+
+@pytest.mark.parametrize(
+    ("name", "typed"),
+    [
+        ("n_drops", "1,000"), ("n_drops", 2.5), ("n_drops", 0), ("n_drops", True),
+        ("n_drops", None), ("show", "maybe"), ("show", 2), ("preset", "table1"),
+        ("distances", "0,1 0,5"), ("distances", "0,1; 0,5"), ("distances", "0,1, 0,5"),
+        ("distances", "0.1,,0.5"), ("distances", "0.1:0.9"), ("distances", "[]"),
+        ("distances", "0.1,1.5"), ("distances", "nan"), ("distances", "0.1,0.1"),
+        ("distances", [[0.1]]), ("distances", "[0.1, 0.5"), ("n_pus", "three"),
+    ],
+)  # fmt: skip
+def test_a_wrong_value_is_refused_by_name(name, typed):
+    namespace = run_cells(DEFAULTS, f"# Parameters\n{name} = {typed!r}\n")
+    with pytest.raises(ValueError, match=name):
+        parameters.read(namespace, KINDS)
+
+
+def test_every_setting_survives_being_typed():
+    for name, value in vars(Scenario()).items():
+        assert parameters.setting(name, str(value).lower()) == value
+
+
+def test_settings_can_be_refused():
+    namespace = run_cells(DEFAULTS, "# Parameters\nnormalized_distance = 0.3\n")
+    with pytest.raises(ValueError, match="set distances instead"):
+        parameters.read(namespace, KINDS, swept={"normalized_distance": "distances"})
+    with pytest.raises(ValueError, match="unknown parameter 'normalized_distance'"):
+        parameters.read(namespace, KINDS, settings=False)
+
+
+def test_running_cells_again():
+    namespace = run_cells(DEFAULTS + "n_sus = '2'")
+    assert parameters.read(namespace, KINDS) == {"n_sus": 2}
+    run_cells("n_pus = 7\ntable = []", namespace=namespace)
+    assert parameters.read(namespace, KINDS) == {"n_sus": 2}
+    run_cells(DEFAULTS + "n_suss = 2", namespace=namespace)
+    with pytest.raises(ValueError, match="did you mean 'n_sus'"):
+        parameters.read(namespace, KINDS)
+    run_cells(DEFAULTS, namespace=namespace)
+    assert parameters.read(namespace, KINDS) == {}
+
+
+def test_without_a_record_of_cells():
+    namespace = {"n_drops": "5", "n_pus": 2, "other": 1}
+    assert parameters.read(namespace, {"n_drops": parameters.whole()}) == {"n_pus": 2}
+    assert namespace["n_drops"] == 5
+
+
+def test_quick_values_yield_to_papermill(monkeypatch):
+    quick = {"n_drops": 3, "distances": [0.5]}
+    namespace = run_cells(DEFAULTS, "# Parameters\nn_drops = 7\n")
+    parameters.read(namespace, KINDS, quick=quick)
+    assert namespace["distances"] == [0.1, 0.9]
+    monkeypatch.setenv("CCRNOMA_QUICK", "1")
+    parameters.read(namespace, KINDS, quick=quick)
+    assert (namespace["n_drops"], namespace["distances"]) == (7, [0.5])
+
+
+def papermill(folder, *arguments):
+    cells = [nbformat.v4.new_code_cell(source) for source in (DEFAULTS, CHECK)]
+    cells[0].metadata.tags = ["parameters"]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, folder / "in.ipynb")
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def test_real_papermill(tmp_path):
+    result = papermill(
+        tmp_path,
+        *("--inject-paths", "-p", "show", "false", "-p", "distances", "0.2 0.4"),
+        *("-p", "min_rate", "1,2,2", "-y", "{n_drops: 1e3, carrier_hz: 3.5e9}"),
+    )
+    assert result.returncode == 0, result.stderr
+    printed = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].text
+    settings = {"min_rate": [1, 2, 2], "carrier_hz": 3.5e9}
+    assert json.loads(printed) == ["table-1", 1000, [0.2, 0.4], False, settings]
+
+
+def test_real_papermill_stops_at_a_misspelt_name(tmp_path):
+    result = papermill(tmp_path, "-p", "ndrops", "3")
+    assert result.returncode != 0
+    assert "unknown parameter 'ndrops': did you mean 'n_drops'?" in result.stderr
