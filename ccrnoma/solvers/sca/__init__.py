@@ -33,7 +33,7 @@ def run(
         max_iterations: The most subproblems to solve.
         rho: The penalty factor. For ``"paper"`` the default is Table I's, 498.3, whatever the
             problem: its formula needs the noise power, which a ``Problem`` does not hold. For
-            ``"tuned"`` it is the first factor after 0, by default 0.5% of the relaxation's
+            ``"tuned"`` it is the first factor after 0, by default 2% of the relaxation's
             throughput per subcarrier.
     """
     recipe = RECIPES[_checks.choice("variant", variant, RECIPES)]

@@ -82,6 +82,11 @@ class Modes:
         return np.append(self.problem.su_weight, 0.0)[self.su]
 
     @cached_property
+    def slot(self) -> Ints:
+        """Each mode's place in a choice: an array of one mode per subcarrier that has any."""
+        return np.unique(self.subcarrier, return_inverse=True)[1]
+
+    @cached_property
     def per_pu(self) -> sparse.csr_array:
         """The matrix that sums over each PU's modes."""
         return summing_matrix(self.pu, self.problem.channels.n_pus)

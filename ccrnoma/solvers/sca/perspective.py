@@ -10,6 +10,8 @@ from ccrnoma.solvers.sca.subproblem import Point, Subproblem
 class PerspectiveSubproblem(Subproblem):
     """C1 needs no constraint here: a relayed rate pays for both of its hops."""
 
+    holds_all = True
+
     def __init__(self, modes: Modes) -> None:
         super().__init__(modes, len(modes))
         shares = self.indicators

@@ -41,6 +41,7 @@ class Subproblem(ABC):
     of ``modes.value_unit``, and its ``constraints`` by the paper's labels.
     """
 
+    holds_all = False  # whether every allocation is feasible in it, wherever the tangents are
     throughput: cp.Expression
     constraints: dict[str, cp.Constraint]
 

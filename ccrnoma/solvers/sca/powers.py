@@ -1,0 +1,54 @@
+"""The best powers for one chosen mode per subcarrier."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from ccrnoma._checks import Floats, Ints
+from ccrnoma.allocation import Allocation
+from ccrnoma.solvers.sca.conic import solve_conic
+from ccrnoma.solvers.sca.modes import Modes, ratio
+from ccrnoma.solvers.sca.rate_model import RateModel
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A feasible allocation, and the modes that it was made from."""
+
+    allocation: Allocation
+    objective: float
+    choice: Ints
+
+
+def best_powers(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
+    """Solve the convex problem that is left once the modes are chosen."""
+    chosen = modes.take(choice)
+    if not np.isfinite(chosen.fewest_subcarriers()).all():
+        return None
+    pu_rate = su_rate = np.zeros(len(chosen))
+    if len(chosen):
+        model = RateModel(chosen)
+        constraints = [*model.constraints.values(), model.surplus >= 0]
+        program = cp.Problem(cp.Maximize(model.throughput), constraints)
+        if solve_conic(program, deadline) != "solved":
+            return None
+        pu_rate, su_rate = model.rates()
+    if (rates := _made_feasible(chosen, pu_rate, su_rate)) is None:
+        return None
+    objective = float(chosen.pu_weight @ rates[0] + chosen.su_weight @ rates[1])
+    return Candidate(chosen.allocation(*rates), objective, choice)
+
+
+def _made_feasible(chosen: Modes, pu_rate: Floats, su_rate: Floats) -> tuple[Floats, Floats] | None:
+    """Remove the solver's error: meet the floors exactly, then add as much of the rest as fits."""
+    floors = chosen.problem.min_rate
+    pattern = np.where((chosen.per_pu @ pu_rate)[chosen.pu] > 0, pu_rate, chosen.peak_pu_rate)
+    needed = pattern * ratio(floors, chosen.per_pu @ pattern)[chosen.pu]
+    extra = np.maximum(pu_rate - needed, 0)
+    for cut in (0, *np.geomspace(1e-9, 1, 28)):
+        pu, su = needed + (1 - cut) * extra, (1 - cut) * su_rate
+        primary, relay_pu, relay_su = chosen.powers(pu, su)
+        if max(primary.sum(), (relay_pu + relay_su).sum()) <= 1 + 1e-12:
+            return pu, su
+    return None
