@@ -70,12 +70,12 @@ def read(
 
 def whole(low: int = 0, high: float = math.inf) -> Kind:
     """A whole number within [low, high]; ``1e3`` counts."""
-    return lambda name, value: _checks.integer(name, _number(value), low, high)
+    return lambda name, value: _checks.integer(name, scalar(value), low, high)
 
 
 def real(low: float = 0.0, high: float = math.inf) -> Kind:
     """A finite number within [low, high]."""
-    return lambda name, value: _checks.number(name, _number(value), low, high)
+    return lambda name, value: _checks.number(name, scalar(value), low, high)
 
 
 def one_of(options: Collection[str]) -> Kind:
@@ -150,7 +150,7 @@ def _bare(value: Any) -> Any:
     return value.strip().strip("'\"") if isinstance(value, str) else value
 
 
-def _number(value: Any) -> Any:
+def scalar(value: Any) -> Any:
     """The number that some text spells; anything else is left for the check to refuse."""
     if isinstance(value, str):
         for parse in (int, float):

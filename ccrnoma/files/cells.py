@@ -1,0 +1,35 @@
+"""Numbers as spreadsheets and MATLAB spell them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+
+def number_reader(decimal: str) -> Callable[[str], complex | None]:
+    """A function from a cell to its number under this decimal mark, or to None."""
+    point, group = re.escape(decimal), "," if decimal == "." else "."
+    ungrouped = rf"(?:\d+{point}?\d*|{point}\d+)(?:[eE][+-]?\d+)?"
+    simple = re.compile(rf"[+-]?{ungrouped}")
+    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '’])\d{{3}}(?:\1\d{{3}})*(?:{point}\d+)?")
+    pair = re.compile(rf"(?:([+-]?{ungrouped}) *(?=[+-]))?(\+ *-|[+-]?) *({ungrouped})? *\*?[ijIJ]")
+
+    def read(cell: str) -> complex | None:
+        if len(cell) > 100:
+            return None
+        if simple.fullmatch(cell):
+            return float(cell.replace(",", "."))
+        if re.search("[²³¹\u2070-\u209f]", cell):
+            return None  # normalising would turn 10³ into 103
+        text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
+        if simple.fullmatch(text) or text.lower() in ("-inf", "inf", "nan"):
+            return float(text.replace(",", "."))
+        if match := grouped.fullmatch(text):
+            return float(text.replace(match[1], "").replace(",", "."))
+        # NumPy brackets a complex number. Around a real one, brackets are an accountant's minus.
+        if match := pair.fullmatch(text[1:-1] if text[:1] + text[-1:] == "()" else text):
+            real, sign, imaginary = ((part or "").replace(",", ".") for part in match.groups())
+            if real or imaginary:
+                return complex(float(real or 0), float(imaginary or 1) * (-1 if "-" in sign else 1))
+        return None
+
+    return read

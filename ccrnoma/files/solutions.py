@@ -1,0 +1,128 @@
+"""A solution with its problem, as one JSON document."""
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ccrnoma import __version__, _checks
+from ccrnoma.allocation import Allocation
+from ccrnoma.auditing import audit
+from ccrnoma.channels import Channels
+from ccrnoma.files import storage
+from ccrnoma.files.storage import PathLike
+from ccrnoma.problem import Problem
+from ccrnoma.solution import Solution, relative_gap
+
+FORMAT = "ccrnoma-solution"
+FORMAT_VERSION = 1
+SUFFIXES = (".json",)
+
+_NOT_FINITE = ("inf", "-inf", "nan")
+_FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu_rates", "su_rates")
+
+
+def to_json(solution: Solution) -> str:
+    """Strict JSON, which has no infinity: such a number is written as text."""
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "ccrnoma_version": __version__}
+    for name in (*_FIELDS, "allocation", "problem", "history"):
+        document[name] = _plain(getattr(solution, name))
+    lines = (f'"{name}": {json.dumps(value, allow_nan=False)}' for name, value in document.items())
+    return "{\n  " + ",\n  ".join(lines) + "\n}\n"
+
+
+def save_solution(solution: Solution, path: PathLike) -> None:
+    """Write a solution and its whole problem to a ``.json`` file.
+
+    Every digit is kept, and a file that exists is replaced only once the new one is complete.
+    """
+    file = storage.checked_path(path, SUFFIXES)
+    if not isinstance(solution, Solution):
+        raise ValueError(f"solution must be what solve returns, not {type(solution).__name__}")
+    data = to_json(solution).encode()
+    if len(data) > storage.MAX_TEXT_BYTES:
+        raise ValueError(f"solution is over the limit of {storage.MAX_TEXT_BYTES // 2**20} MiB")
+    with storage.writing(file) as stream:
+        stream.write(data)
+
+
+def load_solution(path: PathLike) -> Solution:
+    """Read what ``save_solution`` or ``ccrnoma solve --json`` wrote.
+
+    The allocation is audited again and its rates are recomputed. The bound and a proof of
+    infeasibility are taken on trust: solve ``solution.problem`` again to check them.
+
+    Raises:
+        ValueError: The file is damaged, of a newer format, or fails the audit.
+        OSError: The file cannot be opened.
+    """
+    file = storage.checked_path(path, SUFFIXES)
+    with storage.reading(file, storage.MAX_TEXT_BYTES):
+        try:
+            document = json.loads(file.read_bytes())
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"the file is not valid JSON ({error})") from None
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise ValueError("this is not a solution that ccrnoma saved")
+        storage.check_version(document.get("format_version"), FORMAT_VERSION)
+        try:
+            return _solution(document)
+        except KeyError as error:
+            raise ValueError(f"the entry {error} is missing") from None
+        except (TypeError, AttributeError, OverflowError) as error:
+            raise ValueError(f"an entry has the wrong form ({error})") from None
+
+
+def _solution(document: dict[str, Any]) -> Solution:
+    stored = document["problem"]
+    # No default may stand in for a setting that the file has lost.
+    settings = {field.name: stored[field.name] for field in dataclasses.fields(Problem)}
+    problem = Problem(Channels(**settings.pop("channels")), **settings)
+    bound = _restored(document["upper_bound"])
+    if bound not in (None, math.inf):
+        bound = _checks.number("upper_bound", bound, -math.inf)
+    fields: dict[str, Any] = {
+        "problem": problem,
+        "method": str(document["method"]),
+        "message": str(document["message"]),
+        "upper_bound": bound,
+        "history": tuple({k: _restored(v) for k, v in s.items()} for s in document["history"]),
+    }
+    allocated = document["allocation"] is not None
+    statuses = ("optimal", "feasible") if allocated else ("infeasible", "unknown")
+    if (status := document["status"]) not in statuses or (status == "optimal" and bound is None):
+        raise ValueError(f"the status {status!r} does not match the allocation and the bound")
+    if not allocated:
+        return Solution(status=status, **fields)
+
+    allocation = Allocation(**document["allocation"])
+    report = audit(problem, allocation)
+    if not report.ok:
+        raise ValueError(f"the allocation fails the audit. {report}")
+    objective = _checks.number("objective", document["objective"])
+    if not math.isclose(objective, report.objective, rel_tol=1e-9, abs_tol=1e-12):
+        raise ValueError(f"the objective is {objective}, but the powers give {report.objective}")
+    if bound is not None and relative_gap(bound, objective) < 0:
+        raise ValueError(f"the upper bound {bound} is below the objective {objective}")
+    fields |= {"pu_rates": report.pu_rates, "su_rates": report.su_rates}
+    return Solution(status=status, allocation=allocation, objective=objective, **fields)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        if np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _restored(value: Any) -> Any:
+    return float(value) if value in _NOT_FINITE else value

@@ -1,0 +1,205 @@
+"""Arrays in .npz and .mat files: names, orientation, MATLAB's habits, and limits."""
+
+import io
+import itertools
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+from ccrnoma import Channels, load_channels, load_drops
+
+KINDS = ("npz", "v5", "v7", "v7.3")
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def gains(n=5, k=2, j=3, drops=()):
+    rng = np.random.default_rng(0)
+    shapes = {"F": (n, k), "F_ST": (n,), "H": (n, k), "G": (n, j)}
+    return {name: rng.random((*drops, *shape)) for name, shape in shapes.items()}
+
+
+def channels(a, drop=...):
+    return Channels(
+        direct=a["F"][drop], feeder=a["F_ST"][drop], relay_pu=a["H"][drop], relay_su=a["G"][drop]
+    )
+
+
+def save_v73(path, arrays):
+    """As MATLAB does: a 512-byte header, reversed axes, pairs for complex, a shape for empty."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in arrays.items():
+            data = np.atleast_2d(values).T
+            if np.iscomplexobj(data):
+                data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
+            file[name] = data if data.size else np.uint64(data.shape)
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+            if not data.size:
+                file[name].attrs["MATLAB_empty"] = np.uint8(1)
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(arrays, kind="npz"):
+        path = tmp_path / ("drop.npz" if kind == "npz" else "drop.mat")
+        if kind == "npz":
+            np.savez(path, **arrays)
+        elif kind == "v7.3":
+            save_v73(path, arrays)
+        else:
+            scipy.io.savemat(path, arrays, do_compression=kind == "v7")
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("size", [(5, 2, 3), (5, 1, 1), (1, 2, 3), (1, 1, 1), (4, 2, 0), (3, 3, 2)])
+def test_shapes(write, kind, size):
+    a = gains(*size)
+    for feeder in (a["F_ST"], a["F_ST"][:, None], a["F_ST"][None]):
+        assert load_channels(write({**a, "F_ST": feeder}, kind)) == channels(a)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_transposed_arrays_and_other_variables(write, kind):
+    a = gains()
+    stored = {"direct": a["F"].T, "Feeder": a["F_ST"], "H": a["H"], "G": a["G"].T, "h": [1j]}
+    assert load_channels(write(stored, kind)) == channels(a)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_square_array_is_never_read_backwards_in_silence(write, kind):
+    for size in [(3, 3, 2), (3, 2, 3), (3, 3, 1), (3, 3, 3)]:
+        a = gains(*size)
+        path = write({name: np.atleast_2d(values.T) for name, values in a.items()}, kind)
+        with pytest.raises(ValueError, match=r"orientation is unclear .*F is .*pass axes"):
+            load_channels(path)
+        assert load_channels(path, axes="user,subcarrier") == channels(a)
+
+
+def test_square_arrays_with_no_sign_either_way_get_a_warning(write):
+    a = gains(3, 3, 3)
+    with pytest.warns(UserWarning, match="read as 'subcarrier,user'") as caught:
+        assert load_channels(write(a)) == channels(a)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert load_channels(write(a), axes="subcarrier, user") == channels(a)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_complex_coefficients(write, kind):
+    path = write({name: (3 + 4j) * values for name, values in gains().items()}, kind)
+    loaded = load_channels(path, values="complex", noise_dbm=20)
+    assert loaded.relay_su == pytest.approx(250 * gains()["G"] ** 2)
+    with pytest.raises(ValueError, match="is complex: pass values='complex'"):
+        load_channels(path)
+
+
+def test_small_integers_do_not_overflow(write):
+    path = write({name: np.full(v.shape, -128, dtype=np.int8) for name, v in gains().items()})
+    assert (load_channels(path, values="complex", noise_dbm=30).direct == 128**2).all()
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize("size", [(5, 2, 3, 4), (5, 1, 2, 4), (5, 2, 3, 1), (1, 1, 1, 4), (2,) * 4])
+def test_many_drops_in_any_named_order(write, order, size):
+    a = gains(*size[:3], drops=size[3:])
+    stored = {name: np.atleast_3d(values).transpose(order) for name, values in a.items()}
+    stored["F_ST"] = stored["F_ST"].squeeze(order.index(2))
+    stored = {name: v[:, :, 0] if v.shape[2:] == (1,) else v for name, v in stored.items()}
+    axes = ",".join(("drop", "subcarrier", "user")[axis] for axis in order)
+    expected = [channels(a, drop) for drop in range(size[3])]
+    assert load_drops(write(stored, "v7.3"), axes=axes) == expected
+
+
+def test_many_drops_come_first_unless_named(write):
+    a = gains(drops=[4])
+    assert load_drops(write(a)) == [channels(a, drop) for drop in range(4)]
+    with pytest.raises(ValueError, match="axes='subcarrier,user,drop'"):
+        load_drops(write({name: np.moveaxis(v, 0, -1) for name, v in a.items()}, "v5"))
+    for both_ways in (gains(2, 2, 2, drops=[2]), dict.fromkeys(a, np.ones((5, 4)))):
+        with pytest.warns(UserWarning, match="another order fits too"):
+            load_drops(write(both_ways))
+
+
+@pytest.mark.parametrize(
+    ("change", "kind", "message"),
+    [
+        ({"H": None}, "v5", r"array relay_pu \(or H\) is missing"),
+        ({"H": None, "all": {"H": 1}}, "v5", "-struct"),
+        ({"direct": np.ones((5, 2))}, "npz", "both F and direct"),
+        ({"H": np.ones((5, 3))}, "npz", r"shapes do not match .*H is \(5, 3\)"),
+        ({"G": np.ones((4, 3))}, "v7.3", r"shapes do not match .*G is \(4, 3\)"),
+        ({"G": np.ones((5, 3, 2, 2))}, "npz", "shapes do not match"),
+        ({"F": np.ones((0, 0))}, "v7.3", "F is empty"),
+        ({"F_ST": [1, 1, -80, 1, 1]}, "npz", r"F_ST\[2\]: -80 is negative: if these are dB"),
+        ({"F_ST": [1, 1, np.nan, 1, 1]}, "v7.3", r"F_ST\(1, 3\): nan"),
+        ({"F": "text"}, "v5", "F must be a full array of numbers"),
+        ({"F": np.ones((5, 2), dtype=bool)}, "npz", "F must be a full array of numbers"),
+        ({"ccrnoma_channels_format": 2}, "v5", "version 2.*upgrade"),
+        ({"ccrnoma_channels_format": 2, "F": None}, "npz", "version 2.*upgrade"),
+    ],
+)
+def test_refused_with_place_and_cause(write, change, kind, message):
+    arrays = {name: v for name, v in {**gains(), **change}.items() if v is not None}
+    with pytest.raises(ValueError, match=message):
+        load_channels(write(arrays, kind))
+
+
+def test_a_pickle_is_never_loaded(write, tmp_path):
+    class Trace:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    assert load_channels(write({**gains(), "notes": np.array([Trace()])})) == channels(gains())
+    with pytest.raises(ValueError, match="not of type object"):
+        load_channels(write({**gains(), "F": np.array([Trace()])}))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_link_to_another_file_is_not_followed(write, tmp_path):
+    save_v73(tmp_path / "other.mat", gains())
+    path = write(gains(), "v7.3")
+    with h5py.File(path, "r+") as file:
+        del file["F"]
+        file["F"] = h5py.ExternalLink(tmp_path / "other.mat", "F")
+    with pytest.raises(ValueError, match="not of type link"):
+        load_channels(path)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_truncated_file(write, kind):
+    path = write(gains(), kind)
+    whole = path.read_bytes()
+    for length in np.linspace(1, len(whole) - 9, 25, dtype=int):
+        path.write_bytes(whole[:length])
+        with pytest.raises(ValueError, match=r"damaged|missing"):
+            load_channels(path)
+
+
+@pytest.mark.parametrize("n", [70_000, 10**10])
+def test_huge_arrays_are_refused_before_allocating(tmp_path, n):
+    with (
+        zipfile.ZipFile(tmp_path / "a.npz", "w") as zipped,
+        h5py.File(tmp_path / "a.mat", "w") as h5,
+    ):
+        for name, shape in {"F": (n, 64), "F_ST": (n, 1), "H": (n, 64), "G": (n, 64)}.items():
+            header = io.BytesIO()
+            fields = {"descr": "<f8", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(header, fields)
+            zipped.writestr(f"{name}.npy", header.getvalue())
+            h5.create_dataset(name, shape[::-1], "f8", chunks=(1, 1000))
+    tracemalloc.start()
+    try:
+        for name in ("a.npz", "a.mat"):
+            with pytest.raises(ValueError, match="over the limit"):
+                load_channels(tmp_path / name)
+        assert tracemalloc.get_traced_memory()[1] < 2**22
+    finally:
+        tracemalloc.stop()

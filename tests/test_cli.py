@@ -1,0 +1,110 @@
+"""``ccrnoma solve``, for a person and for a program."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+import ccrnoma
+from ccrnoma import cli
+from tests import reference_cases
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scenario = ccrnoma.Scenario(n_subcarriers=4)
+    ccrnoma.save_channels([scenario.draw(seed=seed).channels for seed in (0, 1)], "drops.npz")
+    (tmp_path / "db.csv").write_text("feeder,direct_1,relay_pu_1,relay_su_1,note\n0,-10,0,0,x\n")
+
+    def run(line):
+        return cli.main(line.split()), *capsys.readouterr()
+
+    return run
+
+
+def test_a_file_gives_its_recorded_optimum(run):
+    problem, expected, _ = reference_cases.load("medium-binding-1")
+    ccrnoma.save_channels(problem.channels, "case.csv")
+    settings = " ".join(
+        f"--set {name}={problem_value}"
+        for name in ("primary_budget_w", "secondary_budget_w", "min_rate", "pu_weight", "su_weight")
+        for problem_value in [json.dumps(getattr(problem, name), default=list).replace(" ", "")]
+    )
+    code, out, _ = run(f"solve case.csv {settings} --json --output saved.json")
+    assert code == 0
+    assert json.loads(out)["objective"] == pytest.approx(expected["objective"], rel=1e-5)
+    assert ccrnoma.load_solution("saved.json").problem == problem
+
+
+def test_for_a_person(run):
+    code, out, err = run("solve --preset weak-direct --seed 3 --set n_subcarriers=6")
+    problem = ccrnoma.Scenario.preset("weak-direct", n_subcarriers=6).draw(seed=3)
+    solution = ccrnoma.solve(problem)
+    assert (code, err) == (0, "")
+    rows = [line.split() for line in out.splitlines()]
+    assert ["Status", "optimal"] in rows
+    assert ["PU", "1", f"{solution.pu_rates[1]:.4f}", "1"] in rows
+    slots = [row for row in rows if row and row[0].isdigit()]
+    assert [row[1] == "relayed" for row in slots] == solution.allocation.relayed.tolist()
+    assert [int(row[2]) for row in slots] == solution.allocation.pu.tolist()
+
+
+def test_infeasible_is_an_answer(run):
+    code, out, _ = run("solve drops.npz --drop 1 --set min_rate=1e3")
+    assert code == 0
+    assert out.split()[:2] == ["Status", "infeasible"]
+
+
+def test_seed_and_options_reach_the_method(run):
+    line = "solve drops.npz --drop 1 --method random-pairing --seed 5 --option pairing=all"
+    assert run(f"{line} --option max_nodes=1e3 --output s.json")[0] == 0
+    problem = ccrnoma.Scenario(n_subcarriers=4).draw(seed=1)
+    expected = ccrnoma.baselines.random_pairing(problem, seed=5, pairing="all")
+    assert ccrnoma.load_solution("s.json").problem == expected
+
+
+def test_json_is_alone_on_stdout(run, monkeypatch):
+    monkeypatch.setattr(cli, "solve", lambda *a, **k: print("chatter") or ccrnoma.solve(*a, **k))
+    _, out, err = run("solve db.csv --values db --noise-dbm 30 --set secondary_budget_w=0 --json")
+    assert json.loads(out, parse_constant=pytest.fail)["pu_rates"] == pytest.approx([1])
+    assert err == "chatter\nccrnoma: warning: these columns are ignored: 'note'\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("solve", "give a FILE"),
+        ("solve nowhere.csv", "nowhere.csv: No such file"),
+        ("solve db.csv --json", "pass --values db with --noise-dbm"),
+        ("solve drops.npz", "holds 2 drops"),
+        ("solve drops.npz --drop 2", "--drop must be between 0 and 1"),
+        ("solve drops.npz --seed 1", "not both"),
+        ("solve drops.npz --set noise_dbm=-90", "no effect on a FILE"),
+        ("solve drops.npz --drop 0 --set min_rate=1,2", "min_rate must be one number or 3"),
+        ("solve --seed 0 --noise-dbm -90", "describes a FILE"),
+        ("solve --preset table1", "did you mean 'table-1'"),
+        ("solve --seed x", "--seed"),
+        ("solve --seed 0 --set n_pu=2", "did you mean 'n_pus'"),
+        ("solve --seed 0 --set n_pus", "NAME=VALUE"),
+        ("solve --seed 0 --method best", "unknown method"),
+        ("solve --seed 0 --option gap=1", "unknown option"),
+        ("solve --seed 0 --gap nan", "gap must be finite"),
+        ("solve --seed 0 --output db.csv", ".json"),
+    ],
+)
+def test_an_error_is_one_line(run, line, message):
+    code, out, err = run(line)
+    assert (code, out) == (2, "")
+    assert err.startswith("ccrnoma: error: ")
+    assert err.count("\n") == 1
+    assert message in err
+
+
+def test_as_a_program(tmp_path):
+    command = [sys.executable, "-m", "ccrnoma", "solve", "--seed", "0", "--json"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    (tmp_path / "s.json").write_bytes(result.stdout)
+    assert ccrnoma.load_solution(tmp_path / "s.json").status == "optimal"
