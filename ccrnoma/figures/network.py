@@ -86,6 +86,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     # The frame holds every position of the relay, so that it stays still while the relay moves.
     rim_m = primary_m / 7
     x_m, y_m = np.vstack([layout.pus_m, [-secondary_m / 2, secondary_m], [0, -secondary_m]]).T
+    rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "fixedrange": True}
     return panel(
         traces,
@@ -99,7 +100,8 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
             "visible": False,
             **hidden,
         },
-        shapes=[_cell(origin, primary_m, PU), _cell(relay, secondary_m, SU)],
+        annotations=[{"x": primary_m, "y": 0, "text": "edge of the primary cell", **rim_label}],
+        shapes=[_cell(origin, primary_m, PU, 0), _cell(relay, secondary_m, SU, 0.1)],
     )
 
 
@@ -145,7 +147,7 @@ def slot_panel(solution: Solution) -> Panel:
             "showgrid": False,
             "fixedrange": True,
         },
-        annotations=[] if a else [_banner(_NO_ALLOCATION[solution.status])],
+        annotations=[] if a else [banner(_NO_ALLOCATION[solution.status])],
     )
 
 
@@ -287,15 +289,16 @@ def _nodes(places_m: Floats, names: list[str], colour: str, symbol: str, size: i
     }
 
 
-def _cell(centre_m: Floats, radius_m: float, colour: str) -> dict[str, Any]:
+def _cell(centre_m: Floats, radius_m: float, colour: str, opacity: float) -> dict[str, Any]:
     (x0, y0), (x1, y1) = centre_m - radius_m, centre_m + radius_m
     return {
         **{"type": "circle", "layer": "below", "x0": x0, "y0": y0, "x1": x1, "y1": y1},
-        "fillcolor": translucent(colour, 0.08),
+        "fillcolor": translucent(colour, opacity),
         "line": {"color": translucent(colour, 0.45), "width": 1},
     }
 
 
-def _banner(text: str) -> dict[str, Any]:
+def banner(text: str) -> dict[str, Any]:
+    """An annotation across the middle of a panel."""
     place = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
     return {"text": f"<b>{text}</b>", "showarrow": False, "font": {"size": 14}, **place}
