@@ -97,7 +97,8 @@ def _solve(given: argparse.Namespace) -> Solution:
     settings = {name: parameters.setting(name, text) for name, text in _pairs("--set", given.set)}
     options = {name: parameters.scalar(text) for name, text in _pairs("--option", given.option)}
     problem = _drawn(given, settings) if given.file is None else _from_file(given, settings)
-    _checks.known(f"option of method {given.method!r}", options, option_names(given.method))
+    own = [name for name in option_names(given.method) if name not in ("gap", "time_limit_s")]
+    _checks.known(f"option of method {given.method!r}", options, own)
     if given.method == "random-pairing":
         options.setdefault("seed", given.seed or 0)
     return solve(

@@ -64,7 +64,8 @@ def write_archive(stream: BinaryIO, gains: Links, suffix: str, many: bool) -> No
     else:
         from scipy.io import savemat
 
-        savemat(stream, arrays, oned_as="column")
+        # Compression brings a checksum, so damage is noticed.
+        savemat(stream, arrays, oned_as="column", do_compression=True)
 
 
 def _place(path: Path, name: str, *index: int) -> str:
