@@ -52,7 +52,7 @@ RECIPES = {
     ),
     "paper": Recipe(
         subproblem=BigMSubproblem,
-        max_modes=10_000,
+        max_modes=30_000,
         drop_dominated=False,
         growing_rho=False,
         round_by_rate=True,
@@ -90,7 +90,7 @@ class Search:
         stop = self._iterate(gap, max_iterations, rho)
         if stop != _EMPTY:
             rounding.round(self.points[-1], self._last_name())
-            if rounding.best is None and self.recipe.repair_floors:
+            if self.recipe.repair_floors and stop != _CLOSED:
                 rounding.repair_floors(self.points[-1], self._last_name())
             if self.recipe.runners_up and self.history and stop != _CLOSED:
                 rounding.try_runners_up(self.points[1])
@@ -169,7 +169,7 @@ _CLOSED = "Came within the gap of the relaxation"
 _STOPS = {
     "failed": "The conic solver failed",
     "infeasible": "A subproblem had no feasible point",
-    "out of time": "Reached the time limit",
+    "out of time": "Ran out of time",
 }
 
 

@@ -129,7 +129,7 @@ class BigMSubproblem(Subproblem):
         pu_nats, su_nats = logs[: len(modes)], np.zeros(len(modes))
         pu_nats[self._pairs] -= logs[self._heard]
         su_nats[self._pairs] = logs[self._su]
-        value = modes.bits_per_nat * (modes.pu_weight * pu_nats + modes.su_weight * su_nats)
+        value = modes.bits_per_nat * modes.value(pu_nats, su_nats)
         return Point(indicators, value, powers)
 
     def expand_at(self, point: Point, rho: float) -> None:

@@ -107,7 +107,15 @@ class Modes:
         return self.value_at(1 / self.problem.channels.n_subcarriers)
 
     def value_at(self, fraction: float) -> Floats:
-        """Each mode's weighted rate with this fraction of each budget, best split in a pair."""
+        """Each mode's weighted rate with this fraction of each budget."""
+        return self.value(*self.rates_at(fraction))
+
+    def value(self, pu_rate: Floats, su_rate: Floats) -> Floats:
+        """Each mode's weighted rate."""
+        return self.pu_weight * pu_rate + self.su_weight * su_rate
+
+    def rates_at(self, fraction: float) -> tuple[Floats, Floats]:
+        """Each mode's PU and SU rate with this fraction of each budget, best split in a pair."""
         w, mu = self.pu_weight, self.su_weight
         h, g = self.relay_pu_snr * fraction, self.su_snr * fraction
         feeder = self.primary_snr * fraction
@@ -117,8 +125,9 @@ class Modes:
         spare = ratio(h - feeder, h * (1 + feeder))
         part = np.clip([np.zeros(len(self)), np.ones(len(self)), balanced, spare], 0, 1)
         second_hop = np.where(self.relayed, (1 - part) * h / (1 + part * h), np.inf)
-        nats = w * np.log1p(np.minimum(feeder, second_hop)) + mu * np.log1p(part * g)
-        return self.bits_per_nat * nats.max(axis=0)
+        pu_rate, su_rate = self.bits_per_nat * np.log1p([np.minimum(feeder, second_hop), part * g])
+        best = self.value(pu_rate, su_rate).argmax(axis=0), np.arange(len(self))
+        return pu_rate[best], su_rate[best]
 
     def best_per_subcarrier(self, score: Floats) -> Ints:
         """Each subcarrier's highest-scoring mode; ties go to the better one at equal power."""

@@ -31,6 +31,4 @@ class PerspectiveSubproblem(Subproblem):
         return Point(shares, shares * self.modes.equal_power_value)
 
     def solution(self) -> Point:
-        pu_rate, su_rate = self._model.rates()
-        value = self.modes.pu_weight * pu_rate + self.modes.su_weight * su_rate
-        return Point(self._solved_indicators(), value)
+        return Point(self._solved_indicators(), self.modes.value(*self._model.rates()))

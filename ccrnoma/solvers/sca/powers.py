@@ -1,5 +1,6 @@
 """The best powers for one chosen mode per subcarrier."""
 
+import time
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -19,25 +20,31 @@ class Candidate:
     allocation: Allocation
     objective: float
     choice: Ints
+    optimised: bool
 
 
 def best_powers(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
-    """Solve the convex problem that is left once the modes are chosen."""
+    """Solve the convex problem that is left once the modes are chosen.
+
+    If the solver fails or time is up, equal powers stand in, so that the choice is not lost.
+    """
     chosen = modes.take(choice)
     if not np.isfinite(chosen.fewest_subcarriers()).all():
         return None
-    pu_rate = su_rate = np.zeros(len(chosen))
-    if len(chosen):
+    rates, optimised = chosen.rates_at(1 / modes.problem.channels.n_subcarriers), False
+    if len(chosen) and time.monotonic() < deadline:
         model = RateModel(chosen)
         constraints = [*model.constraints.values(), model.surplus >= 0]
         program = cp.Problem(cp.Maximize(model.throughput), constraints)
-        if solve_conic(program, deadline) != "solved":
+        verdict = solve_conic(program, deadline)
+        if verdict == "infeasible":
             return None
-        pu_rate, su_rate = model.rates()
-    if (rates := _made_feasible(chosen, pu_rate, su_rate)) is None:
+        if optimised := verdict == "solved":
+            rates = model.rates()
+    if (fitted := _made_feasible(chosen, *rates)) is None:
         return None
-    objective = float(chosen.pu_weight @ rates[0] + chosen.su_weight @ rates[1])
-    return Candidate(chosen.allocation(*rates), objective, choice)
+    objective = float(chosen.value(*fitted).sum())
+    return Candidate(chosen.allocation(*fitted), objective, choice, optimised)
 
 
 def _made_feasible(chosen: Modes, pu_rate: Floats, su_rate: Floats) -> tuple[Floats, Floats] | None:

@@ -12,6 +12,7 @@ from ccrnoma.solvers.sca.powers import Candidate, best_powers
 from ccrnoma.solvers.sca.rate_model import RateModel
 
 PATIENCE = 12  # moves in a row that a walk may make without getting nearer the floors
+GRACE_S = 0.02  # past the deadline, for the few quick moves that turn no allocation into one
 
 
 def repair(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
@@ -26,7 +27,7 @@ def _serve_floors(modes: Modes, choice: Ints, deadline: float) -> Ints:
     floors, value = modes.problem.min_rate, modes.equal_power_value
     rate = modes.bits_per_nat * np.log1p(modes.pu_snr / modes.problem.channels.n_subcarriers)
     choice = choice.copy()
-    while time.monotonic() < deadline:
+    while time.monotonic() < deadline + GRACE_S:
         surplus = np.bincount(modes.pu[choice], rate[choice], len(floors)) - floors
         held = choice[modes.slot]
         own = modes.pu[held] == modes.pu
@@ -75,6 +76,8 @@ def _walk(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
 
 def _price_floors(modes: Modes, choice: Ints, deadline: float) -> tuple[float, Floats] | None:
     """The least total shortfall of a choice, in floors, and each mode's worth at its prices."""
+    if time.monotonic() >= deadline:
+        return None
     model = RateModel(modes.take(choice))
     shortfall = cp.Variable(modes.problem.channels.n_pus, nonneg=True)
     floors = model.surplus + shortfall >= 0

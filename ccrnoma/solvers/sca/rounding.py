@@ -53,7 +53,8 @@ class Rounding:
     def __str__(self) -> str:
         if self.best is None:
             return "No allocation was found; method='exact' can prove whether there is one."
-        return f"{', '.join(self._steps)} and re-solved the powers."
+        powers = "re-solved the powers" if self.best.optimised else "left the powers unoptimised"
+        return f"{', '.join(self._steps)} and {powers}."
 
     def _rounded(self, name: str) -> str:
         rule = "weighted rate" if self._by_rate else "indicator"
