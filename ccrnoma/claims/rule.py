@@ -19,6 +19,15 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def text(self, unit: str = "%") -> str:
+        """Such as ``+12.7% (+9.5 to +15.9)``."""
+        if math.isnan(self.value):
+            return "not measurable on these drops"
+        scale, suffix = (100, "%") if unit == "%" else (1, f" {unit}")
+        digits = 0 if abs(scale * self.value) >= 100 else 1 + (abs(scale * self.value) < 1)
+        value, low, high = (f"{scale * x:+z.{digits}f}".replace("-", "−") for x in self)
+        return value + suffix + ("" if math.isnan(self.low) else f" ({low} to {high})")
+
 
 class Check(NamedTuple):
     """An estimate, and the range from ``least`` to ``most`` in which a claim puts it."""
@@ -37,8 +46,8 @@ class Check(NamedTuple):
         return FAILS if high < self.least or low > self.most else UNDECIDED
 
 
-def roughly(value: float) -> tuple[float, float]:
-    return value * (1 - ROUGHLY), value * (1 + ROUGHLY)
+def roughly(value: float, within: float = ROUGHLY) -> tuple[float, float]:
+    return value * (1 - within), value * (1 + within)
 
 
 def deciding(checks: Iterable[Check]) -> Check:

@@ -1,0 +1,168 @@
+"""The optimum under C7 as printed, which lets every PU have a pair of its own on a subcarrier.
+
+A subcarrier then carries a direct signal and an SU-only signal for each other PU, or one feeder
+signal and a full pair for each PU. None interferes with another. Each pair has its own powers,
+as in the paper's transformed problem. The floors are left out, and weights are equal among PUs
+and among SUs, so the strongest SU is in every pair.
+
+Given a price on each budget the subcarriers part, as in the exact method. Every set of prices
+gives an upper bound, and its powers, scaled to the budgets, give a feasible point.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma._checks import Floats
+from ccrnoma.problem import Problem
+from ccrnoma.rates import capacity, half_slot_rate
+from ccrnoma.scenario import Scenario
+from ccrnoma.study import run_study
+
+SCHEME = "C7 as printed"
+_PRICE_STEPS = 24
+_BISECTIONS = 16
+_TINY = 1e-30  # stands for a blocked link, and keeps every quotient finite
+
+
+class _Gains(NamedTuple):
+    """Of shape (drops, N, K) or (drops, N, 1), per whole budget."""
+
+    direct: Floats
+    feeder: Floats
+    h: Floats
+    g: Floats
+
+
+class _Powers(NamedTuple):
+    """In shares of a budget, shaped like the gains."""
+
+    direct: Floats
+    feeder: Floats
+    pu: Floats
+    su: Floats
+
+    def spent(self) -> Floats:
+        return np.array([_total(self.direct) + _total(self.feeder), _total(self.pu + self.su)])
+
+
+def study(scenario: Scenario, sweep: dict[Any, Any], *, n_drops: int, seed: int) -> pd.DataFrame:
+    """A study's table of the optimum with no floors, and as the scheme ``SCHEME`` of this one."""
+    scenario = scenario.replace(min_rate=0)
+    usual = run_study(
+        scenario,
+        sweep=sweep,
+        schemes=["exact"],
+        n_drops=n_drops,
+        seed=seed,
+        n_jobs=1,
+        progress=False,
+    )
+    swept = usual.attrs.pop("study")["swept"]
+    parts = [usual]
+    for _, rows in usual.groupby(swept, sort=False):
+        point = scenario.replace(**rows[swept].to_dict("records")[0])
+        found = solve_printed_c7([point.draw(seed=drop) for drop in rows["seed"]])
+        labels = rows[[*swept, "drop", "seed", "drop_infeasible", "n_subcarriers"]]
+        found = pd.concat([labels, found.set_index(rows.index)], axis=1)
+        parts.append(found.assign(scheme=SCHEME, status="feasible"))
+    return pd.concat(parts, ignore_index=True)
+
+
+def solve_printed_c7(problems: Sequence[Problem]) -> pd.DataFrame:
+    """A feasible point and a bound for each drop. Sizes, budgets and weights are the first's."""
+    first, links = problems[0], [problem.channels for problem in problems]
+    w, mu = first.pu_weight[0], first.su_weight[0]
+    primary_w, secondary_w = first.primary_budget_w, first.secondary_budget_w
+    gains = _Gains(
+        np.array([c.direct for c in links]) * primary_w + _TINY,
+        np.array([c.feeder[:, None] for c in links]) * primary_w + _TINY,
+        np.array([c.relay_pu for c in links]) * secondary_w + _TINY,
+        np.array([c.relay_su.max(axis=1, keepdims=True) for c in links]) * secondary_w + _TINY,
+    )
+    n_drops, n_subcarriers, n_pus = gains.direct.shape
+    prices = np.full((2, n_drops, 1, 1), float(n_subcarriers))
+    bound, best = np.full(n_drops, np.inf), np.full((4, n_drops), -np.inf)
+    for step in range(_PRICE_STEPS):
+        powers = _best_at_prices(gains, w, mu, *prices)
+        spent = powers.spent()
+        pu, su = _rates(gains, powers)
+        bound = np.minimum(bound, (w * pu + mu * su + (prices * (1 - spent)).sum(axis=0)).ravel())
+
+        primary, secondary = np.maximum(spent, _TINY)
+        scaled = _Powers(*map(np.divide, powers, (primary, primary, secondary, secondary)))
+        pu, su = _rates(gains, scaled)
+        pairs = _total((powers.pu + powers.su > 0).astype(float))
+        point = np.array([w * pu + mu * su, pu, su, pairs]).reshape(4, n_drops)
+        best = np.where(point[0] > best[0], point, best)
+        # Spending is nearly inverse to price; shorter steps settle where a mode flips.
+        prices *= np.clip(spent, 0.1, 10) ** (1 / (1 + step / 4))
+    objective, pu, su, pairs = best
+    n_sus = first.channels.n_sus
+    return pd.DataFrame(
+        {
+            "objective": objective,
+            "upper_bound": bound,
+            "gap": (bound - objective) / np.maximum(objective, 1),
+            "pu_rate": pu / n_pus,
+            "su_rate": su / n_sus,
+            "rate_per_user": (pu + su) / (n_pus + n_sus),
+            "pairs_per_subcarrier": pairs / n_subcarriers,
+        }
+    )
+
+
+def _best_at_prices(
+    gains: _Gains, w: float, mu: float, primary_price: Floats, secondary_price: Floats
+) -> _Powers:
+    direct, feeder, h, g = gains
+    admissible = h <= g
+    alpha, m = w / (2 * math.log(2)), mu / (2 * math.log(2))
+
+    def worth(powers: _Powers) -> Floats:
+        pu, su = _rates_by_pu(gains, powers)
+        value = w * pu + mu * su - secondary_price * (powers.pu + powers.su)
+        value -= primary_price * powers.direct
+        return value.sum(axis=2, keepdims=True) - primary_price * powers.feeder
+
+    # Relayed, with x = 4^(PU rate) and z = 4^(PU rate + SU rate). The feeder caps every x alike.
+    a, b = secondary_price * np.maximum(1 / h - 1 / g, _TINY), secondary_price / g
+    low, high = np.zeros_like(feeder), np.log1p(direct.shape[2] * alpha * feeder / primary_price)
+    for _ in range(_BISECTIONS):
+        cap = np.exp(middle := (low + high) / 2)
+        slopes = np.maximum(np.minimum(alpha - m - a * cap, alpha - (a + b) * cap), 0) * admissible
+        rises = slopes.sum(axis=2, keepdims=True) > primary_price * cap / feeder
+        low, high = np.where(rises, middle, low), np.where(rises, high, middle)
+    x = np.clip(np.minimum((alpha - m) / a, alpha / (a + b)), 1, np.exp(low))
+    p_su = admissible * (np.maximum(m / b, x) / x - 1) / g
+    p_pu = admissible * (x - 1) * (p_su + 1 / h)
+    relayed = _Powers(np.zeros_like(h), np.expm1(low) / feeder, p_pu, p_su)
+
+    # Direct to one PU, who gives up its own pair.
+    q = np.maximum(2 * alpha / primary_price - 1 / direct, 0)
+    su_only = admissible * np.maximum(m / secondary_price - 1 / g, 0)
+    lost = mu * half_slot_rate(g, su_only) - secondary_price * su_only
+    winner = (w * capacity(q * direct) - primary_price * q - lost).argmax(axis=2, keepdims=True)
+    served = np.arange(direct.shape[2]) == winner
+    beside = _Powers(q * served, np.zeros_like(feeder), np.zeros_like(h), su_only * ~served)
+
+    relay = worth(relayed) > worth(beside)
+    return _Powers(*(np.where(relay, *both) for both in zip(relayed, beside, strict=True)))
+
+
+def _rates_by_pu(gains: _Gains, powers: _Powers) -> tuple[Floats, Floats]:
+    hops = half_slot_rate(gains.feeder, powers.feeder), half_slot_rate(gains.h, *powers[2:])
+    pu = capacity(gains.direct * powers.direct) + np.minimum(*hops)
+    return pu, half_slot_rate(gains.g, powers.su)
+
+
+def _rates(gains: _Gains, powers: _Powers) -> tuple[Floats, Floats]:
+    pu, su = _rates_by_pu(gains, powers)
+    return _total(pu), _total(su)
+
+
+def _total(values: Floats) -> Floats:
+    return values.sum(axis=(1, 2), keepdims=True)

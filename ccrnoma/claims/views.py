@@ -1,0 +1,134 @@
+"""The tables and figures of the two chapters that judge the paper."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma.claims import paper, readings, rule
+from ccrnoma.claims.rule import Check, Estimate
+from ccrnoma.claims.scorecard import CLAIMS
+from ccrnoma.figures import theme
+
+Scores = dict[str, dict[str, list[Check]]]
+_MARKS = {rule.HOLDS: "✓", rule.FAILS: "✗", rule.UNDECIDED: "?"}
+_STYLES = ((theme.BLUE, "circle"), (theme.ORANGE, "diamond"), (theme.PINK, "square"))
+
+
+def judged(checks: Sequence[Check], claim: str = "") -> str:
+    """A claim's verdict with the estimate behind it, named unless the claim says it already."""
+    check = rule.deciding(checks)
+    what = "" if check.what == claim else f", {check.what}"
+    return f"{_MARKS[check.verdict]} {check.verdict}: {check.estimate.text(check.unit)}{what}"
+
+
+def claim_rows(group: str, scores: Scores) -> list[dict[str, str]]:
+    return [
+        {"Claim": claim.text, "Paper": claim.paper_value}
+        | {name: judged(checks, claim.text) for name, checks in scores[key].items()}
+        for key, claim in CLAIMS[group].items()
+    ]
+
+
+def check_rows(card: Mapping[str, Scores]) -> list[dict[str, str]]:
+    """Every check of every claim, with the range that it had to meet."""
+    return [
+        {"Claim": CLAIMS[group][key].text, "Check": same[0].what, "Range": _range(same[0])}
+        | {name: judged([check], check.what) for name, check in zip(found, same, strict=True)}
+        for group, scores in card.items()
+        for key, found in scores.items()
+        for same in zip(*found.values(), strict=True)
+    ]
+
+
+def _range(check: Check) -> str:
+    least, most = (f"{x:.0%}" if check.unit == "%" else f"{x:g}" for x in (check.least, check.most))
+    text = f"≥ {least}" if check.most == math.inf else f"{least} to {most}"
+    return (f"≤ {most}" if check.least == -math.inf else text).replace("-", "−")
+
+
+def gains_panel(
+    found: Mapping[str, Mapping[tuple[str, str], Estimate]], within: float = rule.ROUGHLY
+) -> dict[str, Any]:
+    """Up to three sets of the four gains, as ratios, on the ranges that the paper's allow."""
+    at, quoted = np.arange(len(paper.GAINS)), np.array(list(paper.GAINS.values()))
+    traces: list[dict[str, Any]] = [
+        {
+            "type": "bar",
+            "name": f"The paper's gain, ±{within:.0%} of it",
+            "x": at,
+            "base": 1 + quoted * (1 - within),
+            "y": 2 * within * quoted,
+            "marker": {"color": theme.translucent(theme.GREY, 0.35)},
+            "hoverinfo": "skip",
+        }
+    ]
+    for index, (name, gains) in enumerate(found.items()):
+        value, low, high = np.array(list(gains.values())).T
+        colour, symbol = _STYLES[index]
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": name,
+                "x": at + 0.2 * (index - (len(found) - 1) / 2),
+                "y": 1 + value,
+                "error_y": {"array": high - value, "arrayminus": value - low},
+                "marker": {"color": colour, "symbol": symbol, "size": 9},
+                "hovertemplate": "%{y:.2f}",
+            }
+        )
+    names = [f"{paper.USERS[m]}s,<br>{paper.BASELINES[b]}" for m, b in paper.GAINS]
+    return theme.panel(
+        traces,
+        y="Optimum ÷ baseline",
+        height=400,
+        xaxis={"tickvals": at, "ticktext": names, "tickangle": 0, "tickfont": {"size": 11}},
+        yaxis={"type": "log", "range": [-0.1, 1], "tickvals": [1, 1.5, 2, 3, 5, 10]},
+    )
+
+
+def miss_panel(rows: pd.DataFrame) -> dict[str, Any]:
+    """The least miss among some rows of the search, by the two losses."""
+    direct, all_links = list(readings.AXES["direct"]), list(readings.AXES["all_links"])
+    all_links.insert(0, all_links.pop())  # noise over the band makes the strongest links
+    least = rows.groupby(["all_links", "direct"])["miss"].min().unstack()
+    percent = 100 * least.reindex(index=all_links, columns=direct).to_numpy()
+    heatmap = {
+        "type": "heatmap",
+        "x": direct,
+        "y": all_links,
+        "z": percent,
+        "text": [["" if np.isnan(value) else f"{value:.0f}" for value in row] for row in percent],
+        "texttemplate": "%{text}",
+        "zmin": 0,
+        "zmax": 120,
+        "colorscale": "Viridis",
+        "reversescale": True,
+        "showscale": False,
+        "hoverinfo": "skip",
+    }
+    axis = {"type": "category", "showgrid": False}
+    return theme.panel(
+        [heatmap],
+        x="Extra loss on direct links (dB)",
+        y="Extra loss on all links (dB)",
+        title="Least miss (%)",
+        xaxis=axis,
+        yaxis=axis,
+    )
+
+
+def departures(reading: Mapping[Any, Any]) -> str:
+    """How a reading differs from the defaults, as settings that can be typed."""
+    settings = {
+        name: value
+        for axis, options in readings.AXES.items()
+        if reading[axis] != next(iter(options))
+        for name, value in options[reading[axis]].items()
+    }
+    defaults = {"pairing": "admissible", "unsolved": "exclude-infeasible"}
+    settings |= {name: reading[name] for name in defaults if reading[name] != defaults[name]}
+    return ", ".join(f"`{name}={value!r}`" for name, value in settings.items()) or "none"
