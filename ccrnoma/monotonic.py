@@ -32,6 +32,7 @@ MAX_HISTORY = 2000
 _PROJECTION_BITS = 32  # a projection is located to 2**-32 of its box
 _REDUCTION_BITS = 8  # reduction rounds outwards, so it may be coarse
 _MAX_BATCH = 2048  # vertices projected together
+_MAX_CALL = 2**15  # numbers in one vectorised call, so that the clock is read often
 _EARLY_ITERATIONS = 100
 _COPIES = 3  # of the vertex array that exist while it is rebuilt
 
@@ -505,6 +506,8 @@ def _on_columns(
     def call(points: Floats) -> NDArray[Any]:
         if not points.size:
             return np.empty(0, dtype=np.bool_ if is_test else np.float64)
+        if points.size > _MAX_CALL:
+            return np.concatenate([call(half) for half in np.array_split(points, 2, axis=1)])
         points = _checks.read_only(points.view())
         values = np.asarray(timed(points) if vectorized else [timed(x) for x in points.T])
         if values.shape != points.shape[1:]:

@@ -23,7 +23,7 @@ DIRECT, RELAYED, SECONDARY = range(3)
 
 # Rounding must never shut out a feasible point. Both margins are far inside the audit's.
 _BUDGET_MARGIN = 1e-12
-_FLOOR_MARGIN = 1e-8
+_FLOOR_MARGIN = 1e-10
 
 
 def run(

@@ -1,0 +1,132 @@
+"""Pictures of the polyblock method: its steps in the plane, its bounds and its cost."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ccrnoma._checks import Floats
+from ccrnoma.figures import theme
+from ccrnoma.monotonic import Step
+
+Panel = dict[str, Any]
+History = Sequence[Mapping[str, Any]]
+
+
+def set_traces(normal: Callable[[Floats], Any], conormal: Callable[[Floats], Any]) -> list[Panel]:
+    """The two sets within the unit square, traced from their vectorised tests."""
+    x, y = np.linspace(0, 1, 201), np.linspace(0, 1, 2001)
+    grid = np.stack(np.meshgrid(x, y, indexing="ij")).reshape(2, -1)
+    top = np.where(normal(grid).reshape(len(x), -1), y, 0).max(axis=1)
+    bottom = np.where(conormal(grid).reshape(len(x), -1), y, 1).min(axis=1)
+    feasible = _line([*x, *x[::-1]], [*top, *np.minimum(top, bottom)[::-1]], "Feasible")
+    return [
+        feasible | _filled(theme.GREEN, 0.4) | {"line": {"width": 0}},
+        _line(x, top, "Normal set: below", color=theme.GREEN),
+        _line(x[bottom < 1], bottom[bottom < 1], "Conormal set: above", dash="dash"),
+    ]
+
+
+def plane_panel(sets: list[Panel], steps: Sequence[Step] = (), index: int = 0) -> Panel:
+    """The sets and, given a run's steps, its polyblock after step ``index`` with that cut."""
+    traces = list(sets)
+    if steps:
+        step = steps[index]
+        traces = [trace | {"showlegend": False} for trace in sets]
+        outline = _line(*_staircase(step.vertices), "Polyblock", color=theme.BLUE)
+        traces.insert(0, outline | _filled(theme.BLUE, 0.16))
+        if index:
+            before = _staircase(steps[index - 1].vertices)
+            traces.append(_line(*before, "Before", color=theme.GREY, dash="dot", width=1))
+        for (x0, y0), (x1, y1) in zip(step.projections[:1], step.chosen[:1], strict=True):
+            cut = _line([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], "Cut", color=theme.RED, width=1)
+            traces.append(cut | _filled(theme.RED, 0.25))
+        traces.append(_dots(step.vertices, "Vertices", theme.BLUE, "square", 6))
+        traces.append(_dots(step.projections, "Projection", theme.RED, "circle", 8))
+        if step.x is not None:
+            traces.append(_dots(step.x[None], "Best point", theme.ORANGE, "star", 14))
+    axis = {"range": [0, 1.04], "constrain": "domain", "dtick": 0.25}
+    return theme.panel(
+        traces,
+        x="x<sub>0</sub>",
+        y="x<sub>1</sub>",
+        height=480,
+        meta="wide",
+        margin={"b": 120 if steps else 60},  # holds the frame still as the legend changes
+        xaxis=axis,
+        yaxis=axis | {"scaleanchor": "x"},
+    )
+
+
+def bounds_panel(
+    history: History, optimum: float | None, *, at: int | None = None, **layout: Any
+) -> Panel:
+    """Both bounds by iteration, with the true optimum and a mark at iteration ``at``."""
+    iterations = [row["iteration"] for row in history]
+    traces = [
+        _line(iterations, [row[key] for row in history], name, color=colour, dash=dash, shape="hv")
+        for key, name, colour, dash in (
+            ("upper_bound", "Upper bound", theme.BLUE, "solid"),
+            ("objective", "Best point", theme.ORANGE, "dash"),
+        )
+    ]
+    if optimum is not None:
+        traces.append(_line(iterations, [optimum] * len(history), "Optimum", dash="dot", width=1))
+    if at is not None:
+        marks = [[at, history[at][key] or np.nan] for key in ("upper_bound", "objective")]
+        traces.append(_dots(np.array(marks), "Now", theme.INK, "circle-open", 11))
+    return theme.panel(traces, **{"x": "Iteration", "y": "Objective", **layout})
+
+
+def vertices_panel(history: History, **layout: Any) -> Panel:
+    """How many vertices are stored, by iteration."""
+    x, y = ([row[key] for row in history] for key in ("iteration", "vertices"))
+    trace = _line(x, y, "Vertices", color=theme.BLUE)
+    return theme.panel([trace], x="Iteration", y="Vertices stored", **layout)
+
+
+def cost_panel(runs: Sequence[Mapping[str, Any]], against: str, **layout: Any) -> Panel:
+    """Each run's ``iterations`` against one of its settings; ``closed`` is false if cut short.
+
+    The line joins the medians, as far as most runs closed.
+    """
+    points = np.array([[run[against], max(run["iterations"], 1)] for run in runs])
+    closed = np.array([run["closed"] for run in runs])
+    settings = [x for x in np.unique(points[:, 0]) if closed[points[:, 0] == x].mean() > 0.5]
+    medians = [np.median(points[points[:, 0] == x, 1]) for x in settings]
+    traces = [
+        _line(settings, medians, "Median", color=theme.BLUE),
+        _dots(points[closed], "One drop", theme.BLUE, "circle-open", 8),
+        _dots(points[~closed], "Stopped unfinished", theme.RED, "triangle-up", 10),
+    ]
+    return theme.panel(traces, y="Iterations", yaxis={"type": "log", "dtick": 1}, **layout)
+
+
+def _staircase(vertices: Floats) -> tuple[list[float], list[float]]:
+    """The outline of the union of the boxes from the origin to each vertex."""
+    x, y, height = [0.0], [0.0], 0.0
+    for right, top in sorted(vertices.tolist(), reverse=True):
+        if top > height:
+            x, y, height = [*x, right, right], [*y, height, top], top
+    return [*x, 0.0], [*y, height]
+
+
+def _line(x: Any, y: Any, name: str, **line: Any) -> Panel:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": np.array(x, dtype=float).round(4).tolist(),
+        "y": [None if value is None else round(float(value), 4) for value in y],
+        "name": name,
+        "line": {"color": theme.INK, "width": 2, **line},
+    }
+
+
+def _dots(points: Floats, name: str, colour: str, symbol: str, size: int) -> Panel:
+    marker = {"color": colour, "symbol": symbol, "size": size}
+    points = points[np.isfinite(points).all(axis=1)]
+    return _line(points[:, 0], points[:, 1], name) | {"mode": "markers", "marker": marker}
+
+
+def _filled(colour: str, opacity: float) -> Panel:
+    return {"fill": "toself", "fillcolor": theme.translucent(colour, opacity), "hoverinfo": "skip"}
