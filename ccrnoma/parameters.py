@@ -48,7 +48,7 @@ def read(
     """
     quick, swept = quick or {}, swept or {}
     setting_kinds = _setting_kinds() if settings else {}
-    accepted = {**setting_kinds, **kinds}
+    accepted = {**kinds, **{n: kind for n, kind in setting_kinds.items() if n not in kinds}}
     _checks.known("quick parameter", quick, accepted)
     if missing := [name for name in kinds if name not in namespace]:
         raise ValueError(f"{missing[0]} is not set: run the parameters cell first")
@@ -112,6 +112,13 @@ def flag(name: str, value: Any) -> bool:
     return _checks.flag(name, _FLAGS.get(str(_bare(value)).lower(), value))
 
 
+def text(name: str, value: Any) -> str:
+    """Any text."""
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, not {value!r}")
+    return value
+
+
 def path(name: str, value: Any) -> Path:
     """A file or folder; ``~`` is the home folder."""
     if isinstance(value, bool) or not isinstance(value, str | int | Path) or value == "":
@@ -166,17 +173,17 @@ def _items(name: str, value: Any) -> list[Any]:
         return list(value)
     if not isinstance(value, str):
         return [] if value is None else [value]
-    text = _bare(value)
-    if text[:1] + text[-1:] in ("[]", "()", "{}"):
-        text = text[1:-1]
-    text = text.strip().removesuffix(",").strip()
-    separators = {match.strip() for match in re.findall(r"\s*[,;]\s*|\s+", text)}
+    typed = _bare(value)
+    if typed[:1] + typed[-1:] in ("[]", "()", "{}"):
+        typed = typed[1:-1]
+    typed = typed.strip().removesuffix(",").strip()
+    separators = {match.strip() for match in re.findall(r"\s*[,;]\s*|\s+", typed)}
     # "0,1 0,5" and "0,1, 0,5" mean two numbers to someone who writes decimal commas.
-    if len(separators) > 1 or re.fullmatch(r"\d+,\d+(, +\d+,\d+)+", text):
+    if len(separators) > 1 or re.fullmatch(r"\d+,\d+(, +\d+,\d+)+", typed):
         raise ValueError(
             f"{name} mixes separators in {value!r}: write decimal points, and commas between values"
         )
-    return re.split(r"\s*[,;]\s*|\s+", text) if text else []
+    return re.split(r"\s*[,;]\s*|\s+", typed) if typed else []
 
 
 def _given_names(
