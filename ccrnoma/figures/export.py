@@ -26,7 +26,6 @@ _PAPER_STYLE: dict[Any, Any] = {
     "grid.color": "0.9",
     "grid.linewidth": 0.4,
     "lines.linewidth": 1.0,
-    "lines.markersize": 3.5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "ccrnoma",
     "text.parse_math": False,
@@ -133,6 +132,7 @@ def _draw(axes: Any, panel: dict[str, Any]) -> dict[str, Any]:
             linestyle=_DASHES.get(line.get("dash"), "-") if "lines" in mode else "none",
             marker=_MARKERS.get(symbol.removesuffix("-open"), "o") if "markers" in mode else None,
             fillstyle="none" if symbol.endswith("-open") else "full",
+            markersize=0.6 * trace.get("marker", {}).get("size", 6),
             markeredgewidth=0.6,
         )
         if margins := trace.get("error_y", {}).get("array"):

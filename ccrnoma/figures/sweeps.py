@@ -47,11 +47,12 @@ def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "")
 
 
 def gain_figure(gains: pd.DataFrame, *, x: str, metric: str, title: str = "") -> go.Figure:
-    """The gain over each baseline in per cent, with its band; ``gains`` is from ``paired_gains``."""
+    """The gain over each baseline in per cent, with its band, from ``paired_gains``."""
     rows = _rows(gains, x, metric, "gain", "paired_gains")
     quantity = AXIS_TITLES.get(metric, theme.escape(metric)).partition(" (")[0]
     y_title = f"Gain in {quantity[0].lower()}{quantity[1:]} (%)"
-    return _figure(_banded(rows, x, "gain", "baseline", scale=100), rows, x, y_title, title)
+    figure = _figure(_banded(rows, x, "gain", "baseline", scale=100), rows, x, y_title, title)
+    return figure.update_yaxes(rangemode="tozero")
 
 
 def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure:
@@ -97,16 +98,22 @@ def _curves(
     own = [name for name in rows[who].unique() if name not in theme.SCHEMES]
     for (scheme, *values), curve in rows.groupby([who, *others], sort=False):
         style = theme.scheme_style(str(scheme), own.index(scheme) if scheme in own else 0)
+        variant = variants.index(tuple(values)) if others else 0
         if others:
             settings = ", ".join(map(_setting_text, others, values))
-            dash = _DASHES[variants.index(tuple(values)) % len(_DASHES)]
+            dash = _DASHES[variant % len(_DASHES)]
             style = style._replace(label=f"{style.label}, {settings}", dash=dash)
-        yield curve.sort_values(x) if _is_numeric(curve[x]) else curve, style.trace()
+        look = style.trace()
+        if variant:  # a ring round the first variant's marker, where the curves coincide
+            symbol = style.symbol.removesuffix("-open") + "-open"
+            look["marker"] |= {"symbol": symbol, "size": 8 + 3 * min(variant, 3)}
+        yield curve.sort_values(x) if _is_numeric(curve[x]) else curve, look
 
 
 def _setting_text(name: str, value: Any) -> str:
     if name == "scenario":
         return str(value)
+    name = "floor" if name == "min_rate" else name
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
 
 
@@ -124,7 +131,7 @@ def _banded(rows: pd.DataFrame, x: str, y: str, who: str, scale: float) -> list[
                     "y": high.dropna().tolist() + low.dropna().tolist()[::-1],
                     "mode": "none",
                     "fill": "toself",
-                    "fillcolor": theme.translucent(style["line"]["color"], 0.15),
+                    "fillcolor": theme.translucent(style["line"]["color"], 0.11),
                     "hoverinfo": "skip",
                     "showlegend": False,
                     **group,

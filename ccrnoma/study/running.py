@@ -22,6 +22,7 @@ from ccrnoma.study.store import Store
 
 DEFAULT_DROPS = 100
 SEEDS_PER_STUDY = 10**9
+MAX_SEED = 2**32  # keeps every drop's seed within 64 bits
 MAX_ROWS = 50_000_000
 _SIZES = ("n_subcarriers", "n_pus", "n_sus")
 _PAPER_SIZE = 32 * (3 + 3)
@@ -83,7 +84,7 @@ def run_study(
         grid,
         resolve(schemes, options),
         _checks.integer("n_drops", n_drops, 1, MAX_ROWS if drops is None else len(drops)),
-        _checks.integer("seed", seed, 0, 2**32),
+        _checks.integer("seed", seed, 0, MAX_SEED),
         drops,
     )
     workers, hidden = chunks.worker_count(n_jobs), not _checks.flag("progress", progress)
@@ -100,8 +101,6 @@ def run_study(
                 for finished in results:
                     study.keep(finished)
                     bar.update(sum(map(len, finished.rows.values())))
-    if study.unstored:
-        _warn(study.unstored)
 
     table = study.table()
     table.attrs["study"] = {
@@ -113,7 +112,7 @@ def run_study(
         "own_drops_sha256": _digest(*(d.encode() for d in study.digests)) if drops else None,
         "versions": dict(versions.versions()),
     }
-    _warn_about_failures(table)
+    _warn_about_failures(table, study.unstored)
     return table
 
 
@@ -265,7 +264,9 @@ def _warn_about_code(schemes: list[Scheme], *, storing: bool) -> None:
             )
 
 
-def _warn_about_failures(table: pd.DataFrame) -> None:
+def _warn_about_failures(table: pd.DataFrame, unstored: str) -> None:
+    if unstored:
+        _warn(unstored)
     failed = table.loc[table["status"].isin(["error", "violation"]), ["scheme", "message"]]
     for label, messages in failed.groupby("scheme", sort=False)["message"]:
         _warn(
@@ -275,4 +276,4 @@ def _warn_about_failures(table: pd.DataFrame) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)
+    warnings.warn(message, stacklevel=4)

@@ -24,7 +24,7 @@ BUILT_IN: dict[str, tuple[dict[str, Any], int]] = {
     "exact": ({"method": "exact", "max_nodes": 2000}, 50),
     "sca": ({"method": "sca", "variant": "tuned"}, 2),
     "sca-paper": ({"method": "sca", "variant": "paper"}, 2),
-    "polyblock": ({"method": "polyblock", "max_iterations": 2000}, 1),
+    "polyblock": ({"method": "polyblock", "max_iterations": 10_000}, 1),
     "no-sic": ({"method": "no-sic", "max_nodes": 200}, 50),
     "random-pairing": ({"method": "random-pairing", "max_nodes": 2000}, 50),
     "direct-only": ({"method": "direct-only", "max_nodes": 2000}, 50),
@@ -97,6 +97,8 @@ class Scheme:
                 time_s = time.perf_counter() - start
                 row = _audited_row(problem, result)
         except (Exception, SystemExit) as error:
+            if _was_interrupted(error):
+                raise KeyboardInterrupt from None
             time_s = time.perf_counter() - start
             row = {"status": "error", "message": f"{type(error).__name__}: {error}"[:1000]}
         return row | {"time_s": time_s}
@@ -156,6 +158,13 @@ def global_generators_restored() -> Iterator[None]:
         np.random.set_state(numpy_state)  # noqa: NPY002
 
 
+def _was_interrupted(error: BaseException | None) -> bool:
+    # Compiled code can turn Ctrl-C into a SystemError, which must not pass for a failed drop.
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__ or error.__cause__ if isinstance(error, SystemError) else None
+    return error is not None
+
+
 def _seed_global_generators(seed: int) -> None:
     # A scheme that calls np.random.rand() then gives the same on any worker.
     random.seed(seed)
@@ -189,12 +198,9 @@ def _own(label: str, function: Callable[..., Any], options: dict[str, Any]) -> S
         )
     try:
         signature = inspect.signature(function)
-    except ValueError:  # a compiled function may not tell
-        return Scheme(label, {}, _USER_CHUNK, False, UserCode(_name(function), function))
-    takes_seed = "seed" in signature.parameters and "seed" not in getattr(function, "keywords", {})
-    try:
+        takes_seed = "seed" in signature.parameters.keys() - getattr(function, "keywords", {})
         signature.bind(None, **({"seed": 0} if takes_seed else {}))
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
         raise ValueError(
             f"scheme {label!r} must take a problem and, if it likes, seed: {error}"
         ) from None

@@ -20,14 +20,7 @@ class Store:
     """A key says all that a result depends on, so an entry is either right or never looked up."""
 
     def __init__(self, folder: Any) -> None:
-        if not isinstance(folder, str | os.PathLike) or folder == "":
-            raise ValueError(f"store must be a folder's path or None, not {folder!r}")
-        self.folder = Path(folder).expanduser()
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
-        except OSError as error:
-            raise ValueError(f"store must be a folder that can be written to: {error}") from None
+        self.folder = writable_folder("store", folder)
 
     def read(self, key: dict[str, Any]) -> Iterator[Row]:
         """Every intact row under this key. A damaged chunk counts as missing."""
@@ -54,6 +47,19 @@ class Store:
         name = f"{rows[0]['drop']:06}-{rows[-1]['drop']:06}-{inputs}.json"
         with atomic(self.folder / digest(key) / name) as draft:
             draft.write_text(text, encoding="utf-8")
+
+
+def writable_folder(name: str, path: Any) -> Path:
+    """The folder, made if need be."""
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise ValueError(f"{name} must be a folder's path or None, not {path!r}")
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"{name} must be a folder that can be written to: {error}") from None
+    return folder
 
 
 def digest(value: Any) -> str:

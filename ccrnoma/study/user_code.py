@@ -30,6 +30,7 @@ _REACHES_OUTSIDE = re.compile(
     r"eval|exec|globals|modules|__import__|import_module|run_path|get_ipython"
 )
 _WRITE_MODES = ("a", "w", "ab", "wb")
+_IMMUTABLE_TYPE = 1 << 8  # the flag of classes written in C
 _CACHED_FUNCTION = type(functools.cache(len))
 _BOOKKEEPING = re.compile(
     r"__(builtins|cached|loader|spec|dict|weakref|slotnames|firstlineno|annotations|"
@@ -126,8 +127,9 @@ class _Walk:
         if isinstance(value, ModuleType):
             return value.__name__, self._is_own(value.__name__) and _members(value)
         if isinstance(value, type):
-            own = self._is_own(value.__module__) and (value.__bases__, type(value), _members(value))
-            return value.__module__, value.__qualname__, own
+            own = self._is_own(value.__module__) or _is_generated(value)
+            body = own and (value.__bases__, type(value), _members(value))
+            return value.__module__, value.__qualname__, body
         if isinstance(value, FunctionType):
             return self._function_parts(value)
         if isinstance(value, CodeType):
@@ -146,11 +148,12 @@ class _Walk:
 
     def _function_parts(self, function: FunctionType) -> Any:
         closure = tuple(_contents(cell) for cell in function.__closure__ or ())
-        home = function.__globals__.get("__name__", "")
+        home = function.__globals__.get("__name__") or ""
+        defaults = function.__defaults__, function.__kwdefaults__
         if not self._is_own(home):
             self._check_name(function.__name__)
             # A library's decorator keeps the user's function in its closure.
-            return home, function.__code__.co_qualname, closure
+            return home, function.__code__, defaults, closure
         steps = list(_instructions(function.__code__))
         for step in steps:
             if step.opname == "IMPORT_NAME" and not _is_library(step.argval):
@@ -165,7 +168,6 @@ class _Walk:
         used = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         scope = function.__globals__
         outer = tuple((name, scope[name]) for name in sorted(used) if name in scope)
-        defaults = function.__defaults__, function.__kwdefaults__
         return function.__code__, defaults, closure, outer, vars(function)
 
     def _object_parts(self, value: Any) -> Any:
@@ -204,11 +206,18 @@ def _is_library(module: str) -> bool:
         return False
     if top == "ccrnoma" or top in sys.builtin_module_names:
         return True
-    if top in sys.modules:
-        origin = getattr(sys.modules[top], "__file__", None)
+    if top in sys.modules:  # a namespace package has no file, but its modules do
+        origin = getattr(sys.modules.get(module), "__file__", None)
+        origin = origin or getattr(sys.modules[top], "__file__", None)
     else:
         origin = getattr(find_spec(top), "origin", None)
     return origin is not None and any(map(Path(origin).is_relative_to, _LIBRARY_FOLDERS))
+
+
+def _is_generated(kind: type) -> bool:
+    """Whether a library made this class on request, as ``make_dataclass`` does."""
+    mutable = not kind.__flags__ & _IMMUTABLE_TYPE
+    return mutable and getattr(sys.modules.get(kind.__module__), kind.__name__, None) is not kind
 
 
 def _members(holder: Any) -> tuple[Any, ...]:

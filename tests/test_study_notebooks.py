@@ -1,0 +1,96 @@
+"""The notebooks of Figs. 3 and 4, run by papermill's command from another directory."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ccrnoma
+
+NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+
+
+def papermill(folder, name, arguments):
+    command = [sys.executable, "-m", "papermill", NOTEBOOKS / f"{name}.ipynb", "out.ipynb"]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return subprocess.run(
+        [*command, *shlex.split(f"-p n_jobs 1 {arguments}")],
+        cwd=folder,
+        env=os.environ | {"PATH": path, "CCRNOMA_QUICK": ""},
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_fig3_takes_its_parameters_and_writes_its_files(tmp_path):
+    run = papermill(
+        tmp_path,
+        "fig3_distance",
+        "-p preset weak-direct -p n_drops 3 -p seed 5 -p distances 0.8,0.2 -p sca_drops 1 "
+        "-p schemes 'exact, sca, random-pairing' -p n_subcarriers 8 -p direct_blocked false "
+        "-p pu_weight 1,2,3 -p pairing all -p output_dir 'my results/a'",
+    )
+    assert run.returncode == 0, run.stderr
+    folder = tmp_path / "my results" / "a"
+    for suffix, start in ((".html", b"<!doctype"), (".pdf", b"%PDF"), (".svg", b"<?xml")):
+        assert (folder / f"fig3_distance{suffix}").read_bytes().startswith(start)
+    table = pd.read_csv(folder / "fig3_distance.csv")
+    assert table["scheme"].value_counts().to_dict() == {"exact": 6, "random-pairing": 6, "sca": 2}
+    scenario = ccrnoma.Scenario.preset("weak-direct", n_subcarriers=8, pu_weight=(1, 2, 3))
+    problem = scenario.replace(normalized_distance=0.8).draw(seed=5 * 10**9)
+    assert table["objective"][0] == pytest.approx(ccrnoma.solve(problem).objective)
+    meta = json.loads((folder / "fig3_distance.meta.json").read_text())
+    assert meta["study"]["schemes"]["random-pairing"]["pairing"] == "all"
+
+
+def test_fig4_runs_both_presets_and_both_floors(tmp_path):
+    run = papermill(
+        tmp_path,
+        "fig4_users",
+        "-p n_drops 2 -p user_counts '[1, 3]' -p schemes exact,no-sic -p output_dir .",
+    )
+    assert run.returncode == 0, run.stderr
+    table = pd.read_csv(tmp_path / "fig4_users.csv")
+    assert table.groupby(["scenario", "min_rate", "n_pus", "n_sus"]).size().tolist() == [4] * 8
+    scenario = ccrnoma.Scenario(n_pus=1, n_sus=1, normalized_distance=0.6)
+    solution = ccrnoma.solve(scenario.draw(seed=0))
+    expected = (solution.pu_rates.sum() + solution.su_rates.sum()) / 2
+    assert table["rate_per_user"][0] == pytest.approx(expected)
+    assert (tmp_path / "fig4_users.pdf").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("fig3_distance", "-p n_drops 1 -p schemes no-sic -p distances 0.5"),
+        (
+            "fig3_distance",
+            "-p n_drops 2 -p min_rate 1e4 -p schemes exact,no-sic,sca -p sca_points 1",
+        ),
+        ("fig4_users", "-p n_drops 2 -p min_rates 1,1e4 -p schemes sca -p user_counts 1,2"),
+    ],
+)
+def test_sparse_and_infeasible_runs_finish_and_write_nothing_unasked(tmp_path, name, arguments):
+    run = papermill(tmp_path, name, f"-p preset table-1 -p n_subcarriers 4 {arguments}")
+    assert run.returncode == 0, run.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("fig3_distance", "-p ndrops 5", "did you mean 'n_drops'"),
+        ("fig3_distance", "-p output_dir out.ipynb/results", "output_dir must be a folder"),
+        ("fig4_users", "-p n_pus 4", "set user_counts instead"),
+    ],
+)
+def test_a_wrong_parameter_fails_before_the_study(tmp_path, name, arguments, message):
+    run = papermill(tmp_path, name, arguments)
+    assert run.returncode != 0
+    assert message in run.stderr
+    assert 'Exception encountered at "In [3]"' in run.stderr
