@@ -98,6 +98,8 @@ def test_same_as_the_clean_file(write, name):
         (CLEAN.replace("feeder", "feeder (dB)"), "'feeder .dB.' is in dB and 'direct_1' is not"),
         ("SNR in dB\n" + CLEAN, "line 1 speaks of dB"),
         (SMALL + "dB,dB,dB,dB\n1,2,3,4", "line 2 speaks of dB"),
+        (SMALL + "db,1/W,1/W,1/W\n1,2,3,4", "line 2 speaks of dB"),
+        (SMALL + "1,2,3,4\n" + CLEAN, "line 2 is a row of numbers above the header in line 3"),
         ("F_ST_dB,F_1_dB,H_1_dB,G_1_dB\n1,2,3,4", "line 1 speaks of dB"),
         ("# ccrnoma channels format 2\nanything", "version 2.*upgrade"),
         ("\n".join(ROWS), "no header"),

@@ -44,6 +44,9 @@ def find_header(lines: list[str]) -> Header:
             f"no header in the first {len(lines)} lines: a table has one row per subcarrier, "
             "under the names feeder, direct_1…, relay_pu_1…, relay_su_1…"
         )
+    for above, line in enumerate(lines[: number - 1], 1):
+        if re.fullmatch(r"(?:[-+.\deE]+[,;|\s]+){4,}", line.lstrip()):
+            raise ValueError(f"line {above} is a row of numbers above the header in line {number}")
     no_sus = any(plain(line) == plain(NO_SUS) for line in lines[:number])
     try:
         labels, columns = _labels(names), _columns(names, no_sus)

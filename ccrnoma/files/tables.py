@@ -22,6 +22,7 @@ _MAX_LINE_LENGTH = 2**20
 _HEADER_WITHIN_LINES = 100
 _COMMENT = re.compile(r"#+\s|#[A-Z]?[a-z]")  # a row that starts with #N/A is not a comment
 _UNIT = re.compile(r"[(\[]?(dB|linear|1?/W|per W(att)?|-+|)[)\]]?", re.I)
+_HAS_NUMBER = re.compile(r"\d(?!/W)")
 _SAYS_DB = re.compile(r"(\bin |[(\[_]|units?\W+)dB\b", re.I)
 
 
@@ -98,7 +99,8 @@ def _check_decibels(top: list[str], header: Header, units: Units) -> None:
         )
     marked = [n for n, line in enumerate(top[: header.line - 1], 1) if _SAYS_DB.search(line)]
     marked += [header.line] * any(in_db)
-    marked += [n for n, x in enumerate(top, 1) if n > header.line and len(re.findall("dB", x)) > 2]
+    below = enumerate(top[header.line :], header.line + 1)
+    marked += [n for n, x in below if re.search(r"\bdB\b", x, re.I) and not _HAS_NUMBER.search(x)]
     if marked and units.values is None:
         raise ValueError(
             f"line {marked[0]} speaks of dB: pass values='db' with noise_dbm, "
