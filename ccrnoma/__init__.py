@@ -1,5 +1,6 @@
 """Resource allocation for MC-NOMA with cognitive relaying (arXiv 1707.06483)."""
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ccrnoma.study import run_study
 
 __version__ = "0.1.0"
+_IMPORTED_AT = time.time()  # a study's store must know whether the source changed since
 
 __all__ = [
     "Allocation",

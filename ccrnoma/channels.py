@@ -48,17 +48,17 @@ class Channels(_checks.ArrayRecord):
 
     @property
     def n_subcarriers(self) -> int:
-        """N."""
+        """The number of subcarriers, N."""
         return self.direct.shape[0]
 
     @property
     def n_pus(self) -> int:
-        """K."""
+        """The number of primary users, K."""
         return self.direct.shape[1]
 
     @property
     def n_sus(self) -> int:
-        """J."""
+        """The number of secondary users, J."""
         return self.relay_su.shape[1]
 
     def __repr__(self) -> str:

@@ -25,8 +25,8 @@ class Problem(_checks.ArrayRecord):
         primary_budget_w: Total power of the primary base station (C4).
         secondary_budget_w: Total power of the secondary base station (C3).
         min_rate: Each PU's rate floor, R_req (C2).
-        pu_weight: w.
-        su_weight: μ.
+        pu_weight: The weight of PU rates, w.
+        su_weight: The weight of SU rates, μ.
         sic: Whether an SU cancels the PU's signal. With SIC a pair needs H ≤ G. Without it any
             pair will do, and the SU hears the PU's signal as noise.
         allowed_pairs: Booleans of shape (N, K, J), or (K, J) for all subcarriers alike: which

@@ -43,9 +43,9 @@ class Scenario:
     """A family of random drops. The defaults are the paper's Table I.
 
     Attributes:
-        n_subcarriers: N.
-        n_pus: K.
-        n_sus: J; may be 0.
+        n_subcarriers: The number of subcarriers, N.
+        n_pus: The number of primary users, K.
+        n_sus: The number of secondary users, J; may be 0.
         normalized_distance: Where the secondary base station stands: 0 is the reference distance
             from the primary one, 1 is the edge of the primary cell.
         primary_budget_w: The primary base station's power; 10 W is 40 dBm.

@@ -13,8 +13,9 @@ from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.exact.compiling import announcing_compilation
+from ccrnoma.solvers.exact.nodes import load_kernels
 from ccrnoma.solvers.exact.options import DIRECT, Table, list_options, weight_unit
-from ccrnoma.solvers.exact.search import Search, load_kernels
+from ccrnoma.solvers.exact.search import Search
 
 SMALLEST_GAP = 1e-10  # below this, rounding errors decide
 NODES_TO_EXPLAIN = 10  # per attempt to leave a floor out of a conflict
@@ -25,11 +26,11 @@ def run(
 ) -> Outcome:
     node_limit = math.inf if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1)
     _load()
-    deadline = time.perf_counter() + time_limit_s
+    started_s = time.perf_counter()
     table, unit = list_options(problem), weight_unit(problem)
     search_gap = max(gap, SMALLEST_GAP) if unit else math.inf
     search = Search(table, problem.min_rate, search_gap, one=1 / (unit or 1))
-    limit = search.run(deadline, node_limit)
+    limit = search.run(started_s, time_limit_s, node_limit)
     search.record()
 
     def scaled(value: float | None) -> float | None:
@@ -40,7 +41,7 @@ def run(
         for row in search.history
     ]
     if search.infeasible:
-        message = _explain(table, problem.min_rate, deadline)
+        message = _explain(table, problem.min_rate, started_s, time_limit_s)
         return Outcome(infeasible=True, history=history, message=message)
     nodes = f"{search.n_nodes} node{'s' * (search.n_nodes > 1)}"
     return Outcome(
@@ -63,16 +64,16 @@ def _allocation(problem: Problem, modes: Table, powers: Floats) -> Allocation:
     )
 
 
-def _explain(table: Table, floors: Floats, deadline: float) -> str:
+def _explain(table: Table, floors: Floats, started_s: float, time_limit_s: float) -> str:
     """Name floors that are proven to conflict, as few as a short search can."""
 
     def conflict(pus: list[int]) -> bool:
-        if time.perf_counter() >= deadline:
+        if time.perf_counter() >= started_s + time_limit_s:
             return False
         kept = np.zeros_like(floors)
         kept[pus] = floors[pus]
         search = Search(table, kept, gap=math.inf, one=1.0)
-        search.run(deadline, NODES_TO_EXPLAIN)
+        search.run(started_s, time_limit_s, NODES_TO_EXPLAIN)
         return search.infeasible
 
     pus = np.flatnonzero(floors).tolist()
@@ -94,4 +95,6 @@ def _load() -> None:
     gain = np.ones((1, 1))
     channels = Channels(direct=gain, feeder=gain[0], relay_pu=gain, relay_su=gain)
     with announcing_compilation():
-        load_kernels(list_options(Problem(channels)))
+        table = list_options(Problem(channels))
+        Search(table, np.ones(1), gap=1e-6, one=1.0).run(0.0, math.inf, 1)
+        load_kernels(table)

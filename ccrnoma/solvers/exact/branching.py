@@ -32,9 +32,14 @@ class Branch(NamedTuple):
     sinr: float
 
 
+NO_BRANCH = Branch(0.0, 0.0, ANY, ANY, ANY, 0, ANY, 0.0)
+
+
 @compiled
-def choose_branch(dual: Dual, counts: Ints, prices: Floats, temperature: float) -> Branch:
-    """The branch that promises to lower the bound most; its score is 0 if there is none.
+def choose_branch(
+    dual: Dual, live: Ints, counts: Ints, prices: Floats, temperature: float
+) -> Branch:
+    """The branch that promises to lower the bound most, or NO_BRANCH.
 
     Forcing an amount to move by d lowers the bound by about d² / 2V, where V is the dual's
     curvature along a price on that amount once the other prices have adjusted. A tie between
@@ -81,6 +86,16 @@ def choose_branch(dual: Dual, counts: Ints, prices: Floats, temperature: float) 
         for u in range(starts[place], starts[place + 1]):
             whiten(factor, n_free, pulls[u])
 
+    # Shares as they will be once the prices have converged, so that no residual looks fractional.
+    shares = np.empty(n_unsure)
+    for a in range(n_free):
+        use[a] = dual.gradient[free[a]]
+    whiten(factor, n_free, use)
+    for u in range(n_unsure):
+        shares[u] = responses[unsure[u]].share
+        for a in range(n_free):
+            shares[u] -= pulls[u, a] * use[a] / temperature
+
     groups = [(ANY, ANY, kinds) for kinds in (DIRECT, RELAYED, TOKEN)]
     for k in range(len(floors)):
         for kinds in (DIRECT + RELAYED, DIRECT, RELAYED):
@@ -88,26 +103,27 @@ def choose_branch(dual: Dual, counts: Ints, prices: Floats, temperature: float) 
     for j in range(n_sus):
         groups.append((ANY, j, ALL_KINDS))
 
-    best = Branch(0.0, 0.0, ANY, ANY, ANY, 0, ANY, 0.0)
+    best = NO_BRANCH
     pull, total_pull = np.zeros(n_free), np.zeros(n_free)
     for pu, su, kinds in groups:
         total = total_spread = 0.0
         total_pull.fill(0.0)
         for place in range(n_open):
-            inside = outside = 0.0
+            inside = outside = amount = 0.0
             for u in range(starts[place], starts[place + 1]):
                 response = responses[unsure[u]]
                 subcarrier = options[response.option].subcarrier
                 if in_group(options[response.option], pu, su, kinds):
                     inside += response.share
+                    amount += shares[u]
                     for a in range(n_free):
                         pull[a] += pulls[u, a]
                 else:
                     outside += response.share
             if inside:
-                total += inside
+                total += amount
                 total_spread += inside * outside
-                score = _score(inside, inside * outside, pull, temperature)
+                score = _score(amount, inside * outside, pull, temperature)
                 if outside and score > best.score:
                     best = Branch(score, inside, subcarrier, pu, su, kinds, ANY, 0.0)
                 for a in range(n_free):
@@ -115,7 +131,7 @@ def choose_branch(dual: Dual, counts: Ints, prices: Floats, temperature: float) 
                     pull[a] = 0.0
         # A count is preferred: it leaves no near twin of the subcarrier to take its place.
         score = 2 * _score(total % 1, total_spread, total_pull, temperature)
-        if score > best.score and 1e-3 < total % 1 < 1 - 1e-3:
+        if score > best.score and 0.01 < total % 1 < 0.99:
             for response in responses:
                 sure = response.share >= 1 - SURE
                 total += sure and in_group(options[response.option], pu, su, kinds)
@@ -125,7 +141,7 @@ def choose_branch(dual: Dual, counts: Ints, prices: Floats, temperature: float) 
     for u in range(n_unsure):
         response = responses[unsure[u]]
         option, share = options[response.option], response.share
-        score = 0.99 * _score(share, share * (1 - share), pulls[u], temperature)
+        score = 0.99 * _score(shares[u], share * (1 - share), pulls[u], temperature)
         if score > best.score:
             sinr = 0.0
             for v in (u - 1, u + 1):  # its other local maximum
@@ -134,7 +150,7 @@ def choose_branch(dual: Dual, counts: Ints, prices: Floats, temperature: float) 
                     part = min(max(twin.share / (share + twin.share), 0.2), 0.8)
                     rate = response.rate + part * (twin.rate - response.rate)
                     sinr = math.expm1(rate / option.bits_per_nat)
-            best = Branch(score, share, option.subcarrier, ANY, ANY, 0, response.option, sinr)
+            best = Branch(score, share, option.subcarrier, ANY, ANY, 0, live[response.option], sinr)
     return best
 
 
@@ -146,7 +162,8 @@ def _score(fraction: float, spread: float, pull: Floats, temperature: float) -> 
     curvature = max(curvature, 1e-9 * spread / temperature)
     if curvature <= 0:
         return 0.0
-    return fraction * (1 - fraction) * math.sqrt(abs(min(fraction, 1 - fraction))) / curvature
+    nearest = max(min(fraction, 1 - fraction), SURE)
+    return nearest**1.5 * (1 - nearest) / curvature
 
 
 @compiled

@@ -12,7 +12,7 @@ import numpy as np
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import compiled
 from ccrnoma.solvers.exact.options import Record, Table
-from ccrnoma.solvers.exact.response import RESPONSE, respond
+from ccrnoma.solvers.exact.response import RESPONSE, respond, respond_interfered
 
 ANY = -1
 # A row of ``counts`` says: sign × (number of subcarriers used by this group) ≥ sign × limit.
@@ -99,8 +99,13 @@ def evaluate(dual: Dual, prices: Floats, temperature: float) -> None:
         subcarrier, first, best = options[index].subcarrier, count, -math.inf
         while index < len(options) and options[index].subcarrier == subcarrier:
             option, start = options[index], count
-            floor_price = prices[2 + option.pu]
-            count = respond(option, prices[0] * option.f, prices[1], floor_price, responses, count)
+            c, floor_price, out = prices[0] * option.f, prices[2 + option.pu], responses[count]
+            if option.interfered:
+                spare = responses[count + 1]
+                count += respond_interfered(option, c, prices[1], floor_price, out, spare)
+            else:
+                respond(option, c, prices[1], floor_price, out)
+                count += 1
             bonus = 0.0
             for row in range(size - n_fixed):
                 bonus += signs[index, row] * prices[n_fixed + row]

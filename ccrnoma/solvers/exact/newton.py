@@ -14,6 +14,7 @@ from ccrnoma.solvers.exact.options import Table
 
 MAX_FALL = 30.0  # a budget's price falls at most this many times in a step
 COOLING = 0.2
+STUCK = 25  # trials in one line search
 
 
 @compiled
@@ -41,18 +42,19 @@ def minimise(
     sharpness: float,
     tolerance: float,
     max_evaluations: int,
-) -> tuple[float, float, bool, int]:
+) -> tuple[float, float, bool]:
     """Move ``prices`` until the bound reaches the cutoff, or is known not to.
 
     The second is so when the smoothing blurs the bound by at most ``sharpness`` times its
-    distance from the cutoff, or by ``tolerance``. With no sharpness the temperature stays, and
-    the run ends when the responses meet every constraint to ``tolerance``, relative.
+    distance from the cutoff, or by ``tolerance``. With no sharpness the run ends
+    when the responses meet every constraint to ``tolerance``, relative.
 
-    Returns the best bound, the temperature, whether it finished, and the evaluations spent.
+    Returns the best bound, the temperature, and whether it finished.
     """
     size, totals, gradient = len(prices), dual.totals[0], dual.gradient
     step, origin, target = np.zeros(size), np.zeros(size), np.zeros(size)
     factor, free = np.zeros((size, size)), np.empty(size, dtype=np.int64)
+    has_jumps = len(dual.responses) > len(dual.options)
     best, spent, scale = math.inf, 0, prices[0] + prices[1]
 
     # The line search keeps a bracket [near, far] along the step, with values and slopes.
@@ -63,7 +65,7 @@ def minimise(
         spent += 1
         best = min(best, totals.bound)
         if best <= cutoff:
-            return best, temperature, True, spent
+            return best, temperature, True
 
         if trials:
             slope = _dot(gradient, step)
@@ -89,15 +91,19 @@ def minimise(
                 continue
 
         if spent > max_evaluations:
-            return best, temperature, False, spent
-        trials = 0
+            return best, temperature, False
+        stuck, trials = trials > STUCK, 0
+        if stuck and has_jumps:
+            # Where a second local maximum appears, the smoothing jumps by about the temperature.
+            temperature *= COOLING
+            continue
         if prices[0] + prices[1] > 4 * scale and sharpness:
             # Near infeasibility all prices grow, and with them the values being smoothed.
             temperature *= min((prices[0] + prices[1]) / scale, 4.0)
             scale = prices[0] + prices[1]
             continue
         if not sharpness and _settled(dual, prices, tolerance):
-            return best, temperature, True, spent
+            return best, temperature, True
 
         _newton_step(dual, prices, gradient, step, factor, free)
         decrement = -_dot(gradient, step)
@@ -106,8 +112,9 @@ def minimise(
         if sharpness:
             allowed = max(min(sharpness * (best - cutoff), 1e-3 * best), tolerance, totals.noise)
             if totals.blur <= allowed:
-                if decrement <= max(min(0.01 * temperature, 0.1 * allowed), totals.noise):
-                    return best, temperature, True, spent
+                close = decrement <= max(min(0.01 * temperature, 0.1 * allowed), totals.noise)
+                if close and _violation(dual) < 0.01 and _unspent(dual, prices) <= 10 * allowed:
+                    return best, temperature, True
             elif decrement <= max(0.3 * temperature, totals.noise):
                 # Follow the path of minimisers along its tangent.
                 cooler = temperature * min(max(0.7 * allowed / totals.blur, COOLING), 0.7)
@@ -118,7 +125,7 @@ def minimise(
                 _move(prices, origin, step, 1.0)
                 continue
         if not decrement > 0:
-            return best, temperature, True, spent
+            return best, temperature, True
 
         t_max = 1e3
         for i in range(size):
@@ -131,12 +138,27 @@ def minimise(
 
 @compiled
 def _settled(dual: Dual, prices: Floats, tolerance: float) -> bool:
-    unspent = 0.0
+    allowed = tolerance * dual.totals[0].bound + dual.totals[0].noise + 3 * MIN_PRICE
+    return _unspent(dual, prices) <= allowed and _violation(dual) <= tolerance
+
+
+@compiled
+def _unspent(dual: Dual, prices: Floats) -> float:
+    """The price of what the responses leave unused."""
+    total = 0.0
     for i in range(len(prices)):
-        if dual.gradient[i] < -tolerance * abs(dual.offsets[i]):
-            return False
-        unspent += max(dual.gradient[i], 0.0) * prices[i]
-    return unspent <= tolerance * dual.totals[0].bound + dual.totals[0].noise + 3 * MIN_PRICE
+        total += max(dual.gradient[i], 0.0) * prices[i]
+    return total
+
+
+@compiled
+def _violation(dual: Dual) -> float:
+    """How far the responses break a budget or a floor, relative to it."""
+    worst = 0.0
+    for i in range(2 + len(dual.floors)):
+        if dual.gradient[i] < 0:
+            worst = max(worst, -dual.gradient[i] / abs(dual.offsets[i]))
+    return worst
 
 
 @compiled
@@ -186,11 +208,13 @@ def free_prices(prices: Floats, gradient: Floats, free: Ints) -> int:
 @compiled
 def factorise(dual: Dual, prices: Floats, free: Ints, n_free: int, factor: Floats) -> None:
     """Cholesky factor of the Hessian on the free prices, damped where the dual is flat."""
-    per_subcarrier = (prices[0] + prices[1]) / (dual.options[-1].subcarrier + 1)
+    worth = max(prices[0] + prices[1], dual.totals[0].bound) / (dual.options[-1].subcarrier + 1)
     for a in range(n_free):
         i = free[a]
         # With no curvature a step is ``reach`` long. The damping vanishes with the gradient.
-        reach = 4 * prices[i] if i < 2 else 4 * (prices[i] + per_subcarrier)
+        reach = 4 * prices[i]
+        if i >= 2 or dual.gradient[i] < 0:
+            reach += worth / (min(abs(dual.offsets[i]), 1.0) or 1.0)
         slope = abs(dual.gradient[i]) + 1e-12 * abs(dual.offsets[i])
         damping = slope / reach + 1e-12 * abs(dual.hessian[i, i]) + 1e-200
         for b in range(a + 1):

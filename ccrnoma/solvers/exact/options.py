@@ -43,6 +43,7 @@ OPTION = np.dtype(
 )
 
 NEGLIGIBLE_SNR = 1e-100  # at full power; below it a link counts as blocked
+HEADROOM = 1e3  # an SINR limit at the budget itself would put a kink where the optimum often is
 TOKEN_RATE = 1.0  # bit/s/Hz. Without SIC, any PU rate above this costs the SU nearly everything
 
 
@@ -130,7 +131,7 @@ def _fill(
                 bits_per_nat = (0.5 if relayed else 1.0) / math.log(2)
                 enough = math.expm1(min_rate[k] / bits_per_nat)
                 token = math.expm1(min(min_rate[k], TOKEN_RATE) / bits_per_nat)
-                most = min(first_hop, second_hop) if serves_pu else 0.0
+                most = HEADROOM * min(first_hop, second_hop) if serves_pu else 0.0
                 interfered = serves_pu and serves_su and not sic
 
                 # A non-convex option comes in pieces, cut where the PU's rate starts to count.

@@ -15,8 +15,11 @@ SHORTFALL = 1e-8  # a floor may be missed by this much, a tenth of the audit's t
 
 
 @compiled
-def round_shares(dual: Dual) -> Table:
-    """One option per subcarrier, keeping each PU's number of subcarriers of each kind."""
+def round_shares(dual: Dual, secured: float) -> Table:
+    """One option per subcarrier, keeping each PU's number of subcarriers of each kind.
+
+    Before that, each PU is given subcarriers until it has over ``secured`` times its floor.
+    """
     options, floors = dual.options, dual.floors
     responses = dual.responses[: dual.totals[0].n_responses]
     picked = np.full(options[-1].subcarrier + 1, -1)
@@ -33,12 +36,13 @@ def round_shares(dual: Dual) -> Table:
             n_unsure += 1
     order = np.argsort(doubt[:n_unsure], kind="mergesort")
 
-    # By falling share: PUs that have nothing yet, then quotas rounded, rounded up, and the rest.
+    # By falling share: starved PUs, then quotas rounded, rounded up, and the rest.
     for least_quota in (math.inf, 0.5, 0.1, -math.inf):
         for place in order:
             r = unsure[place]
             option, rate = options[responses[r].option], responses[r].rate
-            starved = floors[option.pu] > 0 and served[option.pu] == 0 and rate > 0
+            floor = floors[option.pu]
+            starved = floor > 0 and rate > 0 and served[option.pu] <= secured * floor
             wanted = starved or quota[option.pu, option.kind] > least_quota
             if wanted and picked[option.subcarrier] < 0:
                 picked[option.subcarrier] = r
@@ -69,8 +73,9 @@ def set_powers(
     powers = np.zeros((3, len(modes)))
     dual = make_dual(modes, floors, np.empty((0, 5), dtype=np.int64))
     rates, su_powers = np.zeros(len(modes)), powers[2]
+    budget = min(max(200_000 // len(modes), 30), 200)  # evaluations
     for _ in range(2):
-        if minimise(dual, prices, temperature, to_beat, 0.0, RESIDUAL, 200)[0] <= to_beat:
+        if minimise(dual, prices, temperature, to_beat, 0.0, RESIDUAL, budget)[0] <= to_beat:
             return -math.inf, powers
         for n in range(len(modes)):
             rates[n] = su_powers[n] = 0.0

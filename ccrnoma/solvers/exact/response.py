@@ -6,7 +6,8 @@ With s the PU's SINR, x = 1 + s and P the secondary power, an option is worth
 
 where a and m are the weights per nat, c = λ_P f is the primary price of a unit of s, and λ is
 the secondary price. A PU's floor price adds to a, but only up to the floor itself: no subcarrier
-can contribute more than that, and saying so tightens the bound.
+can contribute more than that, and saying so tightens the bound. The values written here leave
+that reward out; the dual adds it.
 """
 
 import math
@@ -14,7 +15,7 @@ import math
 import numpy as np
 
 from ccrnoma.solvers.exact.compiling import compiled
-from ccrnoma.solvers.exact.options import Record, Table
+from ccrnoma.solvers.exact.options import Record
 
 RESPONSE = np.dtype(
     [
@@ -34,46 +35,9 @@ RESPONSE = np.dtype(
 
 
 @compiled
-def respond(
-    option: Record, c: float, price: float, floor_price: float, out: Table, count: int
-) -> int:
-    """Write the option's local maxima to ``out[count:]``, and return the new count.
-
-    The values leave out the floor's reward, which the caller adds.
-    """
+def respond(option: Record, c: float, price: float, floor_price: float, out: Record) -> None:
+    """A direct option, or a relayed one under SIC: concave in the rates."""
     a, bonus = option.pu_weight, floor_price * option.bits_per_nat
-    if not option.interfered:
-        _respond_convex(option, a, bonus, c, price, out[count])
-        return count + 1
-    if option.low < option.enough:  # such an option lies wholly on one side of the floor
-        a += bonus
-
-    # The value falls, rises and falls again in s (any of these may be missing), because
-    # x²·slope is concave in s. So its maxima are the low end and the last peak, and Newton's
-    # method from the right reaches that peak or proves that there is none.
-    at_low = _interfered_at(option, option.low, a, c, price, out[count])[0] <= 0
-    s = min(a / (c + price * option.h) - 1, option.high)
-    if s <= option.low:
-        return count + 1
-    peak = out[count + at_low]
-    for _ in range(100):
-        slope, bend = _interfered_at(option, s, a, c, price, peak)
-        if slope >= 0 and s == option.high:
-            break
-        if bend < 0 and -slope <= -1e-13 * (1 + s) * bend:
-            peak.sinr_give = -((1 + s) ** 2) / bend
-            break
-        s -= slope / bend
-        if at_low and (bend >= 0 or s <= option.low):
-            return count + 1
-        s = min(max(s, option.low), option.high)
-    return count + 1 + at_low
-
-
-@compiled
-def _respond_convex(
-    option: Record, a: float, bonus: float, c: float, price: float, out: Record
-) -> None:
     m, h, g = option.su_weight, option.h, option.g
     level = m / price  # the SU's water level; it gets power while x < level / g
     alone, shared = 1 / (c + price * h), 1 / (c + price * (h - g))
@@ -100,6 +64,37 @@ def _respond_convex(
         out.power_per_sinr, out.power_give = h - g, level / price
         a -= m
     out.sinr_give = x * x / a if s == wanted and a > 0 else 0.0
+
+
+@compiled
+def respond_interfered(
+    option: Record, c: float, price: float, floor_price: float, first: Record, second: Record
+) -> int:
+    """Without SIC: write the option's local maxima, and return whether there are 1 or 2."""
+    a = option.pu_weight
+    if option.low < option.enough:  # such an option lies wholly on one side of the floor
+        a += floor_price * option.bits_per_nat
+
+    # The value falls, rises and falls again in s (any of these may be missing), because
+    # x²·slope is concave in s. So its maxima are the low end and the last peak, and Newton's
+    # method from the right reaches that peak or proves that there is none.
+    at_low = _interfered_at(option, option.low, a, c, price, first)[0] <= 0
+    s = min(a / (c + price * option.h) - 1, option.high)
+    if s <= option.low:
+        return 1
+    peak = second if at_low else first
+    for _ in range(100):
+        slope, bend = _interfered_at(option, s, a, c, price, peak)
+        if slope >= 0 and s == option.high:
+            break
+        if bend < 0 and -slope <= -1e-13 * (1 + s) * bend:
+            peak.sinr_give = -((1 + s) ** 2) / bend
+            break
+        s -= slope / bend
+        if at_low and (bend >= 0 or s <= option.low):
+            return 1
+        s = min(max(s, option.low), option.high)
+    return 1 + at_low
 
 
 @compiled
