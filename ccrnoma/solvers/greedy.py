@@ -21,6 +21,8 @@ def greedy(problem: Problem) -> Allocation | None:
     Returns:
         An allocation, or None if it finds none, which does not prove that there is none.
     """
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
     modes = list_modes(problem, drop_dominated=True, max_modes=MAX_MODES)
     if not np.isfinite(modes.fewest_subcarriers()).all():
         return None

@@ -88,12 +88,8 @@ class Search:
             return Outcome(allocation=idle, message="No link can carry anything.")
 
         stop = self._iterate(gap, max_iterations, rho)
-        if stop != _EMPTY:
-            rounding.round(self.points[-1], self._last_name())
-            if self.recipe.repair_floors and stop != _CLOSED:
-                rounding.repair_floors(self.points[-1], self._last_name())
-            if self.recipe.runners_up and self.history and stop != _CLOSED:
-                rounding.try_runners_up(self.points[1])
+        if stop not in (_EMPTY, _CLOSED):
+            self._finish()
         if time.monotonic() >= self._deadline:
             stop = _STOPS["out of time"]
         return Outcome(
@@ -124,6 +120,15 @@ class Search:
             elif growing:
                 factor *= RHO_GROWTH
         return "Reached max_iterations"
+
+    def _finish(self) -> None:
+        rounding, last = self._rounding, (self.points[-1], self._last_name())
+        runners_up = self.recipe.runners_up and self.history
+        rounding.round(*last)
+        if runners_up:
+            rounding.try_runners_up(self.points[1])
+        if self.recipe.repair_floors and rounding.repair_floors(*last) and runners_up:
+            rounding.try_runners_up(self.points[1])
 
     def _settled(self, gap: float) -> str | None:
         best, last = self._rounding.best, self.history[-1]

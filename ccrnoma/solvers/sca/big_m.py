@@ -15,7 +15,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma._checks import Floats
 from ccrnoma.solvers.sca.modes import Modes, ratio, summing_matrix
 from ccrnoma.solvers.sca.subproblem import Point, Subproblem
 
@@ -28,20 +28,17 @@ class Logarithms:
     """
 
     def __init__(self, gains: sparse.csr_array, powers: cp.Variable) -> None:
-        self._gains, size = gains, gains.shape[0]
+        self.gains, size = gains, gains.shape[0]
         self._scale, self._at_point = cp.Parameter(size), cp.Parameter(size)
-        self._argument = self._scale + cp.multiply(self._scale, gains @ powers)
+        argument = self._scale + cp.multiply(self._scale, gains @ powers)
         # One variable under each logarithm lets the objective, C1 and C2 share its cone.
-        self._below = cp.Variable(size)
-        self.concave = self._at_point + self._below
-        self.tangent = self._at_point + self._argument - 1
-
-    def cones(self, rows: Ints) -> cp.Constraint:
-        """Keeps these rows of ``concave`` at or below the logarithm."""
-        return cp.ExpCone(self._below[rows], np.ones(len(rows)), self._argument[rows])
+        below = cp.Variable(size)
+        self.cones = cp.ExpCone(below, np.ones(size), argument)
+        self.concave = self._at_point + below
+        self.tangent = self._at_point + argument - 1
 
     def at(self, powers: Floats) -> Floats:
-        return np.log1p(self._gains @ powers)
+        return np.log1p(self.gains @ powers)
 
     def expand_at(self, powers: Floats) -> None:
         self._at_point.value = self.at(powers)
@@ -100,7 +97,7 @@ class BigMSubproblem(Subproblem):
             # With b ≥ 0 and C7 this implies C5b, C6b and C6c.
             "C8": summing_matrix(self._sender_subcarrier, n) @ b[self._senders] <= 1,
             "C10–C13": powers <= n * b[self._indicator],
-            "logarithms": logs.cones(np.arange(rows.max() + 1)),
+            "logarithms": logs.cones,
         }
         if len(pairs):
             # Here the first logarithm gets the tangent (D̄), which can only overstate the rate.

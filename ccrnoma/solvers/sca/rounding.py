@@ -25,12 +25,15 @@ class Rounding:
         if self._improves(self._choice(point)):
             self._steps = [self._rounded(name)]
 
-    def repair_floors(self, point: Point, name: str) -> None:
-        """Round, and then move subcarriers to the PUs that lack them."""
+    def repair_floors(self, point: Point, name: str) -> bool:
+        """Round, then move subcarriers to the PUs that lack them. True if that is the new best."""
         choice = self._choice(point)
-        if self._keep(found := repair(self._modes, choice, self._deadline)) and found:
-            moved = counted(int((found.choice != choice).sum()), "subcarrier")
-            self._steps = [self._rounded(name), f"reassigned {moved} to meet the floors"]
+        found = repair(self._modes, choice, self._deadline)
+        if found is None or not self._keep(found):
+            return False
+        moved = counted(int((found.choice != choice).sum()), "subcarrier")
+        self._steps = [self._rounded(name), f"reassigned {moved} to meet the floors"]
+        return True
 
     def try_runners_up(self, point: Point) -> None:
         """Swap in modes that held part of a subcarrier, one at a time, while that helps.
@@ -45,7 +48,7 @@ class Rounding:
         # Ties aside, the K + 2 coupling constraints split at most that many subcarriers.
         split = split[np.argsort(-shares[split], kind="stable")]
         split = split[: 2 * (self._modes.problem.channels.n_pus + 2)]
-        while any(self._improves(self._with(mode)) for mode in split):
+        while any(self._improves(self._with(mode)) for mode in split.tolist()):
             pass
         if self.best and (changed := int((self.best.choice != before.choice).sum())):
             self._steps.append(f"took the runner-up on {counted(changed, 'subcarrier')}")
