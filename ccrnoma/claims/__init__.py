@@ -1,1 +1,1 @@
-"""The book's tests of the paper's claims. Internal: nothing here is part of the public interface."""
+"""The book's tests of the paper's claims. Internal: not part of the public interface."""

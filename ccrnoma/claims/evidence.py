@@ -34,7 +34,7 @@ class Evidence:
     ) -> None:
         self.at_fig3 = scenario.replace(normalized_distance=paper.FIG3_DISTANCE)
         self.at_fig4 = scenario.replace(normalized_distance=paper.FIG4_DISTANCE)
-        self.n_drops, self.n_slow_drops = n_drops, n_slow_drops
+        self.n_drops, self.n_slow_drops, self.seed = n_drops, n_slow_drops, seed
         self._how: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "progress": False}
 
     @cached_property
@@ -69,7 +69,9 @@ class Evidence:
 
     @cached_property
     def floors(self) -> pd.DataFrame:
-        return self._run(self.at_fig4, SCHEMES, sweep={"min_rate": paper.FIG4_FLOORS})
+        """With the most users, where a floor is likeliest to matter."""
+        crowded = self.at_fig4.replace(**dict.fromkeys(_USERS, USER_COUNTS[-1]))
+        return self._run(crowded, SCHEMES, sweep={"min_rate": paper.FIG4_FLOORS})
 
     @cached_property
     def sca_paper(self) -> pd.DataFrame:

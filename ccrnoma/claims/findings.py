@@ -1,53 +1,68 @@
 """The findings in brief, from the scorecard's cheapest studies."""
 
-from ccrnoma.claims import paper
-from ccrnoma.claims.evidence import DISTANCES, USER_COUNTS, Evidence, change, ends, quoted_gains
-from ccrnoma.claims.rule import HOLDS, Check, deciding, roughly
-from ccrnoma.claims.scorecard import CLAIMS
-from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma.claims import paper, printed_c7
+from ccrnoma.claims.evidence import USER_COUNTS, Evidence, change, ends, quoted_gains
+from ccrnoma.claims.rule import HOLDS, UNDECIDED, deciding
+from ccrnoma.claims.scorecard import CLAIMS, gain_checks
+from ccrnoma.scenario import Scenario
 
 
-def in_brief(*, n_drops: int = 200, seed: int = 0) -> str:
-    """A Markdown list. With the defaults its numbers are the scorecard's."""
-    found = [Evidence(Scenario.preset(name), n_drops=n_drops, seed=seed) for name in PRESETS]
-    return summary(*found)
+def in_brief(*, n_drops: int = 200, n_slow_drops: int = 4, seed: int = 0) -> str:
+    """A Markdown list. On as many drops as the scorecard has, its numbers are the scorecard's."""
+    slow = min(n_slow_drops, n_drops)
+    table_1, weak_direct = (
+        Evidence(Scenario.preset(name), n_drops=n_drops, n_slow_drops=slow, seed=seed)
+        for name in ("table-1", "weak-direct")
+    )
+    return summary(table_1, weak_direct)
 
 
 def summary(table_1: Evidence, weak_direct: Evidence) -> str:
     both = table_1, weak_direct
+    sca = 1 + change(table_1.sca_paper, "objective", "scheme", "exact", "sca-paper").value
     relayed = [e.gains.loc[e.gains["scheme"] == "exact", "n_relayed"].mean() for e in both]
-    gains = [quoted_gains(e.gains) for e in both]
-    matched = [
-        sum(
-            Check("", g[key], *roughly(value)).verdict == HOLDS
-            for key, value in paper.GAINS.items()
-        )
-        for g in gains
-    ]
-    key = "pu_rate", "no-sic"
+
     claims = [CLAIMS["distance"][metric] for metric in paper.USERS]
     trends = [deciding(c for claim in claims for c in claim.checks(e)).verdict for e in both]
-    trends = [verdict.replace("undecided", "is undecided") for verdict in trends]
+    trends = [verdict.replace(UNDECIDED, f"is {UNDECIDED}") for verdict in trends]
+
+    gains, key = [quoted_gains(e.gains) for e in both], ("pu_rate", "no-sic")
+    held = sum(check.verdict == HOLDS for check in gain_checks(gains[0]))
+
     few, many = ends(USER_COUNTS)
-    per_user, total = (
-        change(table_1.users, metric, "n_pus", few, many).value
-        for metric in ("rate_per_user", "total_rate")
+    loose = printed_c7.study(
+        weak_direct.at_fig4,
+        {("n_pus", "n_sus"): [few, many]},
+        n_drops=weak_direct.n_drops,
+        seed=weak_direct.seed,
+    )
+    per_user, total, as_printed = (
+        _percent(change(table, metric, "n_pus", few, many).value)
+        for table, metric in (
+            (table_1.users, "rate_per_user"),
+            (table_1.users, "total_rate"),
+            (loose[loose["scheme"] == printed_c7.SCHEME], "rate_per_user"),
+        )
     )
     lines = [
+        f"**The fast algorithm.** With its slips mended and its result rounded, the paper's SCA "
+        f"reaches {sca:.1%} of the proven optimum ({table_1.n_slow_drops} random drops; the rest "
+        f"use {table_1.n_drops}).",
         f"**Relaying.** With the paper's parameters the optimum relays {relayed[0]:.1f} of "
         f"{table_1.at_fig3.n_subcarriers} subcarriers on average. With direct links "
         f"{weak_direct.at_fig3.direct_loss_db:g} dB weaker, a scenario of our own, it relays "
         f"{relayed[1]:.1f}.",
-        f"**Fig. 3's trends.** As the relay moves out (distance {DISTANCES[0]:g} to "
-        f"{DISTANCES[-1]:g}), primary users should lose and secondary users gain. That "
-        f"{trends[0]} with the paper's parameters, and {trends[1]} with weak direct links.",
-        f"**Fig. 3's gains.** The paper has primary users gain {paper.GAINS[key]:.0%} over a "
-        f"system without interference cancellation. We find {_percent(gains[0][key].value)} with "
-        f"its parameters and {_percent(gains[1][key].value)} with weak direct links. Of its four "
-        f"quoted gains we confirm {matched[0] or 'none'} and {matched[1] or 'none'} respectively.",
-        f"**Fig. 4.** The paper has throughput per user rise with the number of users. From {few} "
-        f"to {many} of each kind we find a change of {_percent(per_user)}, and of "
-        f"{_percent(total)} in the total.",
+        "**Fig. 3's trends.** As the relay moves out, primary users should lose and secondary "
+        f"users gain. That {trends[0]} with the paper's parameters, and {trends[1]} with weak "
+        "direct links.",
+        f"**Fig. 3's gains.** With the paper's parameters we confirm {held or 'none'} of the four "
+        f"that it quotes. It has primary users gain {paper.GAINS[key]:.0%} from interference "
+        f"cancellation; we find {_percent(gains[0][key].value)}, and "
+        f"{_percent(gains[1][key].value)} with weak direct links.",
+        f"**Fig. 4.** Throughput per user should rise with the number of users. From {few} to "
+        f"{many} of each kind it changes by {per_user}, and the total by {total}. With weak direct "
+        "links and constraint C7 taken as printed, against the paper's own words, it changes by "
+        f"{as_printed}.",
     ]
     return "\n".join(f"- {line}" for line in lines)
 

@@ -46,10 +46,6 @@ class Check(NamedTuple):
         return FAILS if high < self.least or low > self.most else UNDECIDED
 
 
-def roughly(value: float, within: float = ROUGHLY) -> tuple[float, float]:
-    return value * (1 - within), value * (1 + within)
-
-
 def deciding(checks: Iterable[Check]) -> Check:
     """The check that gives a claim its verdict: the first to fail, else the first left open."""
     return min(checks, key=lambda check: (FAILS, UNDECIDED, HOLDS).index(check.verdict))

@@ -1,16 +1,16 @@
 """Each claim of the paper's abstract and results, as checks on the evidence."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ccrnoma.claims import paper, rule
-from ccrnoma.claims.evidence import USER_COUNTS, Evidence, change, ends, mean
-from ccrnoma.claims.rule import CLOSE, CONSIDERABLE, VISIBLE, Check
+from ccrnoma.claims import paper
+from ccrnoma.claims.evidence import USER_COUNTS, Evidence, change, ends, mean, quoted_gains
+from ccrnoma.claims.rule import CLOSE, CONSIDERABLE, ROUGHLY, VISIBLE, Check, Estimate
 from ccrnoma.solving import DEFAULT_GAPS
 
 RISES, FALLS = 1, -1
@@ -36,8 +36,16 @@ def trend(
         steps += [(before, after, -VISIBLE) for before, after in pairwise(points)]
     for before, after, least in steps:
         limits = (least, math.inf) if direction == RISES else (-math.inf, -least)
-        what = f"{of and f'{of}: '}change from {_SYMBOLS[column]} {before:g} to {after:g}"
+        what = f"{of and f'{of}: '}{_SYMBOLS[column]} from {before:g} to {after:g}"
         yield Check(what, change(table, metric, column, before, after, **reading), *limits)
+
+
+def gain_checks(gains: Mapping[tuple[str, str], Estimate], within: float = ROUGHLY) -> list[Check]:
+    """The four gains against the paper's values."""
+    return [
+        Check(paper.gain_name(*key), gains[key], value * (1 - within), value * (1 + within))
+        for key, value in paper.GAINS.items()
+    ]
 
 
 def _gain(e: Evidence, metric: str, baseline: str, *limits: float) -> Check:
@@ -53,13 +61,13 @@ def _all_gains(e: Evidence) -> Iterator[Check]:
     return (_gain(e, *key, CONSIDERABLE) for key in paper.GAINS)
 
 
-def _quoted_gain(key: tuple[str, str], e: Evidence) -> Iterator[Check]:
-    yield _gain(e, *key, *rule.roughly(paper.GAINS[key]))
+def _quoted_gain(index: int, e: Evidence) -> Iterator[Check]:
+    yield gain_checks(quoted_gains(e.gains))[index]
 
 
 def _shortfall(table: pd.DataFrame, scheme: str, where: str, allowed: float) -> Check:
     estimate = change(table, "objective", "scheme", "exact", scheme)
-    return Check(f"objective against the optimum, {where}", estimate, -allowed)
+    return Check(where, estimate, -allowed)
 
 
 def _polyblock(e: Evidence) -> Iterator[Check]:
@@ -132,7 +140,7 @@ CLAIMS: dict[str, dict[str, Claim]] = {
             "Monotonic optimisation finds the optimum (our repaired form)", "optimal", _polyblock
         ),
         "sca-paper": Claim("The paper's SCA, rounded, is near the optimum", "close", _sca_paper),
-        "sca": Claim("So is SCA (tuned) at the ends of both figures", "similar", _sca_tuned),
+        "sca": Claim("The tuned SCA is near it at the ends of both figures", "similar", _sca_tuned),
         "complexity": Claim("SCA costs less than monotonic optimisation", "lower", _complexity),
     },
     "gains": {
@@ -142,9 +150,9 @@ CLAIMS: dict[str, dict[str, Claim]] = {
             " ".join(key): Claim(
                 paper.gain_name(*key),
                 f"roughly {value:.0%}",
-                partial(_quoted_gain, key),
+                partial(_quoted_gain, index),
             )
-            for key, value in paper.GAINS.items()
+            for index, (key, value) in enumerate(paper.GAINS.items())
         },
     },
     "distance": {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,36 +11,72 @@ from ccrnoma.claims import paper, readings, rule
 from ccrnoma.claims.rule import Check, Estimate
 from ccrnoma.claims.scorecard import CLAIMS
 from ccrnoma.figures import theme
+from ccrnoma.figures.output import inline_html, publish
 
 Scores = dict[str, dict[str, list[Check]]]
-_MARKS = {rule.HOLDS: "✓", rule.FAILS: "✗", rule.UNDECIDED: "?"}
+_MARKS = {
+    rule.HOLDS: ("✓", theme.GREEN),
+    rule.FAILS: ("✗", theme.RED),
+    rule.UNDECIDED: ("?", theme.GREY),
+}
 _STYLES = ((theme.BLUE, "circle"), (theme.ORANGE, "diamond"), (theme.PINK, "square"))
 
 
-def judged(checks: Sequence[Check], claim: str = "") -> str:
-    """A claim's verdict with the estimate behind it, named unless the claim says it already."""
-    check = rule.deciding(checks)
-    what = "" if check.what == claim else f", {check.what}"
-    return f"{_MARKS[check.verdict]} {check.verdict}: {check.estimate.text(check.unit)}{what}"
+class Row(NamedTuple):
+    """A claim, a note under it, and its checks in each column."""
+
+    text: str
+    note: str
+    checks: Mapping[str, Sequence[Check]]
 
 
-def claim_rows(group: str, scores: Scores) -> list[dict[str, str]]:
-    return [
-        {"Claim": claim.text, "Paper": claim.paper_value}
-        | {name: judged(checks, claim.text) for name, checks in scores[key].items()}
-        for key, claim in CLAIMS[group].items()
-    ]
+def claim_rows(group: str, scores: Scores) -> list[Row]:
+    return [Row(c.text, f"Paper: {c.paper_value}", scores[key]) for key, c in CLAIMS[group].items()]
 
 
-def check_rows(card: Mapping[str, Scores]) -> list[dict[str, str]]:
+def check_rows(card: Mapping[str, Scores]) -> list[Row]:
     """Every check of every claim, with the range that it had to meet."""
     return [
-        {"Claim": CLAIMS[group][key].text, "Check": same[0].what, "Range": _range(same[0])}
-        | {name: judged([check], check.what) for name, check in zip(found, same, strict=True)}
+        Row(
+            CLAIMS[group][key].text,
+            f"Range: {_range(same[0])}",
+            {name: [check] for name, check in zip(found, same, strict=True)},
+        )
         for group, scores in card.items()
         for key, found in scores.items()
         for same in zip(*found.values(), strict=True)
     ]
+
+
+def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) -> None:
+    """Show each claim's verdicts, with the estimates that decide them."""
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        style = "text-align:left;vertical-align:top"
+        return "<tr>" + "".join(f'<{tag} style="{style}">{c}</{tag}>' for c in cells) + "</tr>"
+
+    def cell(check: Check, claim: str) -> str:
+        mark, colour = _MARKS[check.verdict]
+        style = f"background:{theme.translucent(colour, 0.25)};padding:0 .3em;white-space:nowrap"
+        what = "" if check.what == claim else f"<br><small>{inline_html(check.what)}</small>"
+        estimate = check.estimate.text(check.unit)
+        return f'<b style="{style}">{mark} {check.verdict}</b><br>{estimate}{what}'
+
+    head = line("th", ["Claim", *map(inline_html, rows[0].checks)])
+    body, plain = "", []
+    for text, note, checks in rows:
+        deciding = [rule.deciding(column) for column in checks.values()]
+        claim = f"{inline_html(text)}<br><small>{inline_html(note)}</small>"
+        body += line("td", [claim, *(cell(check, text) for check in deciding)])
+        plain.append(
+            "\t".join([text, *(f"{c.verdict} {c.estimate.text(c.unit)}" for c in deciding)])
+        )
+    grid = f'<div tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+    if folded:
+        inner = f"<details><summary>{inline_html(caption)}</summary>{grid}</details>"
+    else:
+        inner = f'{grid}<p class="ccr-caption">{inline_html(caption)}</p>'
+    publish({"text/html": f'<div class="ccr-table">{inner}</div>', "text/plain": "\n".join(plain)})
 
 
 def _range(check: Check) -> str:
