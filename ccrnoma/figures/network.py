@@ -1,5 +1,6 @@
 """One drop in pictures: where everyone stands, the gains, the time slot and the rates."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ccrnoma._checks import Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.figures.theme import GREY, INK, PU, SU, panel, translucent
 from ccrnoma.problem import Problem
+from ccrnoma.propagation import Layout
 from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
 
@@ -76,12 +78,6 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
                 segment = {"x": [start[0], stop[0]], "y": [start[1], stop[1]], "mode": "lines"}
                 style = {"line": {**line, "width": min(width, 9)}, "hoverinfo": "skip"}
                 traces.append({**segment, **style, "showlegend": False})
-    traces += [
-        _nodes(origin[None], ["Primary BS"], PU, "triangle-up", 20),
-        _nodes(relay[None], ["Relay"], SU, "triangle-up", 20),
-        _nodes(layout.pus_m, _names("PU", scenario.n_pus), PU, "circle", 13),
-        _nodes(layout.sus_m, _names("SU", scenario.n_sus), SU, "square", 12),
-    ]
     primary_m, secondary_m = scenario.primary_radius_m, scenario.secondary_radius_m
     # The frame holds every position of the relay, so that it stays still while the relay moves.
     rim_m = primary_m / 7
@@ -89,9 +85,10 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "fixedrange": True}
     return panel(
-        traces,
+        [*traces, _nodes(layout)],
         x="Metres from the primary base station",
-        height=320,
+        height=340,
+        margin=_margin(left=10, bottom=92),
         meta="wide",
         xaxis={"range": [x_m.min() - rim_m, primary_m + secondary_m], **hidden},
         yaxis={
@@ -136,9 +133,9 @@ def slot_panel(solution: Solution) -> Panel:
         x="Time",
         y="Subcarrier",
         title="The time slot",
-        height=min(max(250, 70 + 14 * n_subcarriers), 560),
+        height=_height(n_subcarriers),
+        margin=_margin(left=48, bottom=48),
         barmode="overlay",
-        bargap=0.14,
         showlegend=False,
         xaxis={"range": [0, 1.01], "fixedrange": True, **ticks},
         yaxis={
@@ -154,6 +151,12 @@ def slot_panel(solution: Solution) -> Panel:
 def rates_panel(solution: Solution, *, top_rate: float | None = None) -> Panel:
     """Each user's rate, with the PUs' floors. ``top_rate`` fixes the axis."""
     return user_rates_panel(solution.problem, solution.allocation, top_rate=top_rate)
+
+
+def top_rate(solutions: Iterable[Solution]) -> float:
+    """An axis limit that holds every user's rate in all these solutions."""
+    found = [r for s in solutions for r in (s.pu_rates, s.su_rates) if r is not None]
+    return 1.05 * float(np.concatenate([[1.0], *found]).max())
 
 
 def user_rates_panel(
@@ -179,7 +182,8 @@ def user_rates_panel(
         traces,
         y="bit/s/Hz",
         title="Rates, summed over subcarriers",
-        height=min(max(250, 70 + 14 * problem.channels.n_subcarriers), 560),
+        height=_height(problem.channels.n_subcarriers),
+        margin=_margin(left=56, bottom=68),
         barmode="stack",
         legend={"traceorder": "normal"},
         yaxis={"range": [0, top_rate]} if top_rate else {"rangemode": "tozero"},
@@ -253,7 +257,8 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
             "textposition": "inside",
             "insidetextanchor": "middle",
             "textangle": 0,
-            "textfont": {"color": INK},
+            "constraintext": "none",
+            "textfont": {"color": INK, "size": min(13, 340 / len(pu))},
             "hovertext": [hover[n] for n in rows],
             "hoverinfo": "text",
         }
@@ -275,14 +280,31 @@ def _names(kind: str, count: int) -> list[str]:
     return [f"{kind} {user}" for user in range(count)]
 
 
-def _nodes(places_m: Floats, names: list[str], colour: str, symbol: str, size: int) -> Panel:
+def _height(n_subcarriers: int) -> int:
+    return min(max(250, 60 + 14 * n_subcarriers), 560)
+
+
+def _margin(*, left: int, bottom: int) -> dict[str, Any]:
+    # Automatic margins make plotly draw twice, which a moving slider would feel.
+    return {"l": left, "b": bottom, "autoexpand": False}
+
+
+def _nodes(layout: Layout) -> dict[str, Any]:
+    n_pus, n_sus = len(layout.pus_m), len(layout.sus_m)
+    x_m, y_m = np.vstack([[0, 0], layout.relay_m, layout.pus_m, layout.sus_m]).T
     return {
-        "x": places_m[:, 0],
-        "y": places_m[:, 1],
-        "text": names,
-        "textposition": ["top center" if y >= 0 else "bottom center" for y in places_m[:, 1]],
+        "x": x_m,
+        "y": y_m,
+        "text": ["Primary BS", "Relay", *_names("PU", n_pus), *_names("SU", n_sus)],
+        "textposition": np.where(y_m >= 0, "top center", "bottom center"),
         "mode": "markers+text",
-        "marker": {"color": colour, "symbol": symbol, "size": size},
+        "marker": {
+            "color": [PU, SU] + [PU] * n_pus + [SU] * n_sus,
+            "symbol": ["triangle-up"] * 2 + ["circle"] * n_pus + ["square"] * n_sus,
+            "size": [20] * 2 + [13] * (n_pus + n_sus),
+            "opacity": 1,
+            "line": {"width": 0},
+        },
         "hovertemplate": "%{text}: (%{x:.0f} m, %{y:.0f} m)<extra></extra>",
         "cliponaxis": False,
         "showlegend": False,

@@ -46,8 +46,8 @@ def cancellation_view(su_share: float, pu_snr: float, su_snr: float) -> list[Any
     sent, at_pu, at_su, cancelled = receive(su_share, pu_snr, su_snr)
     points = np.unique(sent)
     return [
-        f"Of {sent.size} symbols, the PU gets {at_pu.wrong.sum()} wrong. The SU misreads "
-        f"{at_su.wrong.sum()} of the PU's, and then {cancelled.wrong.sum()} of its own.",
+        f"Errors in {sent.size} symbols: {at_pu.wrong.sum()} at the PU; {at_su.wrong.sum()} at the "
+        f"SU in step 3 and {cancelled.wrong.sum()} in step 4.",
         _constellation("1. The relay sends the sum", Reception(points, points != points), INK, 8),
         _constellation("2. The PU reads the quadrant", at_pu, PU),
         _constellation("3. The SU reads the PU's symbol too", at_su, PU),
@@ -118,7 +118,7 @@ def _constellation(title: str, stage: Reception, colour: str, size: int = 4) -> 
         (samples[stage.wrong], {"color": RED, "size": 7, "symbol": "x"}),
     ]
     axis = {
-        "range": [-1.6, 1.6],
+        "range": [-1.5, 1.5],
         "zeroline": True,
         "zerolinecolor": GREY,
         "showgrid": False,
@@ -131,7 +131,7 @@ def _constellation(title: str, stage: Reception, colour: str, size: int = 4) -> 
             for z, marker in groups
         ],
         title=title,
-        height=210,
+        height=230,
         showlegend=False,
         xaxis={**axis, "constrain": "domain"},
         yaxis={**axis, "scaleanchor": "x"},

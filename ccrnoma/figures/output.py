@@ -65,7 +65,9 @@ def table(
 
     def line(tag: str, texts: Sequence[object]) -> str:
         cells = (
-            f'<{tag} style="text-align:{"right" if numeric[name] else "left"}">'
+            f'<{tag} style="text-align:{"right" if numeric[name] else "left"};'
+            # On a phone, a long text scrolls rather than fall apart into single words.
+            f'min-width:{min(len(str(text)) // 4, 11)}em">'
             f"{inline_html(text)}</{tag}>"
             for name, text in zip(columns, texts, strict=True)
         )

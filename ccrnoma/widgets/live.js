@@ -1,11 +1,28 @@
+function runScript(source) {
+  const src = URL.createObjectURL(new Blob([source], { type: "text/javascript" }));
+  return new Promise((onload, onerror) =>
+    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror })),
+  );
+}
+
 export default {
-  render({ model, el }) {
+  async render({ model, el }) {
+    const carrier = (name) => model.widget_manager.get_model(model.get(name));
+    const [library, view] = await Promise.all([carrier("library_id"), carrier("view_id")]);
+    await (globalThis.ccrnomaPlotly ??= runScript(library.get("value")));
+
     const root = el.appendChild(document.createElement("div"));
     root.className = "ccr-view";
     root.style.color = "var(--jp-ui-font-color1)";
     const draw = globalThis.ccrnomaPanels(root, model.get("alt"));
-    const update = () => draw(JSON.parse(model.get("view")));
-    model.on("change:view", update);
+    // Of the views that arrive within one frame, only the last is drawn.
+    let frame;
+    const update = () => {
+      cancelAnimationFrame(frame);
+      frame = requestAnimationFrame(() => draw(JSON.parse(view.get("value"))));
+    };
+    view.on("change:value", update);
     update();
+    return () => view.off("change:value", update);
   },
 };

@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -19,19 +20,27 @@ def _read(package: str, path: str) -> str:
     return (files(package) / path).read_text(encoding="utf-8")
 
 
-class Panels(anywidget.AnyWidget):
-    """Draws with the site's own script: plotly's FigureWidget checks too much to keep up."""
+@cache
+def _plotly_library() -> ipywidgets.Text:
+    return ipywidgets.Text(_read("plotly", "package_data/plotly.min.js"))
 
-    _esm = "\n".join(
-        [
-            f"if (!globalThis.Plotly) {{{_read('plotly', 'package_data/plotly.min.js')}\n}}",
-            _read("ccrnoma", "figures/panels.js"),
-            _read("ccrnoma", "widgets/live.js"),
-        ]
-    )
+
+class Panels(anywidget.AnyWidget):
+    """Draws the JSON in ``view`` with the site's own script.
+
+    An anywidget that takes over two seconds to start ignores all later updates, which a busy
+    browser brings about. So plotly.js and the views travel in plain widgets that are never shown.
+    """
+
+    _esm = _read("ccrnoma", "figures/panels.js") + _read("ccrnoma", "widgets/live.js")
     _css = _read("ccrnoma", "figures/panels.css")
-    view = traitlets.Unicode("null").tag(sync=True)
+    library_id = traitlets.Unicode().tag(sync=True)
+    view_id = traitlets.Unicode().tag(sync=True)
     alt = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, *, alt: str) -> None:
+        self.view = ipywidgets.Text("null")
+        super().__init__(alt=alt, view_id=self.view.model_id, library_id=_plotly_library().model_id)
 
 
 class LiveFigure(ipywidgets.VBox):
@@ -86,7 +95,7 @@ class LiveFigure(ipywidgets.VBox):
         asyncio.get_running_loop().call_later(0.02, self._advance, steps)
 
     def _show(self, view: Any) -> None:
-        self.panels.view = json.dumps(plain_view(view))
+        self.panels.view.value = json.dumps(plain_view(view))
 
     def _show_error(self, error: Exception) -> None:
         # An exception in a callback goes to a hidden log and would leave a stale figure.
