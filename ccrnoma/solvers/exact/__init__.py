@@ -13,7 +13,8 @@ from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.exact.compiling import announcing_compilation
-from ccrnoma.solvers.exact.nodes import load_kernels
+from ccrnoma.solvers.exact.dual import ANY, in_group
+from ccrnoma.solvers.exact.nodes import twins_of
 from ccrnoma.solvers.exact.options import DIRECT, Table, list_options, weight_unit
 from ccrnoma.solvers.exact.search import Search
 
@@ -33,8 +34,8 @@ def run(
     limit = search.run(started_s, time_limit_s, node_limit)
     search.record()
 
-    def scaled(value: float | None) -> float | None:
-        return None if value is None or not 0 <= value < math.inf else value * unit
+    def scaled(value: float) -> float | None:
+        return value * unit if 0 <= value < math.inf else None
 
     history = [
         {**row, "objective": scaled(row["objective"]), "upper_bound": scaled(row["upper_bound"])}
@@ -45,7 +46,7 @@ def run(
         return Outcome(infeasible=True, history=history, message=message)
     nodes = f"{search.n_nodes} node{'s' * (search.n_nodes > 1)}"
     return Outcome(
-        allocation=None if search.best is None else _allocation(problem, *search.best),
+        allocation=_allocation(problem, search.modes, search.powers) if search.found else None,
         upper_bound=scaled(search.bound),
         history=history,
         message=f"Stopped at the {limit} limit after {nodes}." if limit else f"Searched {nodes}.",
@@ -97,4 +98,5 @@ def _load() -> None:
     with announcing_compilation():
         table = list_options(Problem(channels))
         Search(table, np.ones(1), gap=1e-6, one=1.0).run(0.0, math.inf, 1)
-        load_kernels(table)
+        twins_of(table, np.arange(len(table)), 0)
+        in_group(table[0], ANY, ANY, DIRECT)

@@ -1,27 +1,16 @@
 """One compiled call of work at a node: lower its bound, look for an allocation, pick a branch."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers.exact import newton, primal
-from ccrnoma.solvers.exact.branching import NO_BRANCH, Branch, choose_branch
+from ccrnoma.solvers.exact.branching import NO_BRANCH, choose_branch
 from ccrnoma.solvers.exact.compiling import compiled
 from ccrnoma.solvers.exact.dual import Dual, make_dual
 from ccrnoma.solvers.exact.options import OPTION, Table
-
-
-class Progress(NamedTuple):
-    bound: float
-    temperature: float
-    finished: bool
-    objective: float  # −inf, unless ``modes`` and ``powers`` beat the best so far
-    modes: Table
-    powers: Floats
-    option_bounds: Floats
-    branch: Branch
 
 
 @compiled
@@ -38,7 +27,15 @@ def advance(
     tolerance: float,
     max_evaluations: int,
     last_call: bool,
-) -> Progress:
+    best_modes: Table,
+    best_powers: Floats,
+    option_bounds: Floats,
+) -> tuple[float, float, bool, float, tuple[Any, ...]]:
+    """Returns the bound, the temperature, whether it finished, the best objective and a branch.
+
+    Moves ``prices``. Overwrites ``best_modes`` and ``best_powers`` if it beats ``to_beat``.
+    Unless the bound reaches the cutoff, fills ``option_bounds``.
+    """
     options = np.empty(len(live), dtype=OPTION)
     for place in range(len(live)):
         options[place] = table[live[place]]
@@ -47,26 +44,31 @@ def advance(
         dual, prices, temperature, cutoff, sharpness, tolerance, max_evaluations
     )
     finished |= last_call
-    objective, modes, powers = -math.inf, options, np.zeros((3, 0))
-    option_bounds, branch = np.zeros(0), NO_BRANCH
+    branch = NO_BRANCH
     if bound > cutoff:
         for secured in (0.0, 0.95):
             modes = primal.round_shares(dual, secured)
             start = prices[: 2 + len(floors)].copy()
             objective, powers = primal.set_powers(modes, floors, start, temperature, to_beat)
-            if objective > to_beat or not finished:
+            if objective > to_beat:
+                to_beat = objective
+                for n in range(len(modes)):
+                    best_modes[n] = modes[n]
+                    for row in range(len(powers)):
+                        best_powers[row, n] = powers[row, n]
+            if objective > -math.inf or not finished:
                 break
-        option_bounds = _option_bounds(dual)
+        _bound_options(dual, option_bounds)
         if finished:
             branch = choose_branch(dual, live, counts, prices, temperature)
-    return Progress(bound, temperature, finished, objective, modes, powers, option_bounds, branch)
+    return bound, temperature, finished, to_beat, branch[:]
 
 
 @compiled
-def _option_bounds(dual: Dual) -> Floats:
+def _bound_options(dual: Dual, values: Floats) -> None:
     """For each option, the bound if its subcarrier had to take it."""
     options = dual.options
-    values = np.full(len(options), -math.inf)
+    values.fill(-math.inf)
     best = np.full(options[-1].subcarrier + 1, -math.inf)
     for response in dual.responses[: dual.totals[0].n_responses]:
         subcarrier = options[response.option].subcarrier
@@ -74,4 +76,3 @@ def _option_bounds(dual: Dual) -> Floats:
         best[subcarrier] = max(best[subcarrier], response.value)
     for i in range(len(options)):
         values[i] = dual.totals[0].bound - (best[options[i].subcarrier] - values[i])
-    return values

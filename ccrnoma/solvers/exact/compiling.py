@@ -1,4 +1,8 @@
-"""Compile the kernels with numba, cache them on disk, and say when that happens."""
+"""Compile the kernels with numba, cache them on disk, and say when that happens.
+
+A kernel that Python calls returns only numbers, and fills arrays that it is given. To return an
+array or a named tuple numba runs Python code, and a Ctrl-C at that moment crashes the process.
+"""
 
 import hashlib
 import sys

@@ -18,9 +18,9 @@ STUCK = 25  # trials in one line search
 
 
 @compiled
-def starting_prices(options: Table, n_pus: int) -> Floats:
+def guess_prices(options: Table, prices: Floats) -> None:
     """Water-filling's prices at high SNR, lowered to where the best link is worth using."""
-    prices = np.zeros(2 + n_pus)
+    prices.fill(0.0)
     for option in options:
         if option.f:
             prices[0] = max(prices[0], option.pu_weight / option.f)
@@ -30,7 +30,6 @@ def starting_prices(options: Table, n_pus: int) -> Floats:
     n_subcarriers = options[-1].subcarrier + 1
     prices[0] = max(min(prices[0] / 2, n_subcarriers * 1.2), MIN_PRICE)
     prices[1] = max(min(prices[1] / 2, n_subcarriers * 0.2), MIN_PRICE)
-    return prices
 
 
 @compiled

@@ -40,20 +40,28 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
             return []
         children = []
         for sign, limit in ((1, math.ceil(branch.amount)), (-1, math.floor(branch.amount))):
-            count = np.array([branch.pu, branch.su, branch.kinds, sign, limit], dtype=np.int64)
-            counts, prices = _with_count(node.counts, node.prices, count)
+            counts, prices = _with_count(node, [branch.pu, branch.su, branch.kinds, sign, limit])
             children.append(Node(node.bound, table, live, counts, prices, temperature, own_table))
         return children if branch.amount % 1 > 0.3 else children[::-1]
 
     chosen = branch.option
     if branch.sinr > 0 and chosen in live:  # cut the option's SINR interval; choose the upper part
-        cut = _twins(table, live, branch.subcarrier) == chosen
+        cut = twins_of(table, live, branch.subcarrier) == chosen
         upper = np.cumsum(1 + cut) - 1
         chosen = int(upper[np.searchsorted(live, chosen)])
         table, own_table = table[np.repeat(live, 1 + cut)], True
         table["high"][upper[cut] - 1] = table["low"][upper[cut]] = branch.sinr
         live = np.arange(len(table))
-    parts = _partition(table, live, branch.subcarrier, branch.pu, branch.su, branch.kinds, chosen)
+
+    # Either the subcarrier takes a chosen option, or neither it nor any twin of it does.
+    # Nothing is lost: if a twin takes one, the two subcarriers can trade places.
+    twins = twins_of(table, live, branch.subcarrier)
+    here = table["subcarrier"][live] == branch.subcarrier
+    member = np.zeros(len(live), dtype=np.bool_)
+    for index in live[here].tolist():
+        if index == chosen or in_group(table[index], branch.pu, branch.su, branch.kinds):
+            member |= twins == index
+    parts = live[member | ~here], live[~member]
     if len(live) in map(len, parts):
         return []
     children = [
@@ -73,66 +81,25 @@ def split_anywhere(node: Node) -> list[Node]:
     return split(node, branch, node.temperature)
 
 
-@compiled
-def keep_hopeful(live: Ints, option_bounds: Floats, cutoff: float) -> tuple[Ints, float]:
-    """The options whose own bound is above the cutoff, and the highest bound among the rest."""
-    kept, n_kept, dropped_bound = np.empty(len(live), np.int64), 0, -math.inf
-    for place in range(len(live)):
-        if option_bounds[place] <= cutoff:
-            dropped_bound = max(dropped_bound, option_bounds[place])
-        else:
-            kept[n_kept] = live[place]
-            n_kept += 1
-    return kept[:n_kept].copy(), dropped_bound
-
-
-@compiled
-def _with_count(counts: Ints, prices: Floats, count: Ints) -> tuple[Ints, Floats]:
+def _with_count(node: Node, count: list[int]) -> tuple[Ints, Floats]:
     """Add a count, or tighten the one with the same group and sign."""
-    place = len(counts)
-    for row in range(len(counts)):
-        same = True
-        for column in range(LIMIT):
-            same &= counts[row, column] == count[column]
-        if same:
-            place = row
-    extra = int(place == len(counts))
-    new_counts = np.empty((len(counts) + extra, len(count)), dtype=np.int64)
-    new_prices = np.zeros(len(prices) + extra)
-    for row in range(len(new_counts)):
-        for column in range(len(count)):
-            new_counts[row, column] = count[column] if row == place else counts[row, column]
-    for i in range(len(prices)):
-        new_prices[i] = prices[i]
-    return new_counts, new_prices
+    counts = node.counts.tolist()
+    for old in counts:
+        if old[:LIMIT] == count[:LIMIT]:
+            old[LIMIT] = count[LIMIT]
+            return np.array(counts), node.prices.copy()
+    return np.array([*counts, count]), np.append(node.prices, 0.0)
 
 
-@compiled
-def _partition(
-    table: Table, live: Ints, subcarrier: int, pu: int, su: int, kinds: int, chosen: int
-) -> tuple[Ints, Ints]:
-    """Either the subcarrier takes a chosen option, or neither it nor any twin of it does.
-
-    Nothing is lost: if a twin takes one, the two subcarriers can trade places.
-    """
-    twins = _twins(table, live, subcarrier)
-    inside, outside = np.empty(len(live), np.int64), np.empty(len(live), np.int64)
-    n_inside = n_outside = 0
-    for place in range(len(live)):
-        index, twin = live[place], twins[place]
-        member = twin != ANY and (twin == chosen or in_group(table[twin], pu, su, kinds))
-        if member or table[index].subcarrier != subcarrier:
-            inside[n_inside] = index
-            n_inside += 1
-        if not member:
-            outside[n_outside] = index
-            n_outside += 1
-    return inside[:n_inside], outside[:n_outside]
-
-
-@compiled
-def _twins(table: Table, live: Ints, subcarrier: int) -> Ints:
+def twins_of(table: Table, live: Ints, subcarrier: int) -> Ints:
     """On each subcarrier whose options equal this one's, the matching option; elsewhere ANY."""
+    twins = np.full(len(live), ANY)
+    _find_twins(table, live, subcarrier, twins)
+    return twins
+
+
+@compiled
+def _find_twins(table: Table, live: Ints, subcarrier: int, twins: Ints) -> None:
     starts = [0]
     model = 0
     for place in range(1, len(live)):
@@ -142,7 +109,6 @@ def _twins(table: Table, live: Ints, subcarrier: int) -> Ints:
             starts.append(place)
     starts.append(len(live))
     first, size = starts[model], starts[model + 1] - starts[model]
-    twins = np.full(len(live), ANY)
     for n in range(len(starts) - 1):
         same = starts[n + 1] - starts[n] == size
         for i in range(size):
@@ -150,18 +116,9 @@ def _twins(table: Table, live: Ints, subcarrier: int) -> Ints:
         if same:
             for i in range(size):
                 twins[starts[n] + i] = live[first + i]
-    return twins
 
 
 @compiled
 def _alike(a: Record, b: Record) -> bool:
     users = a.pu == b.pu and a.su == b.su and a.kind == b.kind and a.su_weight == b.su_weight
     return users and a.f == b.f and a.h == b.h and a.g == b.g and (a.low, a.high) == (b.low, b.high)
-
-
-def load_kernels(table: Table) -> None:
-    live = np.arange(len(table))
-    keep_hopeful(live, np.ones(len(live)), 0.0)
-    _twins(table, live, 0)
-    _partition(table, live, 0, ANY, ANY, 0, 0)
-    _with_count(NO_COUNTS, np.ones(3), np.ones(LIMIT + 1, dtype=np.int64))

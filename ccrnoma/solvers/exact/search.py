@@ -10,9 +10,10 @@ import numpy as np
 
 from ccrnoma._checks import Floats
 from ccrnoma.solvers.exact.bounding import advance
-from ccrnoma.solvers.exact.newton import starting_prices
-from ccrnoma.solvers.exact.nodes import NO_COUNTS, Node, keep_hopeful, split, split_anywhere
-from ccrnoma.solvers.exact.options import Table
+from ccrnoma.solvers.exact.branching import Branch
+from ccrnoma.solvers.exact.newton import guess_prices
+from ccrnoma.solvers.exact.nodes import NO_COUNTS, Node, split, split_anywhere
+from ccrnoma.solvers.exact.options import OPTION, Table
 from ccrnoma.solvers.exact.primal import RESIDUAL
 
 SHARPNESS = 0.3  # branch once the smoothing hides at most this part of a node's gap
@@ -28,7 +29,9 @@ class Search:
     def __init__(self, table: Table, floors: Floats, gap: float, one: float) -> None:
         self.floors, self.gap, self.one = np.array(floors), gap, one
         self.objective = NOTHING_FOUND
-        self.best: tuple[Table, Floats] | None = None  # modes and powers
+        n_subcarriers = int(table[-1]["subcarrier"]) + 1
+        self.modes = np.empty(n_subcarriers, dtype=OPTION)  # of the best allocation, once found
+        self.powers = np.empty((3, n_subcarriers))
         self.n_nodes = 0
         self.history: list[dict[str, Any]] = []
         self._cutoff = NOTHING_FOUND  # a bound this low ends a node
@@ -36,8 +39,9 @@ class Search:
         self._open: list[tuple[float, int, Node]] = []
         self._open_bytes = 0
         self._order = itertools.count()
-        prices = starting_prices(table, len(floors))
-        temperature = float(0.3 * (prices[0] + prices[1]) / (table[-1]["subcarrier"] + 1))
+        prices = np.empty(2 + len(floors))
+        guess_prices(table, prices)
+        temperature = 0.3 * float(prices[0] + prices[1]) / n_subcarriers
         self.root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, prices, temperature)
         self._node: Node | None = self.root
 
@@ -47,6 +51,10 @@ class Search:
         current = self._node.bound if self._node else -math.inf
         waiting = -self._open[0][0] if self._open else -math.inf
         return max(self._closed_bound, current, waiting, self.objective)
+
+    @property
+    def found(self) -> bool:
+        return self.objective >= 0
 
     @property
     def infeasible(self) -> bool:
@@ -77,8 +85,7 @@ class Search:
         return None
 
     def record(self) -> None:
-        found = None if self.best is None else self.objective
-        row = {"nodes": self.n_nodes, "objective": found, "upper_bound": self.bound}
+        row = {"nodes": self.n_nodes, "objective": self.objective, "upper_bound": self.bound}
         if row not in self.history[-1:]:
             self.history.append(row)
 
@@ -96,7 +103,8 @@ class Search:
             cutoff, n_live = self._cutoff, len(node.live)
             slight = 0.01 * min(self.gap, 1e-4) * max(self.objective, self.one)
             budget = min(max(work // n_live, 1), MAX_EVALUATIONS - spent)
-            progress = advance(
+            option_bounds = np.empty(n_live)
+            bound, node.temperature, finished, objective, branch = advance(
                 node.table,
                 node.live,
                 node.counts,
@@ -109,24 +117,28 @@ class Search:
                 slight if sharpness else RESIDUAL,
                 budget,
                 spent + budget == MAX_EVALUATIONS,
+                self.modes,
+                self.powers,
+                option_bounds,
             )
-            node.bound, node.temperature = min(node.bound, progress.bound), progress.temperature
-            spent = 0 if progress.finished else spent + budget
-            if progress.objective > self.objective:
-                self.objective, self.best = progress.objective, (progress.modes, progress.powers)
+            node.bound = min(node.bound, bound)
+            spent = 0 if finished else spent + budget
+            if objective > self.objective:
+                self.objective = objective
                 self._cutoff = self.objective + 0.99 * self.gap * max(self.objective, self.one)
                 self.record()
             if node.bound <= self._cutoff:
                 break
-            node.live, dropped_bound = keep_hopeful(node.live, progress.option_bounds, self._cutoff)
-            self._closed_bound = max(self._closed_bound, dropped_bound)
+            hopeless = option_bounds <= self._cutoff
+            self._closed_bound = float(option_bounds[hopeless].max(initial=self._closed_bound))
+            node.live = node.live[~hopeless]
             if time.perf_counter() >= deadline:
                 return [node]
-            if not progress.finished or self._cutoff > cutoff + slight:
+            if not finished or self._cutoff > cutoff + slight:
                 continue
 
             warm = min(REHEAT * node.temperature, node.bound - self._cutoff)
-            if children := split(node, progress.branch, warm):
+            if children := split(node, Branch(*branch), warm):
                 return children
             if len(node.live) < n_live:  # what was fractional has just been dropped
                 continue
