@@ -2,10 +2,12 @@
 
 import dataclasses
 import difflib
+import functools
+import inspect
 import math
 import numbers
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Record = TypeVar("Record")
 
 
 def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
@@ -64,6 +67,19 @@ def known(name: str, given: Iterable[str], options: Collection[str]) -> None:
     """Every given keyword is one of the options."""
     for keyword in given:
         choice(name, keyword, options)
+
+
+def known_settings(record: type[Record]) -> type[Record]:
+    """Make a dataclass answer a misspelt keyword with a suggestion."""
+    build, names = record.__init__, list(inspect.signature(record).parameters)
+
+    @functools.wraps(build)
+    def checked(self: Record, *arguments: Any, **settings: Any) -> None:
+        known("setting", settings, names)
+        build(self, *arguments, **settings)
+
+    record.__init__ = checked  # type: ignore[method-assign]
+    return record
 
 
 def array(name: str, value: Any) -> NDArray[Any]:

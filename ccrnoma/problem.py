@@ -13,6 +13,7 @@ from ccrnoma.channels import Channels
 MAX_SETTING = 1e30  # for budgets, floors and weights: keeps every product finite
 
 
+@_checks.known_settings
 @dataclass(frozen=True, eq=False)
 class Problem(_checks.ArrayRecord):
     """Maximise the weighted sum of PU and SU rates, subject to the paper's C1–C8.
@@ -44,10 +45,6 @@ class Problem(_checks.ArrayRecord):
     sic: bool = True
     allowed_pairs: Bools | None = None
     relay_alone: bool = False
-
-    def __new__(cls, *_: Any, **settings: Any) -> Self:
-        _checks.known("setting", settings, list(cls.__dataclass_fields__))
-        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):

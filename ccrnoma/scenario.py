@@ -38,6 +38,7 @@ _RANGES = {
 }
 
 
+@_checks.known_settings
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A family of random drops. The defaults are the paper's Table I.
@@ -99,10 +100,6 @@ class Scenario:
     noise_per: str = "subcarrier"
     relay_alone: bool = False
     min_rate_basis: str = "sum"
-
-    def __new__(cls, **settings: Any) -> Self:
-        _checks.known("setting", settings, list(cls.__dataclass_fields__))
-        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         values = self.__dict__
