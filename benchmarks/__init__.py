@@ -1,0 +1,1 @@
+"""Measurements and independent checks. Run each as ``python -m benchmarks.NAME``."""

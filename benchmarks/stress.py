@@ -1,0 +1,89 @@
+"""Try to break the exact method's bounds on seeded random problems.
+
+python -m benchmarks.stress [--problems 12000]
+"""
+
+import argparse
+import sys
+from collections import Counter
+from typing import NamedTuple
+
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from benchmarks.random_problems import REGIMES, random_problem
+from benchmarks.references import MARGIN, enumerate_modes, scip
+from ccrnoma import audit, solve
+
+# (reference, most subcarriers, most users, SIC), taken in turn
+KINDS = (
+    ("enumeration", 2, 2, True),
+    ("SCIP", 4, 3, True),
+    ("SCIP", 2, 2, False),
+    ("audit only", 32, 5, True),
+    ("audit only", 32, 5, False),
+)
+MAX_NODES = 5000
+
+
+class Check(NamedTuple):
+    reference: str
+    sic: bool
+    status: str
+    comparison: str
+
+
+def check(seed: int) -> Check:
+    """Solve one problem. ``solve`` audits its allocation; a reference then attacks its bound."""
+    reference, n_subcarriers, n_users, sic = KINDS[seed % len(KINDS)]
+    regime = REGIMES[seed // len(KINDS) % len(REGIMES)]
+    problem = random_problem(
+        seed, regime, max_subcarriers=n_subcarriers, max_users=n_users, sic=sic
+    )
+    solution = solve(problem, time_limit_s=None, max_nodes=MAX_NODES)
+    if reference == "audit only":
+        return Check(reference, sic, solution.status, "")
+    if reference == "enumeration":
+        rival = enumerate_modes(problem)
+    else:
+        try:
+            rival = scip(problem, gap=1e-6, time_limit_s=1, margin=10 * MARGIN).allocation
+        except Exception:  # PySCIPOpt raises nothing narrower for its numerical troubles
+            rival = None
+
+    # Only a point that passes the audit counts against a bound: solvers have tolerances.
+    report = None if rival is None else audit(problem, rival)
+    if report is None or not report.ok:
+        comparison = "agrees" if solution.status == "infeasible" else "reference found less"
+    elif solution.upper_bound is None:
+        comparison = "WRONG" if solution.status == "infeasible" else "no bound"
+    elif report.objective > solution.upper_bound + 2e-7 * max(report.objective, 1):
+        comparison = "WRONG"
+    else:
+        close = solution.upper_bound - report.objective <= 1e-4 * max(report.objective, 1)
+        comparison = "agrees" if close else "reference found less"
+    return Check(reference, sic, solution.status, comparison)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Try to break the exact method's bounds.")
+    parser.add_argument("--problems", type=int, default=12_000)
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    check(0)  # compile before the workers start
+    runs = Parallel(arguments.jobs, return_as="generator")(
+        delayed(check)(seed) for seed in range(arguments.problems)
+    )
+    checks = list(tqdm(runs, total=arguments.problems, mininterval=5))
+    for (reference, sic, status, comparison), count in sorted(Counter(checks).items()):
+        print(f"{reference:12} {'SIC' if sic else 'no SIC':7} {status:11} {comparison:21} {count}")
+    for title, seeds in (
+        ("Not closed", [s for s, c in enumerate(checks) if c.status in ("feasible", "unknown")]),
+        ("Wrong", wrong := [s for s, c in enumerate(checks) if c.comparison == "WRONG"]),
+    ):
+        print(f"{title}: {len(seeds)}", *seeds)
+    return bool(wrong)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,121 @@
+"""What the speed benchmark times. Each function here runs in a process of its own."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ccrnoma import Channels, Problem, Scenario, solve
+
+LINKS = ("direct", "feeder", "relay_pu", "relay_su")
+LARGEST = {"n_subcarriers": 3300, "n_pus": 32, "n_sus": 32}
+
+
+@dataclass(frozen=True)
+class Workload:
+    group: str
+    preset: str
+    method: str
+    n_drops: int
+    settings: dict[str, Any] = field(default_factory=dict)
+    gap: float = 1e-6
+    time_limit_s: float = 60.0
+    equal: str = ""  # "subcarriers", "users" or "both"
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario.preset(self.preset, **self.settings)
+
+    def draw(self, seed: int) -> Problem:
+        problem = self.scenario.draw(seed=seed)
+        gains = {link: np.array(getattr(problem.channels, link)) for link in LINKS}
+        for values in gains.values():
+            if self.equal in ("subcarriers", "both"):
+                values[:] = values[0]
+            if self.equal in ("users", "both") and values.ndim == 2:
+                values[:] = values[:, :1]
+        return problem.replace(channels=Channels(**gains))
+
+
+def time_drops(work: Workload) -> tuple[list[dict[str, Any]], float]:
+    """Each drop's time and result, and the process's peak memory in MB."""
+    _solve(work, Scenario(n_subcarriers=1, n_pus=1, n_sus=1).draw())  # load the solver
+    drops = [_solve(work, work.draw(seed)) for seed in range(work.n_drops)]
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return drops, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
+
+
+def _solve(work: Workload, problem: Problem) -> dict[str, Any]:
+    if work.method == "scip":
+        from benchmarks.references import scip  # here, to keep it out of the others' memory
+
+        result = scip(problem, gap=work.gap, time_limit_s=work.time_limit_s)
+        time_s, timed_out = result.solve_time_s, result.status == "time-out"
+        status, objective, gap = result.status, result.objective, result.gap
+    else:
+        options: dict[str, Any] = {"method": work.method}
+        if work.method == "sca-paper":
+            options = {"method": "sca", "variant": "paper"}
+        started_s = time.perf_counter()
+        solution = solve(problem, gap=work.gap, time_limit_s=work.time_limit_s, **options)
+        time_s = time.perf_counter() - started_s
+        status, objective, gap = solution.status, solution.objective, solution.gap
+        closed = status in ("optimal", "infeasible")
+        timed_out = not closed and (work.method == "polyblock" or time_s >= work.time_limit_s)
+    return dict(time_s=time_s, status=status, objective=objective, gap=gap, timed_out=timed_out)  # noqa: C408
+
+
+def fig3_sweep_s(preset: str) -> float:
+    from ccrnoma import run_study
+
+    started_s = time.perf_counter()
+    run_study(
+        Scenario.preset(preset),
+        sweep={"normalized_distance": np.linspace(0.1, 0.9, 9).tolist()},
+        schemes=["exact", "no-sic", "random-pairing"],
+        n_drops=1000,
+        n_jobs=2,
+        progress=False,
+    )
+    return time.perf_counter() - started_s
+
+
+def new_process_s() -> float:
+    started_s = time.perf_counter()
+    code = "import ccrnoma; ccrnoma.solve(ccrnoma.Scenario().draw())"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    return time.perf_counter() - started_s
+
+
+def overshoot_s() -> float:
+    """The most by which the exact method passes a time limit, on the largest problem."""
+    solve(Scenario().draw())
+    problem, worst_s = Scenario.preset("table-1", **LARGEST).draw(), 0.0
+    for limit_s in (0.02, 0.05, 0.1, 0.2, 0.3, 0.5):
+        started_s = time.perf_counter()
+        solve(problem, gap=0, time_limit_s=limit_s)
+        worst_s = max(worst_s, time.perf_counter() - started_s - limit_s)
+    return worst_s
+
+
+def ctrl_c_s() -> float:
+    """The longest wait between Ctrl-C and KeyboardInterrupt, on the largest problem."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    solve(Scenario().draw())
+    problem, worst_s = Scenario.preset("table-1", **LARGEST).draw(), 0.0
+    for delay_s in (0.02, 0.05, 0.1, 0.2, 0.3, 0.5):
+        started_s = time.perf_counter()
+        try:
+            threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT)).start()
+            while True:
+                solve(problem)
+        except KeyboardInterrupt:
+            worst_s = max(worst_s, time.perf_counter() - started_s - delay_s)
+    return worst_s

@@ -1,0 +1,171 @@
+import ast
+import dataclasses
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ccrnoma
+from ccrnoma import Allocation, Channels, Problem, audit, solve
+from ccrnoma.solution import Outcome, certify
+from tests.reference_cases import LINKS
+
+GAINS = {
+    "direct": [[7.0, 1.0], [1.0, 1.0], [1.0, 1.0]],
+    "feeder": [1.0, 15.0, 1.0],
+    "relay_pu": [[1.0, 1.0], [70.0, 1.0], [1.0, 1.0]],
+    "relay_su": [[1.0], [63.0], [1.0]],
+}
+PROBLEM = Problem(Channels(**GAINS), primary_budget_w=2, secondary_budget_w=8)
+# PU 0 directly at log2(8) = 3; PU 1 relayed at ½ log2(1 + 6/2) = 1; the SU at ½ log2(64) = 3.
+GOOD = Allocation(
+    pu=[0, 1, -1],
+    su=[-1, 0, -1],
+    relayed=[False, True, False],
+    primary_power_w=[1, 1, 0],
+    relay_pu_power_w=[0, 6, 0],
+    relay_su_power_w=[0, 1, 0],
+)
+
+
+def changed(**fields):
+    return dataclasses.replace(GOOD, **fields)
+
+
+def test_rates_and_slack_match_a_calculation_by_hand():
+    report = audit(PROBLEM, GOOD)
+    assert report.ok
+    assert report.pu_rates == pytest.approx([3, 1])
+    assert report.su_rates == pytest.approx([3])
+    assert report.objective == pytest.approx(11)
+    zero = dict.fromkeys(["C2", "C4", "C5", "C6", "C7", "C8", "SIC"], 0)
+    assert report.slack == pytest.approx({"C1": 1, "C3": 1, **zero})
+
+
+def test_a_weak_feeder_caps_the_rate_and_is_no_violation():
+    report = audit(PROBLEM.replace(min_rate=0), changed(primary_power_w=[1, 1 / 15, 0]))
+    assert report.ok
+    assert report.pu_rates[1] == pytest.approx(0.5)
+
+
+def test_without_sic_the_su_hears_the_pu_and_any_pair_will_do():
+    problem = PROBLEM.replace(sic=False, min_rate=0)
+    assert audit(problem, GOOD).su_rates == pytest.approx([0.5 * math.log2(1 + 63 / 379)])
+    assert audit(problem, changed(pu=[1, 0, -1])).ok
+
+
+@pytest.mark.parametrize(
+    ("label", "settings", "fields"),
+    [
+        ("C2", {"min_rate": [3, 1.000001]}, {}),
+        ("C3", {"secondary_budget_w": 6.999993}, {}),
+        ("C3", {"secondary_budget_w": 0}, {}),
+        ("C4", {"primary_budget_w": 1.999998}, {}),
+        ("C5", {}, {"su": [-1, -1, -1], "relay_su_power_w": [0, 0, 0]}),
+        ("C5", {"relay_alone": True}, {"su": [-1, -1, -1]}),
+        ("C6", {"min_rate": 0}, {"pu": [0, -1, -1]}),
+        ("C7", {}, {"su": [0, 0, -1]}),
+        ("C7", {}, {"relay_pu_power_w": [0.5, 6, 0]}),
+        ("C8", {"primary_budget_w": 3}, {"primary_power_w": [1, 1, 1]}),
+        ("SIC", {"min_rate": 0}, {"pu": [1, 0, -1]}),
+        ("allowed_pairs", {"allowed_pairs": [[True], [False]]}, {}),
+    ],
+)
+def test_each_fault_breaks_its_own_constraint_only(label, settings, fields):
+    report = audit(PROBLEM.replace(**settings), changed(**fields))
+    assert not report.ok
+    assert [name for name, slack in report.slack.items() if slack < -1e-12] == [label]
+    assert [text.split(":")[0] for text in report.violations] == [label]
+
+
+def test_the_tolerance_is_relative():
+    assert audit(PROBLEM.replace(primary_budget_w=2 - 1e-7, min_rate=[3 + 2e-7, 1]), GOOD).ok
+    assert not audit(PROBLEM.replace(min_rate=[0, 1e-12]), changed(pu=[0, 0, -1])).ok
+
+
+def test_no_solution_leaves_without_passing():
+    with pytest.raises(RuntimeError, match="C4"):
+        certify(PROBLEM, Outcome(allocation=changed(primary_power_w=[2, 1, 0])), method="", gap=1)
+    with pytest.raises(RuntimeError, match="below its own objective"):
+        certify(PROBLEM, Outcome(allocation=GOOD, upper_bound=10), method="", gap=1)
+    for bound, status in ((None, "feasible"), (12.2, "feasible"), (12, "optimal")):
+        outcome = Outcome(allocation=GOOD, upper_bound=bound)
+        assert certify(PROBLEM, outcome, method="", gap=0.1).status == status
+
+
+def test_solvers_and_audit_share_no_code():
+    def imports(path):
+        nodes = [n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.ImportFrom)]
+        return {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
+
+    package = Path(ccrnoma.__file__).parent
+    for path in (package / "solvers").rglob("*.py"):
+        for name in imports(path):
+            assert not name.startswith(("ccrnoma.rates", "ccrnoma.audit", "ccrnoma.solving")), path
+            assert "exact" in path.parts or not name.startswith("ccrnoma.solvers.exact"), path
+    for name in imports(package / "auditing.py") | imports(package / "rates.py"):
+        assert "solv" not in name
+
+
+def test_import_is_light():
+    heavy = "{'cvxpy', 'plotly', 'pandas', 'numba', 'scipy'}"
+    code = f"import sys, ccrnoma; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -1, 1j, "x", None])
+def test_a_bad_gain_is_named(link, bad):
+    values = np.array(GAINS[link], dtype=object)
+    values.flat[-1] = bad
+    with pytest.raises(ValueError, match=link):
+        Channels(**{**GAINS, link: values.tolist()})
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("misshape", [lambda v: v[:2], lambda v: [v], lambda v: 1.0])
+def test_a_wrong_shape_is_named(link, misshape):
+    with pytest.raises(ValueError, match=link):
+        Channels(**{**GAINS, link: misshape(GAINS[link])})
+
+
+@pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Problem)] + ["rate"])
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -1, "1", [1, 2, 3]])
+def test_a_bad_problem_setting_is_named(field, bad):
+    with pytest.raises(ValueError, match=field):
+        PROBLEM.replace(**{field: bad})
+
+
+@pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Allocation)])
+@pytest.mark.parametrize("bad", [[0, 0], [0, math.nan, 0], [0, -2, 0], [0, math.inf, 0]])
+def test_a_bad_allocation_field_is_named(field, bad):
+    with pytest.raises(ValueError, match=field):
+        changed(**{field: bad})
+
+
+def test_an_allocation_for_another_problem_is_refused():
+    with pytest.raises(ValueError, match="su names user 1"):
+        audit(PROBLEM, changed(su=[-1, 1, -1]))
+    with pytest.raises(ValueError, match="covers 3 subcarriers"):
+        audit(ccrnoma.Scenario().draw(), GOOD)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "exakt"},
+        {"gap": -1},
+        {"gap": math.nan},
+        {"time_limit_s": -1},
+        {"max_nodes": 0},
+        {"variant": "paper"},
+        {"seed": 1},
+        {"pairing": "any", "method": "random-pairing"},
+    ],
+)
+def test_a_bad_option_is_named(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        solve(PROBLEM, **options)

@@ -1,0 +1,294 @@
+"""The exact method and the baselines against closed forms, SCIP and enumeration."""
+
+import math
+import signal
+
+import numpy as np
+import pytest
+import sympy
+from scipy.optimize import minimize_scalar
+
+from benchmarks import stress
+from benchmarks.random_problems import REGIMES, random_problem
+from benchmarks.references import scip
+from ccrnoma import Channels, Problem, Scenario, baselines, solve
+from ccrnoma.solvers.exact import options, response, search
+from tests import reference_cases
+from tests.reference_cases import LINKS
+
+
+def with_gains(problem, change):
+    gains = {link: change(link, getattr(problem.channels, link)) for link in LINKS}
+    return problem.replace(channels=Channels(**gains))
+
+
+def assert_same_optimum(one, other):
+    assert one.status == other.status
+    assert one.status in ("optimal", "infeasible")
+    assert (one.objective or 0) == pytest.approx(other.objective or 0, rel=1.1e-6, abs=1.1e-6)
+
+
+@pytest.mark.parametrize("name", reference_cases.names())
+def test_recorded_optima(name):
+    problem, expected, no_sic = reference_cases.load(name)
+    for method, recorded, tolerance in (("exact", expected, 1e-5), ("no-sic", no_sic, 1e-3)):
+        if recorded:
+            solution = solve(problem, method=method)
+            assert solution.status == recorded["status"]
+            if "objective" in recorded:
+                assert solution.objective == pytest.approx(recorded["objective"], rel=tolerance)
+
+
+def test_no_sic_optimum_where_the_recorded_one_is_high():
+    # The recorded point misses a floor by SCIP's tolerance. A tighter one brings SCIP down to us.
+    problem, _, recorded = reference_cases.load("small-far-relay-2")
+    solution = solve(problem, method="no-sic")
+    assert solution.upper_bound < recorded["objective"] * (1 - 4e-5)
+    careful = scip(solution.problem, gap=1e-6, tolerance=1e-9)
+    assert solution.objective == pytest.approx(careful.objective, rel=1e-5)
+
+
+def test_water_filling():
+    gains = np.array([[1.0], [0.5], [0.1]])
+    channels = Channels(direct=gains, feeder=[0] * 3, relay_pu=gains, relay_su=np.empty((3, 0)))
+    solution = solve(Problem(channels, primary_budget_w=3, pu_weight=1))
+    assert solution.allocation.primary_power_w == pytest.approx([2, 1, 0], abs=1e-8)
+    assert solution.allocation.pu.tolist() == [0, 0, -1]
+    assert solution.objective == pytest.approx(math.log2(3 * 1.5))
+
+
+def test_one_relayed_subcarrier_held_at_its_floor():
+    # With μ > w the PU gets just its floor, an SINR of 3: p_PU = 3 (p_SU + 1), and they sum to 11.
+    channels = Channels(direct=[[0]], feeder=[100], relay_pu=[[1]], relay_su=[[7.5]])
+    solution = solve(Problem(channels, secondary_budget_w=11, pu_weight=0.5))
+    assert solution.allocation.relay_su_power_w == pytest.approx([2])
+    assert solution.objective == pytest.approx(0.5 + 2)
+
+
+@pytest.mark.parametrize("block", range(6))
+def test_a_sample_of_the_stress_run(block):
+    checks = [stress.check(seed) for seed in range(block * 30, (block + 1) * 30)]
+    assert all(check.comparison != "WRONG" for check in checks)
+    compared = [check for check in checks if check.comparison]
+    assert all(check.status in ("optimal", "infeasible") for check in compared)
+    assert sum(check.comparison == "agrees" for check in compared) >= 0.7 * len(compared)
+
+
+@pytest.mark.parametrize("sic", [True, False])
+@pytest.mark.parametrize("regime", REGIMES)
+def test_properties(regime, sic):
+    for seed in range(25):
+        problem = random_problem(seed, regime, max_subcarriers=6, max_users=3, sic=sic)
+        solution, rng = solve(problem), np.random.default_rng(seed)
+
+        richer = solve(
+            problem.replace(
+                primary_budget_w=problem.primary_budget_w * (1 + rng.random()),
+                secondary_budget_w=problem.secondary_budget_w * (1 + rng.random()),
+            )
+        )
+        if solution.allocation is not None:
+            assert richer.upper_bound >= solution.objective * (1 - 1e-8)
+            assert solve(problem, max_nodes=1).upper_bound >= solution.objective * (1 - 1e-8)
+
+        a, b = 2.0 ** rng.integers(-20, 20, 2)
+        scale = {"direct": a, "feeder": a, "relay_pu": b, "relay_su": b}
+        rescaled = with_gains(
+            problem, lambda link, gains, scale=scale: gains * scale[link]
+        ).replace(
+            primary_budget_w=problem.primary_budget_w / a,
+            secondary_budget_w=problem.secondary_budget_w / b,
+        )
+        assert_same_optimum(solve(rescaled), solution)
+
+        channels = problem.channels
+        n, k, j = map(rng.permutation, (channels.n_subcarriers, channels.n_pus, channels.n_sus))
+        allowed = problem.allowed_pairs
+        relabelled = problem.replace(
+            channels=Channels(
+                direct=channels.direct[n][:, k],
+                feeder=channels.feeder[n],
+                relay_pu=channels.relay_pu[n][:, k],
+                relay_su=channels.relay_su[n][:, j],
+            ),
+            min_rate=problem.min_rate[k],
+            pu_weight=problem.pu_weight[k],
+            su_weight=problem.su_weight[j],
+            allowed_pairs=None if allowed is None else allowed[np.ix_(n, k, j)],
+        )
+        assert_same_optimum(solve(relabelled), solution)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n_subcarriers": 1, "n_pus": 1, "n_sus": 1},
+        {"n_sus": 0},
+        {"n_sus": 0, "relay_alone": True, "direct_blocked": True},
+        {"direct_blocked": True},
+        {"primary_budget_w": 0, "min_rate": 0},
+        {"secondary_budget_w": 0},
+        {"pu_weight": 0},
+        {"su_weight": 0},
+        {"pu_weight": 0, "su_weight": 0},
+        {"pu_weight": 0.2, "su_weight": 3},
+        {"pu_weight": (1, 2, 3), "su_weight": (2, 0.5, 1), "min_rate": (0, 8, 1)},
+        {"n_subcarriers": 2, "n_pus": 5, "min_rate": (1, 0, 0, 1, 0)},
+    ],
+    ids=str,
+)
+def test_corner_cases_agree_with_scip(settings):
+    problem = Scenario.preset("weak-direct", **{"n_subcarriers": 4, **settings}).draw(seed=2)
+    solution, reference = solve(problem), scip(problem)
+    assert solution.status == reference.status == "optimal"
+    assert solution.objective == pytest.approx(reference.objective, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("gain", [1e-6, 1e-3, 1, 1e6, 1e15])
+def test_equal_gains_from_tiny_to_huge(gain):
+    # With H = G and no direct link, a subcarrier carries ½ log2(1 + pH) however it is shared.
+    ones = np.full((4, 2), gain)
+    channels = Channels(direct=0 * ones, feeder=ones[:, 0], relay_pu=ones, relay_su=ones)
+    each = 0.5 * math.log1p(2.5 * gain) / math.log(2)
+    solution = solve(Problem(channels, min_rate=each, pu_weight=1e6, su_weight=1e6))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(4e6 * each, rel=1e-6)
+
+
+@pytest.mark.parametrize("same", ["subcarriers", "users", "both"])
+@pytest.mark.parametrize("min_rate", [1, 32])
+def test_symmetry_needs_few_nodes(same, min_rate):
+    def flatten(_, gains):
+        gains = gains if same == "users" else np.broadcast_to(gains[:1], gains.shape)
+        return gains if same == "subcarriers" or gains.ndim == 1 else gains[:, [0, 0, 0]]
+
+    for seed in range(10):
+        problem = Scenario.preset("weak-direct", min_rate=min_rate).draw(seed=seed)
+        solution = solve(with_gains(problem, flatten), gap=1e-4, max_nodes=1000)
+        assert solution.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("settings", [{"min_rate": 32}, {"extra_loss_db": 35}])
+def test_binding_floors_need_few_nodes(settings):
+    for seed in range(15):
+        problem = Scenario(n_pus=8, n_sus=8, **settings).draw(seed=seed)
+        assert solve(problem, gap=1e-4, max_nodes=1000).status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize(
+    ("limit", "word"), [({"max_nodes": 1}, "node"), ({"time_limit_s": 0}, "time")]
+)
+def test_a_limit_gives_the_best_point_and_the_true_gap(limit, word):
+    problem, expected, _ = reference_cases.load("paper-floor32-1")
+    solution = solve(problem, **limit)
+    assert solution.status == "feasible"
+    assert f"{word} limit" in solution.message
+    assert solution.objective < expected["objective"] < solution.upper_bound
+    assert solution.gap == (solution.upper_bound - solution.objective) / solution.objective
+
+
+def test_the_memory_limit_gives_the_true_gap(monkeypatch):
+    monkeypatch.setattr(search, "MAX_OPEN_BYTES", 1)
+    problem, expected, _ = reference_cases.load("paper-floor32-1")
+    solution = solve(problem)
+    assert "memory limit" in solution.message
+    assert solution.upper_bound > expected["objective"]
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
+def test_ctrl_c_arrives_as_keyboard_interrupt():
+    problem = Scenario(n_subcarriers=3300, n_pus=32, n_sus=32).draw()
+    solve(Scenario().draw())
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for delay_s in (0.01, 0.05, 0.1):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay_s)
+                while True:
+                    solve(problem)
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+
+
+def test_history_closes_in_from_both_sides():
+    solution = solve(reference_cases.load("medium-binding-1")[0])
+    bounds = [row["upper_bound"] for row in solution.history]
+    found = [row["objective"] for row in solution.history if row["objective"] is not None]
+    assert len(bounds) > 2
+    assert bounds == sorted(bounds, reverse=True)
+    assert found == sorted(found)
+    assert (found[-1], bounds[-1]) == pytest.approx((solution.objective, solution.upper_bound))
+
+
+def test_infeasibility_names_the_floors_at_fault():
+    direct = np.array([[1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
+    channels = Channels(direct=direct, feeder=[0, 0], relay_pu=direct, relay_su=np.ones((2, 1)))
+    rivals = solve(Problem(channels))
+    assert (rivals.status, rivals.objective, rivals.allocation) == ("infeasible", None, None)
+    assert "PU 0 (1 bit/s/Hz), PU 1 (1 bit/s/Hz) cannot all be met" in rivals.message
+    assert "PU 2" not in rivals.message
+    greedy = solve(Problem(channels, min_rate=[1, 0, 4]))
+    assert greedy.message.startswith("The floor (C2) of PU 2 (4 bit/s/Hz) cannot be met")
+
+
+def test_baselines_are_changed_problems():
+    problem = Scenario.preset("weak-direct", relay_alone=True).draw(seed=1)
+    best = solve(problem)
+    direct = solve(problem, method="direct-only")
+    paired = solve(problem, method="random-pairing", seed=3)
+    assert best.allocation.relayed.any() and not direct.allocation.relayed.any()
+    assert direct.objective < paired.objective < best.objective
+    assert paired.problem == baselines.random_pairing(problem, seed=3)
+    assert paired.problem != baselines.random_pairing(problem, seed=4)
+    assert not solve(problem, method="no-sic").problem.sic
+
+
+@pytest.mark.parametrize(("pairing", "share"), [("admissible", 1 / 3), ("all", 1 / 4)])
+def test_random_pairs_are_uniform(pairing, share):
+    ones = np.ones((6000, 2))
+    channels = Channels(
+        direct=ones, feeder=ones[:, 0], relay_pu=ones * [1, 3], relay_su=ones * [2, 4]
+    )
+    drawn = baselines.random_pairing(Problem(channels), pairing=pairing).allowed_pairs
+    assert drawn.sum(axis=(1, 2)).max() == 1
+    assert drawn.mean(axis=0).ravel() == pytest.approx([share, share, 0, share], abs=0.02)
+
+
+def test_the_no_sic_slope_is_concave():
+    """The proof that a priced no-SIC option has at most two local maxima, with G scaled to 1."""
+    s, h, total, spare = sympy.symbols("s h total spare", positive=True)
+    stationary = total * (1 + s * total / (1 + s * h))  # constant: the SU's water level
+    follows = -stationary.diff(s) / stationary.diff(total)
+    harm = (1 + s) * (total + h - 1) / (s * total + 1 + s * h)
+    for _ in range(2):
+        harm = sympy.factor(harm.diff(s) + harm.diff(total) * follows)
+    for part in sympy.fraction(sympy.factor(harm.subs(total, 1 + s * h + spare))):
+        assert all(term > 0 for term in sympy.Poly(part, s, h, spare).coeffs())
+
+
+def test_no_sic_responses_match_a_grid_search():
+    rng, out = np.random.default_rng(0), np.zeros(2, dtype=response.RESPONSE)
+    n_mixed = 0
+    for _ in range(150):
+        a, m = rng.uniform([0.3, 0.05], [1, 0.6])
+        h, g, c, price = 10 ** rng.uniform([-4, -4, -2, -3], [0, 0, -1, 0])
+        option = np.zeros(1, dtype=options.OPTION)
+        for name, value in {"pu_weight": a, "su_weight": m, "h": h, "g": g, "high": 1e3}.items():
+            option[name] = value
+        count = response.respond_interfered(option[0], c, price, 0.0, out[0], out[1])
+        best = out[out["value"][:count].argmax()]
+
+        def worth(s, su_power, a=a, m=m, h=h, g=g, c=c, price=price):
+            pu_power = s * (su_power + h)
+            rates = a * np.log1p(s) + m * np.log1p(su_power / (g + pu_power))
+            return rates - c * s - price * (pu_power + su_power)
+
+        grid = np.r_[0, np.geomspace(1e-5, 1e3, 500)]
+        assert best["value"] == pytest.approx(worth(best["sinr"], best["su_power"]))
+        assert best["value"] >= worth(grid[:, None], grid).max() - 1e-12
+        nearby = minimize_scalar(
+            lambda s, p=best["su_power"], worth=worth: -worth(s, p), bounds=(0, 1e3)
+        )
+        assert best["value"] >= -nearby.fun - 1e-12
+        n_mixed += best["sinr"] > 0 and best["su_power"] > 0
+    assert n_mixed >= 10
