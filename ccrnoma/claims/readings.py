@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from tqdm import tqdm
 from ccrnoma import _checks
 from ccrnoma.baselines import PAIRINGS
 from ccrnoma.claims import paper
-from ccrnoma.claims.evidence import quoted_gains
+from ccrnoma.claims.evidence import SCHEMES, quoted_gains
 from ccrnoma.scenario import Scenario
 from ccrnoma.study import run_study, summarize
 from ccrnoma.study.summaries import UNSOLVED
@@ -123,15 +123,24 @@ def nearest(table: pd.DataFrame, count: int) -> pd.DataFrame:
     return last.sort_values("miss", kind="stable").drop_duplicates(list(AXES)).head(count)
 
 
-def rerun(reading: Mapping[Any, Any], *, n_drops: int, seed: int, **more: Any) -> pd.DataFrame:
+def rerun(
+    reading: Mapping[Any, Any],
+    *,
+    n_drops: int,
+    seed: int,
+    sweep: Mapping[Any, Any] | None = None,
+    schemes: Sequence[str] = SCHEMES,
+) -> pd.DataFrame:
     """A study of one reading at the usual accuracy, on drops that the search never saw."""
     return run_study(
         scenario(reading).replace(normalized_distance=paper.FIG3_DISTANCE),
-        options={"random-pairing": {"pairing": reading["pairing"]}},
+        sweep=sweep,
+        schemes=schemes,
+        options={s: {"pairing": reading["pairing"]} for s in schemes if s == "random-pairing"},
         n_drops=n_drops,
         seed=_checks.integer("seed", seed, 0, min(SEEDS) - 1),
+        n_jobs=1,
         progress=False,
-        **more,
     )
 
 

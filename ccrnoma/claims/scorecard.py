@@ -48,17 +48,17 @@ def gain_checks(gains: Mapping[tuple[str, str], Estimate], within: float = ROUGH
     ]
 
 
-def _gain(e: Evidence, metric: str, baseline: str, *limits: float) -> Check:
+def _considerable(e: Evidence, metric: str, baseline: str) -> Check:
     what = paper.gain_name(metric, baseline)
-    return Check(what, change(e.gains, metric, "scheme", baseline, "exact"), *limits)
+    return Check(what, change(e.gains, metric, "scheme", baseline, "exact"), CONSIDERABLE)
 
 
 def _total_gain(e: Evidence) -> Iterator[Check]:
-    yield _gain(e, "total_rate", "no-sic", CONSIDERABLE)
+    yield _considerable(e, "total_rate", "no-sic")
 
 
 def _all_gains(e: Evidence) -> Iterator[Check]:
-    return (_gain(e, *key, CONSIDERABLE) for key in paper.GAINS)
+    return (_considerable(e, *key) for key in paper.GAINS)
 
 
 def _quoted_gain(index: int, e: Evidence) -> Iterator[Check]:

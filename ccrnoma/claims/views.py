@@ -55,18 +55,21 @@ def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) ->
         style = "text-align:left;vertical-align:top"
         return "<tr>" + "".join(f'<{tag} style="{style}">{c}</{tag}>' for c in cells) + "</tr>"
 
+    def aside(text: str) -> str:
+        return f'<div style="font-size:.85em;opacity:.8">{inline_html(text)}</div>'
+
     def cell(check: Check, claim: str) -> str:
         mark, colour = _MARKS[check.verdict]
         style = f"background:{theme.translucent(colour, 0.25)};padding:0 .3em;white-space:nowrap"
-        what = "" if check.what == claim else f"<br><small>{inline_html(check.what)}</small>"
-        estimate = check.estimate.text(check.unit)
+        what = "" if check.what == claim else aside(check.what)
+        estimate = check.estimate.text(check.unit).replace(" to ", "&nbsp;to&nbsp;")
         return f'<b style="{style}">{mark} {check.verdict}</b><br>{estimate}{what}'
 
     head = line("th", ["Claim", *map(inline_html, rows[0].checks)])
     body, plain = "", []
     for text, note, checks in rows:
         deciding = [rule.deciding(column) for column in checks.values()]
-        claim = f"{inline_html(text)}<br><small>{inline_html(note)}</small>"
+        claim = inline_html(text) + aside(note)
         body += line("td", [claim, *(cell(check, text) for check in deciding)])
         plain.append(
             "\t".join([text, *(f"{c.verdict} {c.estimate.text(c.unit)}" for c in deciding)])
@@ -132,14 +135,18 @@ def miss_panel(rows: pd.DataFrame) -> dict[str, Any]:
     all_links.insert(0, all_links.pop())  # noise over the band makes the strongest links
     least = rows.groupby(["all_links", "direct"])["miss"].min().unstack()
     percent = 100 * least.reindex(index=all_links, columns=direct).to_numpy()
+
+    def label(value: float) -> str:
+        return "" if np.isnan(value) else f"{value:.0f}" if value < 999 else "999+"
+
     heatmap = {
         "type": "heatmap",
         "x": direct,
         "y": all_links,
         "z": percent,
-        "text": [["" if np.isnan(value) else f"{value:.0f}" for value in row] for row in percent],
+        "text": [[label(value) for value in row] for row in percent],
         "texttemplate": "%{text}",
-        "zmin": 0,
+        "zmin": 20,
         "zmax": 120,
         "colorscale": "Viridis",
         "reversescale": True,
