@@ -4,12 +4,12 @@ import json
 import os
 import re
 import secrets
-import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import nbformat
 import pytest
 from playwright.sync_api import expect
 
@@ -18,12 +18,16 @@ from tests.browser import PATIENCE_MS, PLOTS, chromium, watched_page
 pytestmark = pytest.mark.site
 
 NOTEBOOK = Path(__file__).parents[1] / "notebooks/system_model.ipynb"
+STILL_FIGURE = """from ccrnoma.figures import show
+show(network.slot_panel(solution), caption="A still figure.", alt="The time slot.")"""
 
 
 @pytest.fixture
 def lab(tmp_path):
     """The address and token of a private server that holds a copy of the notebook."""
-    shutil.copy(NOTEBOOK, tmp_path)
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(STILL_FIGURE))
+    nbformat.write(notebook, tmp_path / NOTEBOOK.name)
     settings = tmp_path / "config/lab/user-settings/@jupyterlab/notebook-extension"
     settings.mkdir(parents=True)
     # Draw every cell, not only those in view.
@@ -74,6 +78,8 @@ def test_sliders_solve_live(lab):
         expect(drop.locator(".ccr-note")).to_contain_text("of 32 subcarriers")
         expect(drop.locator(".js-plotly-plot")).to_have_count(3)
         expect(sweep.locator(".ccr-note")).to_contain_text("50 of 50 drops")
+        still = page.locator(".jp-CodeCell", has_text="A still figure.")
+        expect(still.locator(".bartext").first).to_be_visible()
         expect(page.locator("[data-mime-type$='jupyter.error']")).to_have_count(0)
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
 
@@ -92,4 +98,6 @@ def test_sliders_solve_live(lab):
         expect(sweep.locator(".ccr-note")).to_contain_text(re.compile(r"^[1-4]?\d of 50 drops"))
         expect(sweep.locator(".progress")).to_be_visible()
         expect(sweep.locator(".ccr-note")).to_contain_text("50 of 50 drops")
-        assert [fault for fault in faults if not fault.startswith("console")] == []
+        # anywidget logs this on a busy machine; the figures do not depend on it (see Panels).
+        slow_start = "script error: [anywidget] Failed to initialize model."
+        assert [fault for fault in faults if fault != slow_start] == []

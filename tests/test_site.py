@@ -183,3 +183,14 @@ def test_the_checks_catch_a_broken_page(browser, tmp_path):
         *("raw LaTeX", "the page scrolls", "dead control"),
     ):
         assert any(fault.startswith(kind) for fault in faults), kind
+
+
+def test_a_phone_can_open_the_menu_and_search(browser, served):
+    with watched_page(browser, served, **PHONE) as (page, faults):
+        page.goto(f"{served}search.html?q=admissible")
+        page.locator("#search-results a[href*=sic_pairing]").first.click()
+        page.wait_for_url("**/sic_pairing.html*")
+        page.locator(".primary-toggle:visible").click()
+        page.locator(".bd-docs-nav a[href='problem.html']").click()
+        page.wait_for_url("**/problem.html")
+        assert faults == []

@@ -1,11 +1,9 @@
 """Sphinx extension: ship every script with the site, and fold cells by their tags."""
 
-import inspect
 import json
 import os
 import shutil
 import sys
-from dataclasses import is_dataclass
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
@@ -60,19 +58,8 @@ def choose_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any
             app.builder.add_js_file(name, defer="defer")  # type: ignore[attr-defined]
 
 
-def dataclass_signature(
-    app: Sphinx, what: str, name: str, documented: Any, *unused: Any
-) -> tuple[str, None] | None:
-    # A __new__ that checks keywords would show as (**settings) and hide every default.
-    if not (what == "class" and is_dataclass(documented) and "__new__" in vars(documented)):
-        return None
-    _self, *parameters = inspect.signature(vars(documented)["__init__"]).parameters.values()
-    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters])), None
-
-
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("builder-inited", prepare)
     app.connect("source-read", fold_cells)
     app.connect("html-page-context", choose_scripts)
-    app.connect("autodoc-process-signature", dataclass_signature)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
