@@ -24,7 +24,7 @@ from benchmarks import workloads
 from benchmarks.workloads import LARGEST, Workload
 from ccrnoma.scenario import PRESETS
 
-RESULTS = Path(__file__).parents[1] / "ccrnoma" / "figures" / "benchmark.json"
+RESULTS = Path(__file__).parents[1] / "ccrnoma" / "figures" / "speed.json"
 FORMAT_VERSION = 1
 Row = dict[str, Any]
 
@@ -113,16 +113,16 @@ def targets(rows: list[Row]) -> Iterator[tuple[str, str, str, bool]]:
         (tail,) = pick("tail", preset=preset)
         ratio = tail["p95_s"] / tail["median_s"]
         yield work, "95th percentile within 10× the median", f"{ratio:.1f}×", ratio <= 10
-    for group, work, least in (
+    for group, work, needed in (
         ("binding", "Binding floors, K = J up to 8", 0.99),
         ("symmetry", "Equal subcarriers, users or both", 1.0),
     ):
         share = min(map(closed_share, pick(group)))
         slowest_s = max(row["max_s"] for row in pick(group))
         unknown = sum(row["n_unknown"] for row in pick(group))
-        target = f"{least:.0%} reach gap 1e-4 within 2 s; none without an answer"
+        target = f"{needed:.0%} reach gap 1e-4 within 2 s; none without an answer"
         measured = f"{share:.1%}, slowest {slowest_s:.3f} s; {unknown} without"
-        yield work, target, measured, share >= least and not unknown
+        yield work, target, measured, share >= needed and not unknown
     for preset in PRESETS:
         small, large = pick("carrier", preset=preset)
         ratio = large["median_s"] / small["median_s"]

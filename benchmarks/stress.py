@@ -4,8 +4,10 @@ python -m benchmarks.stress [--problems 12000]
 """
 
 import argparse
+import json
 import sys
 from collections import Counter
+from pathlib import Path
 from typing import NamedTuple
 
 from joblib import Parallel, delayed
@@ -24,11 +26,12 @@ KINDS = (
     ("audit only", 32, 5, False),
 )
 MAX_NODES = 5000
+RESULTS = Path(__file__).parents[1] / "ccrnoma" / "figures" / "stress.json"
+FORMAT_VERSION = 1
 
 
 class Check(NamedTuple):
-    reference: str
-    sic: bool
+    regime: str
     status: str
     comparison: str
 
@@ -42,7 +45,7 @@ def check(seed: int) -> Check:
     )
     solution = solve(problem, time_limit_s=None, max_nodes=MAX_NODES)
     if reference == "audit only":
-        return Check(reference, sic, solution.status, "")
+        return Check(regime, solution.status, "")
     if reference == "enumeration":
         rival = enumerate_modes(problem)
     else:
@@ -62,27 +65,51 @@ def check(seed: int) -> Check:
     else:
         close = solution.upper_bound - report.objective <= 1e-4 * max(report.objective, 1)
         comparison = "agrees" if close else "reference found less"
-    return Check(reference, sic, solution.status, comparison)
+    return Check(regime, solution.status, comparison)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Try to break the exact method's bounds.")
     parser.add_argument("--problems", type=int, default=12_000)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--output", type=Path, default=RESULTS, help="where the tally goes")
     arguments = parser.parse_args()
     check(0)  # compile before the workers start
     runs = Parallel(arguments.jobs, return_as="generator")(
         delayed(check)(seed) for seed in range(arguments.problems)
     )
     checks = list(tqdm(runs, total=arguments.problems, mininterval=5))
-    for (reference, sic, status, comparison), count in sorted(Counter(checks).items()):
-        print(f"{reference:12} {'SIC' if sic else 'no SIC':7} {status:11} {comparison:21} {count}")
-    for title, seeds in (
-        ("Not closed", [s for s, c in enumerate(checks) if c.status in ("feasible", "unknown")]),
-        ("Wrong", wrong := [s for s, c in enumerate(checks) if c.comparison == "WRONG"]),
-    ):
-        print(f"{title}: {len(seeds)}", *seeds)
+    rows = [_tally(kind, checks[place :: len(KINDS)]) for place, kind in enumerate(KINDS)]
+    still_open = Counter(c.regime for c in checks if c.status in ("feasible", "unknown"))
+    results = {
+        "format_version": FORMAT_VERSION,
+        "n_problems": len(checks),
+        "max_nodes": MAX_NODES,
+        "open_by_regime": ", ".join(f"{name} {count}" for name, count in still_open.most_common()),
+        "rows": rows,
+    }
+    arguments.output.write_text(json.dumps(results, indent=1) + "\n")
+    print(*rows, sep="\n")
+    wrong = [seed for seed, c in enumerate(checks) if c.comparison == "WRONG"]
+    print("Seeds with an open gap:", *(s for s, c in enumerate(checks) if c.status == "feasible"))
+    print("Seeds with no answer:", *(s for s, c in enumerate(checks) if c.status == "unknown"))
+    print("Seeds with a wrong bound:", *wrong)
     return bool(wrong)
+
+
+def _tally(kind: tuple[str, int, int, bool], checks: list[Check]) -> dict[str, str | int]:
+    reference, n_subcarriers, n_users, sic = kind
+    counts = Counter(word for check in checks for word in (check.status, check.comparison))
+    return {
+        "Problems": f"N ≤ {n_subcarriers}, K and J ≤ {n_users}, {'SIC' if sic else 'no SIC'}",
+        "Reference": reference,
+        "Optimal": counts["optimal"],
+        "Infeasible": counts["infeasible"],
+        "Open": counts["feasible"] + counts["unknown"],
+        "Reference agrees": counts["agrees"],
+        "Reference weaker": counts["reference found less"],
+        "Wrong": counts["WRONG"],
+    }
 
 
 if __name__ == "__main__":

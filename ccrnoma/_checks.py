@@ -78,7 +78,7 @@ def known_settings(record: type[Record]) -> type[Record]:
         known("setting", settings, names)
         build(self, *arguments, **settings)
 
-    record.__init__ = checked  # type: ignore[method-assign]
+    record.__init__ = checked  # type: ignore[method-assign, assignment]
     return record
 
 

@@ -1,0 +1,97 @@
+"""The committed results of the speed and stress benchmarks, as the book shows them."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+from ccrnoma.figures import theme
+
+FORMAT_VERSION = 1
+Row = dict[str, Any]
+_SCIP = theme.Style("SCIP", theme.VIOLET, "dash", "star")
+
+
+def load_results(name: str = "speed") -> dict[str, Any]:
+    results = json.loads(files(__package__).joinpath(f"{name}.json").read_text("utf-8"))
+    if results["format_version"] != FORMAT_VERSION:
+        raise ValueError(f"{name}.json has another format: run python -m benchmarks.{name}")
+    return results
+
+
+def rows_of(results: dict[str, Any], *groups: str) -> list[Row]:
+    return [row for row in results["rows"] if row["group"] in groups]
+
+
+def method_table(rows: list[Row]) -> list[Row]:
+    return [
+        {
+            "Preset": row["preset"],
+            "Method": _style(row["method"]).label,
+            **_times(row),
+            "Time-outs": row["n_timed_out"],
+            "Worst gap": _small(row["worst_gap"]),
+            "Worst shortfall": _small(row["worst_shortfall"]),
+        }
+        for row in rows
+    ]
+
+
+def workload_table(rows: list[Row]) -> list[Row]:
+    return [
+        {
+            "Work": _describe(row),
+            "Drops": row["n_drops"],
+            "Optimal": row["n_optimal"],
+            "Infeasible": row["n_infeasible"],
+            **_times(row),
+        }
+        for row in rows
+    ]
+
+
+def size_panel(rows: list[Row]) -> dict[str, Any]:
+    traces = []
+    for method in dict.fromkeys(row["method"] for row in rows):
+        own = [row for row in rows if row["method"] == method]
+        points = {"x": [r["n_subcarriers"] for r in own], "y": [r["median_s"] for r in own]}
+        traces.append({**points, "mode": "lines+markers", **_style(method).trace()})
+    stopped = [row for row in rows if 2 * row["n_timed_out"] > row["n_drops"]]
+    traces.append(
+        {
+            "x": [row["n_subcarriers"] for row in stopped],
+            "y": [row["median_s"] for row in stopped],
+            "name": "Stopped at a limit",
+            "mode": "markers",
+            "marker": {"symbol": "circle-open", "size": 18, "color": theme.INK},
+        }
+    )
+    logarithmic = {"type": "log", "dtick": 1}
+    titles = {"x": "Subcarriers", "y": "Median time (s)"}
+    return theme.panel(traces, **titles, xaxis=logarithmic, yaxis=logarithmic, height=440)
+
+
+def _style(method: str) -> theme.Style:
+    return _SCIP if method == "scip" else theme.scheme_style(method)
+
+
+def _times(row: Row) -> Row:
+    def ms(time_s: float) -> str:
+        return f"{float(f'{time_s * 1e3:.3g}'):,g}"
+
+    times = {"Median (ms)": ms(row["median_s"]), "95th (ms)": ms(row["p95_s"])}
+    return {**times, "Peak (MB)": round(row["peak_mb"])}
+
+
+def _small(value: float | None) -> str:
+    return "none" if value is None else f"{value:.1e}" if value else "0"
+
+
+def _describe(row: Row) -> str:
+    parts = [row["preset"], f"N = {row['n_subcarriers']}", f"K = J = {row['n_users']}"]
+    if loss_db := row["settings"].get("extra_loss_db"):
+        parts.append(f"{loss_db} dB weaker")
+    if floor := row["settings"].get("min_rate"):
+        parts.append(f"R_{{req}} = {floor}")
+    if row["equal"]:
+        parts.append("equal " + row["equal"].replace("both", "subcarriers and users"))
+    return ", ".join(parts)
