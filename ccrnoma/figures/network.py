@@ -66,7 +66,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
         "relay_su": (relay, layout.sus_m),
     }
     carried = _link_rates(solution.problem, solution.allocation) if solution else None
-    traces = []
+    traces: list[dict[str, Any]] = []
     for link, (name, symbol, colour, dash) in _LINKS.items():
         start, stops = ends[link]
         name = name if solution else f"{name}, {symbol}"

@@ -56,7 +56,7 @@ def table(
 
     ``formats`` maps a column to a format such as ``".1%"``. Other floats get four digits.
     """
-    records = rows.to_dict("records") if hasattr(rows, "to_dict") else rows
+    records: Any = rows.to_dict("records") if hasattr(rows, "to_dict") else rows
     columns = list(dict.fromkeys(name for record in records for name in record))
     numeric = {
         name: all(isinstance(row.get(name), int | float | np.number | None) for row in records)

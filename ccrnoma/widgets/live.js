@@ -15,11 +15,11 @@ export default {
     root.className = "ccr-view";
     root.style.color = "var(--jp-ui-font-color1)";
     const draw = globalThis.ccrnomaPanels(root, model.get("alt"));
-    // Of the views that arrive within one frame, only the last is drawn.
-    let frame;
+    // Of the views that queue up while the browser is busy, only the last is drawn.
+    let timer;
     const update = () => {
-      cancelAnimationFrame(frame);
-      frame = requestAnimationFrame(() => draw(JSON.parse(view.get("value"))));
+      clearTimeout(timer);
+      timer = setTimeout(() => draw(JSON.parse(view.get("value"))));
     };
     view.on("change:value", update);
     update();
