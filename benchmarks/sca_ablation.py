@@ -15,7 +15,7 @@ from benchmarks.sca_quality import SETTINGS
 from ccrnoma import Problem, Scenario, audit
 from ccrnoma._checks import Floats
 from ccrnoma.figures.sca_quality import ABLATION_TABLE, optimum_bound
-from ccrnoma.solvers.sca import conic
+from ccrnoma.solvers.sca import algorithm, conic
 from ccrnoma.solvers.sca.algorithm import RECIPES, Recipe, Search
 from ccrnoma.solvers.sca.big_m import BigMSubproblem
 from ccrnoma.solvers.sca.modes import Modes, summing_matrix
@@ -120,6 +120,7 @@ class Trial:
     recipe: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     attempts: tuple[dict[str, float], ...] = conic.ATTEMPTS
+    converged_within: float = algorithm.CONVERGED_WITHIN
 
 
 TRIALS = [
@@ -129,10 +130,11 @@ TRIALS = [
     Trial("paper", "C2 as printed", {"subproblem": PrintedC2}),
     Trial("paper", "C14–C21 kept", {"subproblem": WithPlainPowers}),
     Trial("paper", "Raw logarithms, no retry", {"subproblem": RawLogarithms}, attempts=({},)),
+    Trial("paper", "Stop at 0.0001%", converged_within=1e-6),
     Trial("paper", "Rounded by indicator", {"round_by_rate": False}),
     Trial("paper", "No repair", {"repair_floors": False}),
     Trial("tuned", "None"),
-    Trial("tuned", "The paper's relaxation", {"subproblem": BigMSubproblem}, {"max_iterations": 8}),
+    Trial("tuned", "The paper's relaxation", {"subproblem": BigMSubproblem, "round_by_rate": True}),
     Trial("tuned", "No whole subcarriers", {"subproblem": without("whole subcarriers")}),
     Trial("tuned", "No big-M constraints", {"subproblem": without("C10–C13")}),
     Trial("tuned", "Dominated SUs kept", {"drop_dominated": False}),
@@ -147,7 +149,10 @@ TRIALS = [
 def run_trial(trial: Trial, problem: Problem, optimum: float) -> dict[str, Any]:
     recipe: Recipe = replace(RECIPES[trial.variant], **trial.recipe)
     started = time.process_time()
-    with mock.patch.object(conic, "ATTEMPTS", trial.attempts):
+    with (
+        mock.patch.object(conic, "ATTEMPTS", trial.attempts),
+        mock.patch.object(algorithm, "CONVERGED_WITHIN", trial.converged_within),
+    ):
         outcome = Search(problem, recipe).run(**trial.options)
     time_s = time.process_time() - started
     report = audit(problem, outcome.allocation) if outcome.allocation else None

@@ -102,7 +102,7 @@ def history_panels(solutions: Mapping[str, Solution], optimum: float) -> list[Pa
         return panel(traces, x="Iteration", y=y, shapes=shapes, **axes)
 
     return [
-        curves("objective", optimum, "Relaxed throughput / optimum", 3.2),
+        curves("objective", optimum, "Relaxed throughput / optimum", 3.7),
         curves("modes_per_subcarrier", 1, "Active modes per subcarrier", 6.2),
     ]
 
@@ -116,6 +116,8 @@ def loss_panel(drops: pd.DataFrame, title: str) -> Panel:
         style = scheme_style(scheme)
         trace = _line(np.r_[SMALLEST_LOSS, loss, 1], within, style.label, style.colour, style.dash)
         trace["line"]["shape"] = "hv"
+        if scheme == "greedy":  # a pale band, so that it shows under a curve that it matches
+            trace["line"].update(color=translucent(style.colour, 0.4), width=6, dash="solid")
         traces.append(trace)
     ticks = {"tickvals": [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1], "tickformat": "~%"}
     return panel(
@@ -148,9 +150,9 @@ def ablation_rows(ablation: pd.DataFrame, variant: str) -> list[dict[str, Any]]:
     return [
         {
             "Change": change,
-            "Found": f"{rows['found'].sum()} of {rows['drops'].sum()}",
+            "Found": f"{rows['found'].sum()}/{rows['drops'].sum()}",
             **{
-                f"Share, floor {floor}": share
+                f"Floor {floor}": share
                 for floor, share in zip(rows["min_rate"], rows["share"], strict=True)
             },
             "Relaxed": rows["relaxed"].mean(),
