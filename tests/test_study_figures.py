@@ -26,8 +26,8 @@ def test_curves_and_bands_are_the_summary(table, figure):
     rows = summarize(table, metrics="pu_rate").query("scheme == 'exact' and primary_budget_w == 1")
     band, line = (t for t in figure.data if t.legendgroup.endswith("method), primary_budget_w = 1"))
     assert (line.x, line.y) == ((1, 2), tuple(rows["mean"][::-1]))
-    assert band.y == (*rows["high"][::-1], *rows["low"])
-    assert len({(t.line.color, t.line.dash) for t in figure.data if t.name}) == 4
+    assert band.y == (*rows["high"][::-1], *rows["low"].clip(lower=0))
+    assert len({(t.line.color, t.marker.symbol) for t in figure.data if t.name}) == 4
     assert not any("<b>" in trace.legendgroup or "$" in trace.legendgroup for trace in figure.data)
 
 

@@ -105,7 +105,7 @@ def test_changed_solving_code_is_never_served(tmp_path, monkeypatch):
     (source := package / "solvers" / "search.py").write_text("STEP = 1")
 
     def restart():
-        monkeypatch.setattr(versions, "_IMPORTED_AT", source.stat().st_mtime)
+        monkeypatch.setattr("ccrnoma._IMPORTED_AT", source.stat().st_mtime)
         versions.versions.cache_clear()
 
     monkeypatch.setattr(versions, "_PACKAGE", package)

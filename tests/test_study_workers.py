@@ -154,6 +154,12 @@ def test_the_same_study_runs_on_a_dask_cluster(tmp_path):
     def where(problem):
         raise RuntimeError(os.getpid())
 
+    def dies_once(problem, seed):
+        if seed == 15 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return equal_power(problem)
+
     drops = [SMALL.draw(seed=seed).channels for seed in range(25)]
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -167,7 +173,10 @@ def test_the_same_study_runs_on_a_dask_cluster(tmp_path):
         with pytest.warns(UserWarning, match="failed"):
             places = study(schemes=[where], n_drops=40, n_jobs=None)["message"]
         workers = {f"RuntimeError: {pid}" for pid in client.run(os.getpid).values()}
-    assert set(places) <= workers
+        assert set(places) <= workers
+        survived = study(schemes=[dies_once], n_drops=30, n_jobs=None)
+    assert (tmp_path / "died").exists()
+    assert survived["status"].tolist() == ["feasible"] * 30
     assert_same_results(table, study(**MIXED))
     assert_same_results(own, study(**MIXED, drops=drops))
     assert study(**MIXED, store=tmp_path / "store").equals(table)

@@ -85,17 +85,19 @@ def show_trends(changes: pd.DataFrame, paper: Mapping[str, str], *, caption: str
     if changes.empty:
         prose("This run has one value of that setting, so it shows no trend.")
         return
-    rows = [
-        {"Preset": row["scenario"]}
-        | {title: row[n] for n, title in (("min_rate", "R_{req}"), ("n_pus", "K")) if n in row}
-        | {"Quantity": _QUANTITIES[row["metric"]], "The paper": paper[row["metric"]]}
-        | {
-            "Here": row["trend"],
-            "Change (95% interval)": interval(row, 2 if abs(row["gain"]) < 0.01 else 1),
-        }
-        for row in changes.to_dict("records")
-    ]
-    table(rows, caption=caption)
+    rows = []
+    for row in changes.to_dict("records"):
+        floor = f", floor {row['min_rate']:g}" if "min_rate" in row else ""
+        rows.append(
+            {
+                "Preset": row["scenario"] + floor,
+                "Quantity": _QUANTITIES[row["metric"]],
+                "The paper": paper[row["metric"]],
+                "Here": f"{row['trend']}: {interval(row, 2 if abs(row['gain']) < 0.01 else 1)}",
+            }
+        )
+    rule = "A change is clear if it exceeds 0.1% and its paired 95% interval excludes zero."
+    table(rows, caption=f"{caption} {rule}")
 
 
 def show_sample(study: Comparison, *, axis: str, **reading: Any) -> None:
@@ -125,9 +127,9 @@ def show_sample(study: Comparison, *, axis: str, **reading: Any) -> None:
 def show_statuses(study: Comparison) -> None:
     """Account for every solve."""
     rows = [
-        {"Scheme": scheme_style(str(scheme)).label, "Solves": len(part)}
+        {"Scheme": scheme_style(str(scheme)).label}
         | {
-            title: part["status"].isin(statuses).mean()
+            title: int(part["status"].isin(statuses).sum())
             for title, statuses in {
                 "Proven optimal": ["optimal"],
                 "Feasible, unproven": ["feasible"],
@@ -140,7 +142,7 @@ def show_statuses(study: Comparison) -> None:
     ]
     table(
         rows,
-        formats=dict.fromkeys(list(rows[0])[2:], ".1%") | {"Largest gap": ".1e"},
+        formats={"Largest gap": ".1e"},
         caption="How every solve ended. A baseline's status is about its own problem. The gap "
         "is the most that a better allocation could add, relative to the objective.",
     )

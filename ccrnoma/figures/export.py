@@ -23,6 +23,7 @@ _PAPER_STYLE: dict[Any, Any] = {
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "grid.color": "0.9",
     "grid.linewidth": 0.4,
     "lines.linewidth": 1.0,
@@ -81,7 +82,7 @@ def _page(panels: list[go.Figure], title: str) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{html.escape(title)}</title>"
-        "<style>body{display:grid;gap:1em;max-width:70em;margin:1em auto;"
+        "<style>body{display:grid;gap:1em;max-width:70em;margin:auto;padding:1em;"
         f"grid-template-columns:repeat({min(len(panels), 2)},minmax(0,1fr))}}"
         "@media(max-width:45em){body{display:block}}</style>"
         f"<body>{plots}</body></html>"

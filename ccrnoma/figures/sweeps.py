@@ -40,6 +40,8 @@ def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "")
     gets a curve of its own.
     """
     rows = _rows(summary, x, metric, "mean", "summarize")
+    if metric in AXIS_TITLES:  # none of these can be negative, though a t interval can
+        rows = rows.assign(low=rows["low"].clip(lower=0))
     y_title = AXIS_TITLES.get(metric, theme.escape(metric))
     if summary.attrs.get("summary", {}).get("throughput") == "per-subcarrier":
         y_title = y_title.replace("(bit/s/Hz)", "(bit/s/Hz per subcarrier)")
@@ -101,8 +103,9 @@ def _curves(
         variant = variants.index(tuple(values)) if others else 0
         if others:
             settings = ", ".join(map(_setting_text, others, values))
-            dash = _DASHES[variant % len(_DASHES)]
-            style = style._replace(label=f"{style.label}, {settings}", dash=dash)
+            style = style._replace(label=f"{style.label}, {settings}")
+        if len(variants) > 2:  # too many for markers alone to tell apart
+            style = style._replace(dash=_DASHES[variant % len(_DASHES)])
         look = style.trace()
         if variant:  # a ring round the first variant's marker, where the curves coincide
             symbol = style.symbol.removesuffix("-open") + "-open"

@@ -11,7 +11,6 @@ from pathlib import Path
 import ccrnoma
 
 _PACKAGE = Path(ccrnoma.__file__).parent
-_IMPORTED_AT = getattr(ccrnoma, "_IMPORTED_AT", time.time())
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 _PRESENTATION = ("figures", "widgets", "claims", "files", "cli", "parameters", "__main__")
 SITE_FOLDERS = [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
@@ -20,7 +19,7 @@ SITE_FOLDERS = [Path(folder) for folder in (*site.getsitepackages(), site.getuse
 def solving_code() -> dict[str, str] | None:
     """``versions()``, or None if the source changed after import and may not be what runs."""
     now = time.time()
-    edited = any(_IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
+    edited = any(ccrnoma._IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
     return None if edited or _source_digest() != versions()["source"] else versions()
 
 
