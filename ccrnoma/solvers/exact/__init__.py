@@ -27,11 +27,11 @@ def run(
 ) -> Outcome:
     node_limit = math.inf if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1)
     _load()
-    started_s = time.perf_counter()
+    deadline_s = time.perf_counter() + time_limit_s
     table, unit = list_options(problem), weight_unit(problem)
     search_gap = max(gap, SMALLEST_GAP) if unit else math.inf
     search = Search(table, problem.min_rate, search_gap, one=1 / (unit or 1))
-    limit = search.run(started_s, time_limit_s, node_limit)
+    limit = search.run(deadline_s, node_limit)
     search.record()
 
     def scaled(value: float) -> float | None:
@@ -42,9 +42,9 @@ def run(
         for row in search.history
     ]
     if search.infeasible:
-        message = _explain(table, problem.min_rate, started_s, time_limit_s)
+        message = _explain(table, problem.min_rate, deadline_s)
         return Outcome(infeasible=True, history=history, message=message)
-    nodes = f"{search.n_nodes} node{'s' * (search.n_nodes > 1)}"
+    nodes = f"{search.n_nodes} node{'s' * (search.n_nodes != 1)}"
     return Outcome(
         allocation=_allocation(problem, search.modes, search.powers) if search.found else None,
         upper_bound=scaled(search.bound),
@@ -65,16 +65,16 @@ def _allocation(problem: Problem, modes: Table, powers: Floats) -> Allocation:
     )
 
 
-def _explain(table: Table, floors: Floats, started_s: float, time_limit_s: float) -> str:
+def _explain(table: Table, floors: Floats, deadline_s: float) -> str:
     """Name floors that are proven to conflict, as few as a short search can."""
 
     def conflict(pus: list[int]) -> bool:
-        if time.perf_counter() >= started_s + time_limit_s:
+        if time.perf_counter() >= deadline_s:
             return False
         kept = np.zeros_like(floors)
         kept[pus] = floors[pus]
         search = Search(table, kept, gap=math.inf, one=1.0)
-        search.run(started_s, time_limit_s, NODES_TO_EXPLAIN)
+        search.run(deadline_s, NODES_TO_EXPLAIN)
         return search.infeasible
 
     pus = np.flatnonzero(floors).tolist()
@@ -97,6 +97,6 @@ def _load() -> None:
     channels = Channels(direct=gain, feeder=gain[0], relay_pu=gain, relay_su=gain)
     with announcing_compilation():
         table = list_options(Problem(channels))
-        Search(table, np.ones(1), gap=1e-6, one=1.0).run(0.0, math.inf, 1)
+        Search(table, np.ones(1), gap=1e-6, one=1.0).run(math.inf, 1)
         twins_of(table, np.arange(len(table)), 0)
         in_group(table[0], ANY, ANY, DIRECT)

@@ -25,13 +25,14 @@ def advance(
     cutoff: float,
     sharpness: float,
     tolerance: float,
-    max_evaluations: int,
+    pause_after: int,
+    stop_after: int,
     last_call: bool,
     best_modes: Table,
     best_powers: Floats,
     option_bounds: Floats,
-) -> tuple[float, float, bool, float, tuple[Any, ...]]:
-    """Returns the bound, the temperature, whether it finished, the best objective and a branch.
+) -> tuple[float, float, bool, int, float, tuple[Any, ...]]:
+    """Returns what ``newton.minimise`` does, then the best objective and a branch.
 
     Moves ``prices``. Overwrites ``best_modes`` and ``best_powers`` if it beats ``to_beat``.
     Unless the bound reaches the cutoff, fills ``option_bounds``.
@@ -40,10 +41,10 @@ def advance(
     for place in range(len(live)):
         options[place] = table[live[place]]
     dual = make_dual(options, floors, counts)
-    bound, temperature, finished = newton.minimise(
-        dual, prices, temperature, cutoff, sharpness, tolerance, max_evaluations
+    bound, temperature, finished, spent = newton.minimise(
+        dual, prices, temperature, cutoff, sharpness, tolerance, pause_after, stop_after
     )
-    finished |= last_call
+    finished |= last_call and spent > pause_after
     branch = NO_BRANCH
     if bound > cutoff:
         for secured in (0.0, 0.95):
@@ -61,7 +62,7 @@ def advance(
         _bound_options(dual, option_bounds)
         if finished:
             branch = choose_branch(dual, live, counts, prices, temperature)
-    return bound, temperature, finished, to_beat, branch[:]
+    return bound, temperature, finished, spent, to_beat, branch[:]
 
 
 @compiled

@@ -40,15 +40,18 @@ def minimise(
     cutoff: float,
     sharpness: float,
     tolerance: float,
-    max_evaluations: int,
-) -> tuple[float, float, bool]:
+    pause_after: int,
+    stop_after: int,
+) -> tuple[float, float, bool, int]:
     """Move ``prices`` until the bound reaches the cutoff, or is known not to.
 
     The second is so when the smoothing blurs the bound by at most ``sharpness`` times its
     distance from the cutoff, or by ``tolerance``. With no sharpness the run ends
     when the responses meet every constraint to ``tolerance``, relative.
 
-    Returns the best bound, the temperature, and whether it finished.
+    Unfinished, it returns after ``pause_after`` evaluations once a step is complete, and after
+    ``stop_after`` regardless. Gives the best bound, the temperature, whether it finished, and
+    the number of evaluations.
     """
     size, totals, gradient = len(prices), dual.totals[0], dual.gradient
     step, origin, target = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -63,8 +66,8 @@ def minimise(
         evaluate(dual, prices, temperature)
         spent += 1
         best = min(best, totals.bound)
-        if best <= cutoff:
-            return best, temperature, True
+        if best <= cutoff or spent >= stop_after:
+            return best, temperature, best <= cutoff, spent
 
         if trials:
             slope = _dot(gradient, step)
@@ -89,8 +92,8 @@ def minimise(
                 _move(prices, origin, step, t)
                 continue
 
-        if spent > max_evaluations:
-            return best, temperature, False
+        if spent > pause_after:
+            return best, temperature, False, spent
         stuck, trials = trials > STUCK, 0
         if stuck and has_jumps:
             # Where a second local maximum appears, the smoothing jumps by about the temperature.
@@ -102,7 +105,7 @@ def minimise(
             scale = prices[0] + prices[1]
             continue
         if not sharpness and _settled(dual, prices, tolerance):
-            return best, temperature, True
+            return best, temperature, True, spent
 
         _newton_step(dual, prices, gradient, step, factor, free)
         decrement = -_dot(gradient, step)
@@ -113,7 +116,7 @@ def minimise(
             if totals.blur <= allowed:
                 close = decrement <= max(min(0.01 * temperature, 0.1 * allowed), totals.noise)
                 if close and _violation(dual) < 0.01 and _unspent(dual, prices) <= 10 * allowed:
-                    return best, temperature, True
+                    return best, temperature, True, spent
             elif decrement <= max(0.3 * temperature, totals.noise):
                 # Follow the path of minimisers along its tangent.
                 cooler = temperature * min(max(0.7 * allowed / totals.blur, COOLING), 0.7)
@@ -124,7 +127,7 @@ def minimise(
                 _move(prices, origin, step, 1.0)
                 continue
         if not decrement > 0:
-            return best, temperature, True
+            return best, temperature, True, spent
 
         t_max = 1e3
         for i in range(size):

@@ -10,6 +10,7 @@ from ccrnoma.solvers.exact.dual import Dual, make_dual
 from ccrnoma.solvers.exact.newton import minimise
 from ccrnoma.solvers.exact.options import OPTION, TOKEN, Table
 
+UNLIKELY = 0.1  # a share this far below its PU's and its subcarrier's best is not considered
 RESIDUAL = 1e-10  # relative error in budgets and floors at which the powers count as settled
 SHORTFALL = 1e-8  # a floor may be missed by this much, a tenth of the audit's tolerance
 
@@ -25,6 +26,12 @@ def round_shares(dual: Dual, secured: float) -> Table:
     picked = np.full(options[-1].subcarrier + 1, -1)
     quota, served = np.zeros((len(floors), TOKEN + 1)), np.zeros(len(floors))
     unsure, doubt, n_unsure = np.empty(len(responses), np.int64), np.zeros(len(responses)), 0
+    top_of_pu, top_of_subcarrier = np.zeros(len(floors)), np.zeros(len(picked))
+    for response in responses:
+        k, n = options[response.option].pu, options[response.option].subcarrier
+        top_of_subcarrier[n] = max(top_of_subcarrier[n], response.share)
+        if response.rate > 0:
+            top_of_pu[k] = max(top_of_pu[k], response.share)
     for r in range(len(responses)):
         option, share = options[responses[r].option], responses[r].share
         if share > 0.999:
@@ -32,8 +39,9 @@ def round_shares(dual: Dual, secured: float) -> Table:
             served[option.pu] += responses[r].rate
         elif share > 0:
             quota[option.pu, option.kind] += share
-            unsure[n_unsure], doubt[n_unsure] = r, -share
-            n_unsure += 1
+            if share >= UNLIKELY * min(top_of_pu[option.pu], top_of_subcarrier[option.subcarrier]):
+                unsure[n_unsure], doubt[n_unsure] = r, -share
+                n_unsure += 1
     order = np.argsort(doubt[:n_unsure], kind="mergesort")
 
     # By falling share: starved PUs, then quotas rounded, rounded up, and the rest.
@@ -75,7 +83,8 @@ def set_powers(
     rates, su_powers = np.zeros(len(modes)), powers[2]
     budget = min(max(200_000 // len(modes), 30), 200)  # evaluations
     for _ in range(2):
-        if minimise(dual, prices, temperature, to_beat, 0.0, RESIDUAL, budget)[0] <= to_beat:
+        bound = minimise(dual, prices, temperature, to_beat, 0.0, RESIDUAL, budget, 2 * budget)[0]
+        if bound <= to_beat:
             return -math.inf, powers
         for n in range(len(modes)):
             rates[n] = su_powers[n] = 0.0

@@ -19,6 +19,9 @@ from ccrnoma.solvers.exact.primal import RESIDUAL
 SHARPNESS = 0.3  # branch once the smoothing hides at most this part of a node's gap
 REHEAT = 3.0  # a child starts this much warmer than its parent ended
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
+WORK_PER_CALL = 3_000_000  # options evaluated; Python sees Ctrl-C only between calls
+OVERHEAD = 3  # a call's set-up and rounding, in evaluations
+GRACE_S = 0.025  # past the deadline, so that even a limit of 0 gives a small problem a first try
 MAX_OPEN_BYTES = 400e6
 NOTHING_FOUND = -1e-300  # no objective is negative, so a bound below this proves infeasibility
 
@@ -38,6 +41,9 @@ class Search:
         self._closed_bound = -math.inf  # the highest bound on what has been set aside
         self._open: list[tuple[float, int, Node]] = []
         self._open_bytes = 0
+        self._deadline_s = math.inf
+        # A cautious first guess; an option without SIC has two responses.
+        self._seconds_per_option = 2e-7 if table[:64]["interfered"].any() else 1e-7
         self._order = itertools.count()
         prices = np.empty(2 + len(floors))
         guess_prices(table, prices)
@@ -60,22 +66,20 @@ class Search:
     def infeasible(self) -> bool:
         return self.bound < 0
 
-    def run(self, started_s: float, time_limit_s: float, max_nodes: float) -> str | None:
+    def run(self, deadline_s: float, max_nodes: float) -> str | None:
         """Search until done, or return the limit that stopped it."""
-        deadline = started_s + time_limit_s
-        # Python reads the clock and sees Ctrl-C only between calls, so each call is kept to
-        # about a fiftieth of the limit and a fifth of a second, counted in responses.
-        work = int(min(max(2e5 * time_limit_s, 1e5), 3e6))
+        self._deadline_s = deadline_s
         while self._node:
             if self._node.bound > self._cutoff:
-                if self.n_nodes and time.perf_counter() >= deadline:
+                late = self.n_nodes and time.perf_counter() >= deadline_s
+                if late or self._affordable(self._node) < 1:
                     return "time"
                 if self.n_nodes >= max_nodes:
                     return "node"
                 if self._open_bytes > MAX_OPEN_BYTES:
                     return "memory"
                 self.n_nodes += 1
-            children = self._visit(self._node, deadline, work)
+            children = self._visit(self._node)
             for child in children[1:]:
                 heapq.heappush(self._open, (-child.bound, next(self._order), child))
                 self._open_bytes += child.n_bytes
@@ -96,15 +100,21 @@ class Search:
         self._open_bytes -= node.n_bytes
         return node
 
-    def _visit(self, node: Node, deadline: float, work: int) -> list[Node]:
+    def _affordable(self, node: Node) -> int:
+        """How many evaluations of this node fit before the deadline."""
+        left_s = self._deadline_s + GRACE_S - time.perf_counter()
+        return int(min(left_s / (self._seconds_per_option * len(node.live)) - OVERHEAD, 1e9))
+
+    def _visit(self, node: Node) -> list[Node]:
         """Bound the node and look for an allocation in it. Returns what is left to search."""
         spent, sharpness = 0, SHARPNESS
         while node.bound > self._cutoff:
             cutoff, n_live = self._cutoff, len(node.live)
             slight = 0.01 * min(self.gap, 1e-4) * max(self.objective, self.one)
-            budget = min(max(work // n_live, 1), MAX_EVALUATIONS - spent)
+            budget = min(max(WORK_PER_CALL // n_live, 1), MAX_EVALUATIONS - spent)
             option_bounds = np.empty(n_live)
-            bound, node.temperature, finished, objective, branch = advance(
+            started_s = time.perf_counter()
+            bound, node.temperature, finished, evaluations, objective, branch = advance(
                 node.table,
                 node.live,
                 node.counts,
@@ -116,11 +126,15 @@ class Search:
                 sharpness,
                 slight if sharpness else RESIDUAL,
                 budget,
+                self._affordable(node),
                 spent + budget == MAX_EVALUATIONS,
                 self.modes,
                 self.powers,
                 option_bounds,
             )
+            if n_live > 1000:  # smaller calls are too short to time, or to matter
+                elapsed_s = time.perf_counter() - started_s
+                self._seconds_per_option = 1.1 * elapsed_s / (n_live * (evaluations + OVERHEAD))
             node.bound = min(node.bound, bound)
             spent = 0 if finished else spent + budget
             if objective > self.objective:
@@ -132,7 +146,7 @@ class Search:
             hopeless = option_bounds <= self._cutoff
             self._closed_bound = float(option_bounds[hopeless].max(initial=self._closed_bound))
             node.live = node.live[~hopeless]
-            if time.perf_counter() >= deadline:
+            if time.perf_counter() >= self._deadline_s or self._affordable(node) < 1:
                 return [node]
             if not finished or self._cutoff > cutoff + slight:
                 continue
