@@ -28,7 +28,8 @@ def market(
 ) -> Market:
     """The chapter's closed forms, for SIC, positive gains and positive power prices."""
     c = problem.channels
-    weight = problem.pu_weight + np.asarray(floor_prices)
+    rewards = np.asarray(floor_prices, dtype=np.float64)
+    weight = problem.pu_weight + rewards
     q_direct = np.maximum(weight / (primary_price * math.log(2)) - 1 / c.direct, 0)
     direct = weight * np.log2(1 + q_direct * c.direct) - primary_price * q_direct
 
@@ -54,7 +55,7 @@ def market(
         relayed_worth=relayed.max(axis=(1, 2), initial=0.0),
         primary_w=float(by_mode(q_direct, q)[best].sum()),
         secondary_w=float(by_mode(0 * q_direct, p)[best].sum()),
-        bound=float(worth[best].sum() + income - np.sum(floor_prices * problem.min_rate)),
+        bound=float(worth[best].sum() + income - np.sum(rewards * problem.min_rate)),
     )
 
 

@@ -44,7 +44,7 @@ OPTION = np.dtype(
 
 NEGLIGIBLE_SNR = 1e-100  # at full power; below it a link counts as blocked
 HEADROOM = 1e3  # an SINR limit at the budget itself would put a kink where the optimum often is
-TOKEN_RATE = 1.0  # bit/s/Hz. Without SIC, any PU rate above this costs the SU nearly everything
+TOKEN_RATE = 0.1  # bit/s/Hz. Without SIC, even this PU rate holds the SU to an SINR of 7
 
 
 def weight_unit(problem: Problem) -> float:
