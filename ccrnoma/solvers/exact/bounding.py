@@ -37,9 +37,11 @@ def advance(
     Moves ``prices``. Overwrites ``best_modes`` and ``best_powers`` if it beats ``to_beat``.
     Unless the bound reaches the cutoff, fills ``option_bounds``.
     """
-    options = np.empty(len(live), dtype=OPTION)
-    for place in range(len(live)):
-        options[place] = table[live[place]]
+    options = table
+    if len(live) < len(table):
+        options = np.empty(len(live), dtype=OPTION)
+        for place in range(len(live)):
+            options[place] = table[live[place]]
     dual = make_dual(options, floors, counts)
     bound, temperature, finished, spent = newton.minimise(
         dual, prices, temperature, cutoff, sharpness, tolerance, pause_after, stop_after

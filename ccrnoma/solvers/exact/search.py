@@ -21,7 +21,7 @@ REHEAT = 3.0  # a child starts this much warmer than its parent ended
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
 WORK_PER_CALL = 3_000_000  # options evaluated; Python sees Ctrl-C only between calls
 OVERHEAD = 3  # a call's set-up and rounding, in evaluations
-GRACE_S = 0.025  # past the deadline, so that even a limit of 0 gives a small problem a first try
+GRACE_S = 0.005  # past the deadline, so that even a limit of 0 gives a small problem a first try
 MAX_OPEN_BYTES = 400e6
 NOTHING_FOUND = -1e-300  # no objective is negative, so a bound below this proves infeasibility
 
