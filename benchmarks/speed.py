@@ -2,7 +2,7 @@
 
 python -m benchmarks.speed
 
-It needs an otherwise idle machine for about a quarter of an hour, and rewrites the results that
+It needs an otherwise idle machine for about seven minutes, and rewrites the results that
 the book's benchmark page shows.
 """
 
@@ -125,7 +125,8 @@ def targets(rows: list[Row]) -> Iterator[tuple[str, str, str, bool]]:
         yield work, target, measured, share >= needed and not unknown
     for preset in PRESETS:
         small, large = pick("carrier", preset=preset)
-        ratio = large["median_s"] / small["median_s"]
+        pair = [work for work in plan() if (work.group, work.preset) == ("carrier", preset)]
+        ratio = in_new_process(workloads.growth_ratio, *pair)
         met = ratio <= 15 and closed_share(small) == closed_share(large) == 1
         work = f"N = 320 to 3300, K = J = 8, {preset}"
         yield work, "Gap 1e-6 in at most 15× the time", f"{ratio:.1f}×", met
@@ -134,10 +135,14 @@ def targets(rows: list[Row]) -> Iterator[tuple[str, str, str, bool]]:
     measured = f"slowest {slowest_s:.2f} s, {peak_mb:.0f} MB"
     yield "N = 3300, K = J = 32", "Gap 1e-4 within 30 s and 1 GB", measured, met
 
+    from benchmarks.redraw import median_redraw_s  # here, to keep it out of the workers' memory
+
+    redraw_s = median_redraw_s()
     sweep_s = max(workloads.fig3_sweep_s(preset) for preset in PRESETS)
     start_s = max(workloads.new_process_s() for _ in range(5))
     for work, target, time_s, limit_s in (
         ("Fig. 3: 9 distances, 1000 drops, 3 schemes", "On two cores", sweep_s, 180),
+        ("A live slider in JupyterLab, N = 32", "Median redraw", redraw_s, 0.1),
         ("A new process, compilation cached", "First solution", start_s, 2),
         ("N = 3300, K = J = 32", "Time limit kept", in_new_process(workloads.overshoot_s), 0.05),
         ("N = 3300, K = J = 32", "Ctrl-C obeyed", in_new_process(workloads.ctrl_c_s), 0.5),

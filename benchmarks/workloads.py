@@ -72,6 +72,17 @@ def _solve(work: Workload, problem: Problem) -> dict[str, Any]:
     return dict(time_s=time_s, status=status, objective=objective, gap=gap, timed_out=timed_out)  # noqa: C408
 
 
+def growth_ratio(small: Workload, large: Workload) -> float:
+    """Median time of the large over the small. They take turns, so drifts in speed cancel."""
+    solve(Scenario().draw())
+    times_s = [
+        [_solve(work, work.draw(seed))["time_s"] for work in (small, large)]
+        for seed in range(small.n_drops)
+    ]
+    medians_s = np.median(times_s, axis=0)
+    return float(medians_s[1] / medians_s[0])
+
+
 def fig3_sweep_s(preset: str) -> float:
     from ccrnoma import run_study
 

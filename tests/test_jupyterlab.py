@@ -1,65 +1,14 @@
 """The system model's notebook and its live sliders, in a real JupyterLab on loopback."""
 
-import json
-import os
 import re
-import secrets
-import subprocess
-import sys
-import time
-from pathlib import Path
 
-import nbformat
 import pytest
 from playwright.sync_api import expect
 
 from tests.browser import PATIENCE_MS, PLOTS, chromium, watched_page
+from tests.jupyterlab import jupyterlab, run_notebook
 
 pytestmark = pytest.mark.site
-
-NOTEBOOK = Path(__file__).parents[1] / "notebooks/system_model.ipynb"
-STILL_FIGURE = """from ccrnoma.figures import show
-show(network.slot_panel(solution), caption="A still figure.", alt="The time slot.")"""
-
-
-@pytest.fixture
-def lab(tmp_path):
-    """The address and token of a private server that holds a copy of the notebook."""
-    notebook = nbformat.read(NOTEBOOK, as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(STILL_FIGURE))
-    nbformat.write(notebook, tmp_path / NOTEBOOK.name)
-    settings = tmp_path / "config/lab/user-settings/@jupyterlab/notebook-extension"
-    settings.mkdir(parents=True)
-    # Draw every cell, not only those in view.
-    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
-    (tmp_path / "config/labconfig").mkdir()
-    (tmp_path / "config/labconfig/page_config.json").write_text('{"buildCheck": false}')
-    token = secrets.token_hex(16)
-    private = {f"JUPYTER_{k.upper()}_DIR": str(tmp_path / k) for k in ("config", "data", "runtime")}
-    command = [
-        *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
-        *("--port=0", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"),
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    ]
-    environment = {**os.environ, **private, "JUPYTER_TOKEN": token}
-    with subprocess.Popen(command, cwd=tmp_path, env=environment) as server:
-        try:
-            record = tmp_path / f"runtime/jpserver-{server.pid}.json"
-            deadline = time.monotonic() + PATIENCE_MS / 1000
-            while not record.with_name(f"{record.stem}-open.html").exists():
-                assert server.poll() is None and time.monotonic() < deadline, "no JupyterLab"
-                time.sleep(0.2)
-            yield f"http://127.0.0.1:{json.loads(record.read_text())['port']}/", token
-        finally:
-            server.terminate()
-
-
-def run_notebook(page, home, token):
-    page.goto(f"{home}lab/tree/{NOTEBOOK.name}?token={token}")
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'"
-    )
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
 
 
 def slide(figure, label, key, times=1):
@@ -68,10 +17,13 @@ def slide(figure, label, key, times=1):
         handle.press(key)
 
 
-def test_sliders_solve_live(lab):
-    home, token = lab
+def test_sliders_solve_live(tmp_path):
     expect.set_options(timeout=PATIENCE_MS)
-    with chromium() as browser, watched_page(browser, home) as (page, faults):
+    with (
+        jupyterlab(tmp_path) as (home, token),
+        chromium() as browser,
+        watched_page(browser, home) as (page, faults),
+    ):
         run_notebook(page, home, token)
         drop = page.locator(".jp-CodeCell", has_text="live_drop(")
         sweep = page.locator(".jp-CodeCell", has_text="live_sweep(")

@@ -29,7 +29,7 @@ _SETTINGS = {
 }
 
 
-def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 20) -> None:
+def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> None:
     """In JupyterLab, sliders that solve and redraw one drop on every move.
 
     ``max_nodes`` keeps each solve short. The figure says when that left the optimum unproven.
