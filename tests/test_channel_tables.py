@@ -45,6 +45,10 @@ SAME = {
     "french thousands": CLEAN.replace("1234", "1\u202f234"),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 with no bom": CLEAN.encode("utf-16-le"),
+    "big-endian utf-16 with no bom": CLEAN.encode("utf-16-be"),
+    "a figure in dB": "Noise in the lab: -110 dBm, mast 5dB, 3-dB beam, feedback on\n" + CLEAN,
+    "matlab comments": CLEAN.replace("\n2,", "\n% moved the mast\n2,"),
     "latin-1 title": ("Mesures d'été\n" + CLEAN).encode("latin-1"),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
@@ -96,7 +100,13 @@ def test_same_as_the_clean_file(write, name):
         (CLEAN.replace("su_1", "su_1,realy_su_2"), "'realy_su_2' looks like"),
         (CLEAN.replace("su_1", "su_1,relay_su_1_im"), "'relay_su_1_im' looks like"),
         (CLEAN.replace("feeder", "feeder (dB)"), "'feeder .dB.' is in dB and 'direct_1' is not"),
-        ("SNR in dB\n" + CLEAN, "line 1 speaks of dB"),
+        *(
+            (f"{title}\n{CLEAN}", "line 1 speaks of dB")
+            for title in ("SNR in dB", "SNR, dB", "Gain/dB", "dB values", "Decibels", "Rx in dBm")
+        ),
+        (SMALL + "# campaign 2, in dB\n1,2,3,4", "line 2 speaks of dB"),
+        ("F_ST F H G\n1 2 3 4\n1 3 4", "line 3 has too few cells"),
+        (f"drop,{SMALL}{2**53},1,2,3,4\n{2**53 + 1},1,2,3,4", "line 2: the drop .* 15 digits"),
         (SMALL + "dB,dB,dB,dB\n1,2,3,4", "line 2 speaks of dB"),
         (SMALL + "db,1/W,1/W,1/W\n1,2,3,4", "line 2 speaks of dB"),
         (SMALL + "1,2,3,4\n" + CLEAN, "line 2 is a row of numbers above the header in line 3"),

@@ -20,10 +20,10 @@ from ccrnoma.files.links import Links, Units
 MAX_TABLE_GAINS = 2**24
 _MAX_LINE_LENGTH = 2**20
 _HEADER_WITHIN_LINES = 100
-_COMMENT = re.compile(r"#+\s|#[A-Z]?[a-z]")  # a row that starts with #N/A is not a comment
+_COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]")  # a row that starts with #N/A is not a comment
 _UNIT = re.compile(r"[(\[]?(dB|linear|1?/W|per W(att)?|-+|)[)\]]?", re.I)
-_HAS_NUMBER = re.compile(r"\d(?!/W)")
-_SAYS_DB = re.compile(r"(\bin |[(\[_]|units?\W+)dB\b", re.I)
+# After a number, as in "a 30 dB wall", it is the unit of that number alone.
+_SAYS_DB = re.compile(r"(?<![^\W_])(?<!\d[ -])(dB|decibels?)(?![^\W_])|\bin dBm\b", re.I)
 
 
 class _BadCell(ValueError):
@@ -79,9 +79,13 @@ def _lines(path: Path) -> Iterator[str]:
         start = stream.read(4)
     if start == b"PK\x03\x04":
         raise ValueError("this is a workbook or an archive, not text: save it as CSV")
-    wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    encoding = "utf-8-sig"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in start[:2]:
+        encoding = "utf-16-le" if start[0] else "utf-16-be"
     # Names and numbers are ASCII, so a title in a legacy encoding may be garbled freely.
-    with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as text:
+    with path.open(encoding=encoding, errors="replace") as text:
         while line := text.readline(_MAX_LINE_LENGTH):
             if len(line) == _MAX_LINE_LENGTH:
                 raise ValueError(f"a line is over the limit of {_MAX_LINE_LENGTH:,} characters")
@@ -97,10 +101,8 @@ def _check_decibels(top: list[str], header: Header, units: Units) -> None:
             f"line {header.line}: column {names[in_db.index(True)]!r} is in dB and "
             f"{names[in_db.index(False)]!r} is not: use one unit throughout"
         )
-    marked = [n for n, line in enumerate(top[: header.line - 1], 1) if _SAYS_DB.search(line)]
-    marked += [header.line] * any(in_db)
-    below = enumerate(top[header.line :], header.line + 1)
-    marked += [n for n, x in below if re.search(r"\bdB\b", x, re.I) and not _HAS_NUMBER.search(x)]
+    marked = [n for n, line in enumerate(top, 1) if n != header.line and _SAYS_DB.search(line)]
+    marked = [header.line] * any(in_db) + marked
     if marked and units.values is None:
         raise ValueError(
             f"line {marked[0]} speaks of dB: pass values='db' with noise_dbm, "
@@ -131,6 +133,10 @@ def _rows(path: Path, header: Header, positions: list[int]) -> Iterator[tuple[in
                 )
             cells = [row[position] for position in positions]
             if any(row) and (started or not (any(cells) and all(map(_UNIT.fullmatch, cells)))):
+                if header.delimiter == " " and sum(map(bool, row)) < sum(map(bool, header.names)):
+                    raise ValueError(
+                        f"line {line} has too few cells, and spaces do not show which is empty"
+                    )
                 started = True
                 yield line, cells
     except csv.Error as error:
@@ -194,8 +200,11 @@ def _read_with(
 def _arrange(labels: dict[str, Floats], lines: list[int]) -> Ints:
     """The rows' indices in shape (drops, subcarriers), sorted by their labels."""
     for name, values in labels.items():
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise ValueError(f"line {lines[row]}: the {name} is {values[row]}")
+        # Longer numbers are rounded, so that two drops could become one.
+        for row in np.flatnonzero(~(abs(values) < 1e15))[:1]:
+            raise ValueError(
+                f"line {lines[row]}: the {name} is {values[row]}: use numbers of up to 15 digits"
+            )
     drop = labels.get("drop", np.zeros(len(lines)))
     subcarrier = labels.get("subcarrier", np.arange(len(lines)))
     drops, counts = np.unique(drop, return_counts=True)
