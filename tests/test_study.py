@@ -160,6 +160,22 @@ def test_own_drops_take_the_scenarios_budgets_and_floors():
         assert row.objective == pytest.approx(ccrnoma.solve(problem).objective)
 
 
+def test_own_drops_set_the_number_of_users_for_a_sweep_of_weights():
+    drops = [SMALL.draw(seed=1).channels]
+    table = study(None, drops=drops, n_drops=1, sweep={"pu_weight": [(1, 5), (5, 1)]})
+    for row in table.itertuples():
+        problem = ccrnoma.Problem(drops[0], pu_weight=row.pu_weight)
+        assert row.objective == pytest.approx(ccrnoma.solve(problem).objective)
+
+
+def test_named_scenarios_must_differ_in_what_own_drops_use():
+    own = {"drops": [SMALL.draw(seed=1).channels], "n_drops": 1}
+    with pytest.raises(ValueError, match=r"scenario: direct_loss_db .* no effect"):
+        study({"a": SMALL, "b": SMALL.replace(direct_loss_db=0)}, **own)
+    table = study({"a": SMALL, "b": SMALL.replace(primary_budget_w=1)}, **own)
+    assert table["objective"][0] > table["objective"][1]
+
+
 def test_progress_counts_every_solve(capsys):
     study(schemes=["exact", "direct-only"], progress=True)
     assert "8/8" in capsys.readouterr().err

@@ -15,6 +15,7 @@ from ccrnoma.scenario import Scenario
 
 MAX_POINTS = 100_000
 SETTINGS = [field.name for field in dataclasses.fields(Scenario)]
+SIZES = ("n_subcarriers", "n_pus", "n_sus")
 
 
 class Point(NamedTuple):
@@ -66,27 +67,37 @@ def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
     return list(points.values())
 
 
-def check_own_drops(drops: Any, points: list[Point]) -> None:
-    """The drops are Channels that suit every point, and the sweep has an effect on them."""
+def sized_for(drops: Any, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+    """The scenarios with the drops' numbers of users, so that per-user values can be swept."""
     if not isinstance(drops, Sequence) or isinstance(drops, str) or len(drops) == 0:
         raise ValueError(
             f"drops must be a non-empty list of Channels, as from load_drops, not {drops!r}; "
             "for a number of random drops, use n_drops"
         )
-    effective = [*points[0].scenario.problem_settings(1), "min_rate_basis"]
-    if idle := [name for name in points[0].labels if name not in ["scenario", *effective]]:
-        raise ValueError(
-            f"sweep: {idle[0]} shapes random channels, so it has no effect on your own drops; "
-            f"with drops, sweep {', '.join(effective)}"
-        )
-    user_counts = set()
     for index, channels in enumerate(drops):
         if not isinstance(channels, Channels):
             raise ValueError(f"drops[{index}] must be a Channels, not {type(channels).__name__}")
-        if (channels.n_pus, channels.n_sus) not in user_counts:
-            user_counts.add((channels.n_pus, channels.n_sus))
-            for point in points:
-                point.problem(0, channels)
+    users = {"n_pus": drops[0].n_pus, "n_sus": drops[0].n_sus}
+    return {name: scenario.replace(**users) for name, scenario in scenarios.items()}
+
+
+def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
+    """The drops suit every point, and all that tells the points apart has an effect on them."""
+    first = points[0]
+    effective = [*first.scenario.problem_settings(1), "min_rate_basis"]
+    for name in SETTINGS:
+        if name not in effective and (
+            name in first.labels
+            or any(getattr(p.scenario, name) != getattr(first.scenario, name) for p in points)
+        ):
+            raise ValueError(
+                f"{'sweep' if name in first.labels else 'scenario'}: {name} shapes random "
+                "channels, so it has no effect on your own drops; "
+                f"with drops, vary {', '.join(effective)}"
+            )
+    for channels in {(drop.n_pus, drop.n_sus): drop for drop in drops}.values():
+        for point in points:
+            point.problem(0, channels)
 
 
 def _names(key: Any) -> list[str]:

@@ -24,7 +24,6 @@ DEFAULT_DROPS = 100
 SEEDS_PER_STUDY = 10**9
 MAX_SEED = 2**32  # keeps every drop's seed within 64 bits
 MAX_ROWS = 50_000_000
-_SIZES = ("n_subcarriers", "n_pus", "n_sus")
 _PAPER_SIZE = 32 * (3 + 3)
 
 SchemeLike = str | Callable[..., Any]
@@ -75,6 +74,8 @@ def run_study(
         ValueError: A bad setting, scheme or option. Nothing has been computed yet.
     """
     scenarios = points.named_scenarios(scenario)
+    if drops is not None:
+        scenarios = points.sized_for(drops, scenarios)
     grid = points.grid(scenarios, sweep)
     if drops is not None:
         points.check_own_drops(drops, grid)
@@ -147,7 +148,7 @@ class _Study:
         else:
             self.sizes = np.array([[_size(drops[d]) for d in range(n_drops)]])
             self.digests = [_channels_digest(drops[d]) for d in range(n_drops)]
-        self.sizes = np.broadcast_to(self.sizes, (*shape[:2], len(_SIZES)))
+        self.sizes = np.broadcast_to(self.sizes, (*shape[:2], len(points.SIZES)))
 
     def open(self, store: Store) -> None:
         if versions.solving_code() is None:
@@ -203,7 +204,7 @@ class _Study:
             "scheme": spread(np.array([scheme.label for scheme in self.schemes], dtype=object)),
             **{name: self.columns[name].ravel() for name in ("status", *NUMBER_COLUMNS)},
             "drop_infeasible": spread((proofs == "infeasible").any(axis=2, keepdims=True)),
-            **{name: spread(self.sizes[..., [i]]) for i, name in enumerate(_SIZES)},
+            **{name: spread(self.sizes[..., [i]]) for i, name in enumerate(points.SIZES)},
             "message": self.columns["message"].ravel(),
         }
         return pd.DataFrame(columns, copy=False)
@@ -237,11 +238,11 @@ class _Study:
 
 
 def _size(source: Scenario | Channels) -> list[int]:
-    return [getattr(source, name) for name in _SIZES]
+    return [getattr(source, name) for name in points.SIZES]
 
 
 def _channels_digest(channels: Channels) -> str:
-    gains = channels.direct, channels.feeder, channels.relay_pu, channels.relay_su
+    gains = [getattr(channels, link.name) for link in dataclasses.fields(channels)]
     return _digest(repr(_size(channels)).encode(), *(array.tobytes() for array in gains))
 
 
