@@ -110,12 +110,54 @@ def test_studies_concatenate_and_take_new_columns():
         (lambda: summarize(pd.concat([MIXED, MIXED])), "twice"),
         (lambda: paired_gains(MIXED, metrics="pu_rate", scheme="sca"), "unknown scheme"),
         (lambda: paired_gains(table_of(exact=[1]), metrics="pu_rate"), "no other scheme"),
-        (lambda: save_table(MIXED, "table.xlsx"), "suffix"),
+        (lambda: save_table(MIXED, "table.xlsx"), "type must be one of .csv, .mat"),
+        (lambda: save_table(MIXED, None), "path must be"),
+        (lambda: summarize(MIXED, metrics=[]), "metrics must name"),
     ],
 )
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("sweep", [{"primary_budget_w": [1, 2]}, {"n_pus": [1, 3]}])
+def test_concatenated_studies_of_different_settings_are_not_pooled(sweep):
+    tables = study(), study(sweep=sweep, seed=1)
+    apart = pd.concat(map(summarize, tables))
+    assert summarize(pd.concat(tables))["mean"].tolist() == apart["mean"].tolist()
+
+
+def test_own_drops_of_several_sizes_are_one_point():
+    drops = [SMALL.replace(n_subcarriers=n).draw().channels for n in (2, 3, 4, 5)]
+    assert summarize(study(drops=drops), metrics="pu_rate")["n_used"].tolist() == [4]
+
+
+def test_row_numbers_and_the_order_of_columns_change_no_summary(tmp_path):
+    table = study(sweep={"min_rate": [0, 1]})
+    table.to_csv(tmp_path / "indexed.csv")
+    for same in (table.reset_index(), pd.read_csv(tmp_path / "indexed.csv"), table[sorted(table)]):
+        pd.testing.assert_frame_equal(summarize(same), summarize(table), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["high", "solved"])
+def test_a_boolean_metric_of_any_name_gives_a_share(name):
+    table = MIXED.assign(**{name: MIXED["pu_rate"] > 4.5})
+    summary = summarize(table, metrics=[name, "pu_rate"], unsolved="zero")
+    assert summary["mean"].tolist() == [0.5, 4.5, 0.5, 4.5]
+
+
+def test_a_saved_table_keeps_its_row_labels(tmp_path):
+    saved = pd.read_csv(save_table(MIXED.describe(), tmp_path / "described.csv"), index_col=0)
+    assert saved.loc["max", "pu_rate"] == 9
+
+
+def test_saving_a_table_follows_a_link_and_names_a_path_that_fails(tmp_path):
+    (target := tmp_path / "target.csv").write_text("old")
+    (link := tmp_path / "link.csv").symlink_to(target)
+    save_table(MIXED, link)
+    assert len(pd.read_csv(target)) == len(MIXED)
+    with pytest.raises(NotADirectoryError, match=r"inside\.mat"):
+        save_table(MIXED, target / "inside.mat")
 
 
 def test_a_csv_and_its_settings_repeat_the_study(tmp_path):

@@ -85,7 +85,7 @@ def save_channels(channels: Channels | Iterable[Channels], path: PathLike) -> No
         for link in links.PAPER_NAMES
     }
     suffix = file.suffix.lower()
-    with storage.writing(file) as stream:
+    with storage.atomic(file) as draft, draft.open("w+b") as stream:
         if suffix in _ARCHIVES:
             archives.write_archive(stream, gains, suffix, many)
         else:

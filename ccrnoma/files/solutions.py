@@ -44,8 +44,8 @@ def save_solution(solution: Solution, path: PathLike) -> None:
     data = to_json(solution).encode()
     if len(data) > storage.MAX_TEXT_BYTES:
         raise ValueError(f"solution is over the limit of {storage.MAX_TEXT_BYTES // 2**20} MiB")
-    with storage.writing(file) as stream:
-        stream.write(data)
+    with storage.atomic(file) as draft:
+        draft.write_bytes(data)
 
 
 def load_solution(path: PathLike) -> Solution:

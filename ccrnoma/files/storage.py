@@ -5,9 +5,9 @@ import shutil
 import stat
 import uuid
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -40,23 +40,26 @@ def reading(path: Path, max_bytes: int) -> Iterator[None]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose contents replace the file only once they are complete."""
+def atomic(path: Path) -> Iterator[Path]:
+    """A draft to write to, which replaces the file only once it is complete."""
     path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("x+b") as stream:
-            yield stream
-            stream.flush()
+        with suppress(FileExistsError):  # a file in a folder's place: writing says so more clearly
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        with draft.open("r+b") as stream:
             os.fsync(stream.fileno())
         if path.exists():
-            shutil.copymode(path, partial)
-        partial.replace(path)
+            shutil.copymode(path, draft)
+        draft.replace(path)
     except OSError as error:
+        if error.errno is None or error.filename not in (None, str(draft)):
+            raise
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_version(found: Any, newest: int) -> None:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma import _checks
-from ccrnoma.study.store import atomic
+from ccrnoma.files.storage import atomic, checked_path
 
 FORMAT = "ccrnoma-study-table"
 VERSION = 1
@@ -25,13 +24,13 @@ def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
     """
     if not isinstance(table, pd.DataFrame):
         raise ValueError(f"table must be a pandas DataFrame, not {type(table).__name__}")
-    path = Path(path).expanduser()
-    suffix = _checks.choice("suffix of path", path.suffix.lower(), (".csv", ".mat"))
+    path = checked_path(path, (".csv", ".mat"))
     meta = json.dumps({"format": FORMAT, "version": VERSION, **table.attrs}, indent=2, default=str)
-    if any(table.index.names):
+    # Row numbers go, but not labels, such as those of table.describe().
+    if any(table.index.names) or not pd.api.types.is_integer_dtype(table.index):
         table = table.reset_index()
     with atomic(path) as draft:
-        if suffix == ".mat":
+        if path.suffix.lower() == ".mat":
             _write_mat(table, meta, draft)
         else:
             _write_csv(table, draft)

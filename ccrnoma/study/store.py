@@ -4,12 +4,11 @@ import hashlib
 import json
 import os
 import tempfile
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ccrnoma.files.storage import atomic
 from ccrnoma.study.schemes import Row
 
 FORMAT = "ccrnoma-study-chunk"
@@ -64,15 +63,3 @@ def writable_folder(name: str, path: Any) -> Path:
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-@contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A path to write to. ``path`` gets the whole file or stays as it was."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

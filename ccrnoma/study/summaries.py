@@ -1,6 +1,7 @@
 """Means and paired gains with confidence intervals, and the shares of drops left unsolved."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,12 +11,16 @@ from scipy.special import stdtrit
 
 from ccrnoma import _checks
 from ccrnoma._checks import Floats
+from ccrnoma.study.points import SETTINGS, SIZES
+from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS
 
 RATES = ("objective", "pu_rate", "su_rate", "total_rate", "rate_per_user")
 UNSOLVED = ("exclude-infeasible", "zero", "common")
 THROUGHPUTS = ("sum", "per-subcarrier")
 _PER_SUBCARRIER = (*RATES, "min_pu_rate", "upper_bound")
 _ZERO_IF_UNSOLVED = (*RATES, "min_pu_rate", "primary_power_w", "secondary_power_w", "n_relayed")
+_NEEDED = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
+_ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: \d+")  # left by reset_index and read_csv
 
 
 def summarize(
@@ -31,14 +36,15 @@ def summarize(
 
     Args:
         table: From ``run_study``, whole, filtered or concatenated.
-        metrics: Numeric columns of the table, your own too.
+        metrics: Numeric or boolean columns of the table, your own too.
         unsolved: What to do with drops that have no allocation. ``"exclude-infeasible"`` leaves
             out those proven infeasible for the paper's problem, and on the rest a scheme that
             finds nothing scores zero. ``"zero"`` keeps every drop, scoring likewise.
             ``"common"`` keeps only the drops that every scheme solves.
         throughput: Rates as the ``"sum"`` over subcarriers, or ``"per-subcarrier"``.
         confidence: The intervals' level.
-        by: The columns that tell points apart; by default those left of ``drop``.
+        by: The columns that tell points apart; by default ``scenario``, every setting
+            in the table, and your own columns left of ``drop``. ``[]`` pools all rows.
 
     Returns:
         A row per point, scheme and ``metric``: ``mean``, ``low`` and ``high`` over ``n_used`` of
@@ -56,7 +62,7 @@ def summarize(
                 "unproven_share": (~rows["status"].isin(["optimal", "infeasible"])).mean(),
             }
             for metric in metrics:
-                values = rows[metric].dropna().to_numpy()
+                values = rows[f"score {metric}"].dropna().to_numpy()
                 mean, margin = _mean_and_margin(values, confidence)
                 records.append(
                     labels
@@ -95,7 +101,8 @@ def paired_gains(
     for labels, schemes in scored:
         for baseline in [name for name in schemes if name != scheme and scheme in schemes]:
             for metric in metrics:
-                pairs = pd.concat([schemes[scheme][metric], schemes[baseline][metric]], axis=1)
+                scores = [schemes[name][f"score {metric}"] for name in (scheme, baseline)]
+                pairs = pd.concat(scores, axis=1)
                 ours, theirs = pairs.dropna().to_numpy().T
                 difference, margin = _mean_and_margin(ours - theirs, confidence)
                 gain, gain_margin = _gain_and_margin(ours, theirs, confidence)
@@ -114,11 +121,13 @@ def paired_gains(
 def _scored_points(
     table: pd.DataFrame, metrics: list[str], unsolved: str, throughput: str, by: Any
 ) -> Iterator[tuple[dict[str, Any], dict[str, pd.DataFrame]]]:
-    """For each point, each scheme's rows indexed by seed; a metric is NaN where left out."""
+    """For each point, each scheme's rows indexed by seed; a score is NaN where left out."""
     _checks.choice("unsolved", unsolved, UNSOLVED)
     _checks.choice("throughput", throughput, THROUGHPUTS)
     keys = _point_columns(table, by)
-    _checks.known("metric", metrics, [str(name) for name in table.select_dtypes("number")])
+    if not metrics:
+        raise ValueError("metrics must name at least one column")
+    _checks.known("metric", metrics, [str(n) for n in table.select_dtypes(["number", "bool"])])
     groups: Any = table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]
     for labels, point in groups:
         point = point.set_index(point["seed"].to_numpy())
@@ -136,19 +145,18 @@ def _scored_points(
                 values = np.where(rows["solved"], values, 0.0)
             if metric in _PER_SUBCARRIER and throughput == "per-subcarrier":
                 values = values / point["n_subcarriers"].to_numpy()
-            rows[metric] = np.where(used, values, np.nan)
+            rows[f"score {metric}"] = np.where(used, values, np.nan)
         by_scheme = {str(name): part for name, part in rows.groupby("scheme", sort=False)}
         yield dict(zip(keys, labels, strict=True)), by_scheme
 
 
 def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:
-    needed = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
-    if not isinstance(table, pd.DataFrame) or table.empty or not set(needed) <= set(table):
+    if not isinstance(table, pd.DataFrame) or table.empty or not set(_NEEDED) <= set(table):
         raise ValueError(
-            f"table must have rows from run_study, with the columns {', '.join(needed)}"
+            f"table must have rows from run_study, with the columns {', '.join(_NEEDED)}"
         )
     columns = [str(name) for name in table]
-    keys = columns[: columns.index("drop")] if by is None else _listed(by)
+    keys = _labels(table) if by is None else _listed(by)
     _checks.known("column in by", keys, columns)
     if table.duplicated([*keys, "seed", "scheme"]).any():
         raise ValueError(
@@ -156,6 +164,22 @@ def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:
             "or name the columns that tell points apart in by"
         )
     return keys
+
+
+def _labels(table: pd.DataFrame) -> list[str]:
+    """Settings count wherever they stand: ``concat`` puts a later table's at the far right."""
+    columns = [str(name) for name in table]
+    left = columns[: columns.index("drop")]
+    own_drops = table.attrs.get("study", {}).get("own_drops_sha256")
+
+    def is_label(name: str) -> bool:
+        if name in SIZES:  # every table has these, swept or not
+            return name in left or (not own_drops and table[name].nunique() > 1)
+        if name in (*_NEEDED, *TEXT_COLUMNS, *NUMBER_COLUMNS) or _ROW_NUMBERS.fullmatch(name):
+            return False
+        return name in left or name in ("scenario", *SETTINGS)
+
+    return [name for name in columns if is_label(name)]
 
 
 def _mean_and_margin(values: Floats, confidence: float) -> tuple[float, float]:
