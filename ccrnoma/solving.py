@@ -42,7 +42,8 @@ def solve(
         **options: The method's own. The exact method and the baselines take ``max_nodes``.
             Random pairing also takes ``seed`` and ``pairing`` (``"admissible"`` or ``"all"``).
             Polyblock takes ``max_iterations`` and ``max_memory_mb``. SCA takes ``variant``
-            (``"tuned"`` or ``"paper"``), ``max_iterations`` and ``rho``.
+            (``"tuned"`` or ``"paper"``), ``max_iterations`` and ``rho``; it needs a problem
+            with SIC.
 
     Raises:
         ValueError: An unknown method or option, or a bad value.

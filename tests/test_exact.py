@@ -155,6 +155,24 @@ def test_equal_gains_from_tiny_to_huge(gain):
     assert solution.objective == pytest.approx(4e6 * each, rel=1e-6)
 
 
+@pytest.mark.parametrize("n_subcarriers", [1, 3, 32])
+@pytest.mark.parametrize("pu_weight", [0.2, 0.5, 0.99])
+def test_h_equal_to_g_with_sus_first(n_subcarriers, pu_weight):
+    # The PU's bits then cost the SU exactly as many, and the feeder is far from binding. So the
+    # optimum is water-filling for the SU, less the weight lost on the PU's floor.
+    for seed in range(10):
+        settings = {"n_pus": 1, "n_sus": 1, "direct_blocked": True, "normalized_distance": 0.1}
+        drawn = Scenario(n_subcarriers=n_subcarriers, pu_weight=pu_weight, **settings)
+        problem = drawn.draw(seed=seed)
+        gains = problem.channels.relay_su
+        problem = with_gains(problem, lambda link, own, g=gains: g if link == "relay_pu" else own)
+        level_w = (10 + (1 / gains).sum()) / n_subcarriers
+        solution = solve(problem)
+        assert solution.status == "optimal"
+        expected = 0.5 * np.log2(level_w * gains).sum() - (1 - pu_weight)
+        assert solution.objective == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize("same", ["subcarriers", "users", "both"])
 @pytest.mark.parametrize("min_rate", [1, 32])
 def test_symmetry_needs_few_nodes(same, min_rate):

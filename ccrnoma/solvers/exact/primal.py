@@ -100,15 +100,25 @@ def set_powers(
             if modes[n].interfered:
                 modes[n].low = modes[n].high = math.expm1(rates[n] / modes[n].bits_per_nat)
 
-    # Remove the last residuals: lift the rates to the floors, then shrink to the budgets.
-    got = np.zeros(len(floors))
+    # Remove the last residuals: lift the rates to the floors, then shrink to the budgets. A PU
+    # that shares a subcarrier under SIC is lifted there, at the SU's cost and hardly any power.
+    got, shared = np.zeros(len(floors)), np.zeros(len(floors))
     for n in range(len(modes)):
         got[modes[n].pu] += rates[n]
+        if su_powers[n] and not modes[n].interfered:
+            shared[modes[n].pu] += rates[n]
     primary = secondary = 0.0
     for n in range(len(modes)):
-        mode = modes[n]
-        lift = max(floors[mode.pu] / got[mode.pu], 1.0) if got[mode.pu] else 1.0
-        sinr = math.expm1(rates[n] * lift / mode.bits_per_nat)
+        mode, rate = modes[n], rates[n]
+        lacking = max(floors[mode.pu] - got[mode.pu], 0.0)
+        if not shared[mode.pu]:
+            rate += lacking * rate / got[mode.pu] if rate else 0.0
+        elif lacking and su_powers[n] and not mode.interfered:
+            extra = lacking * rate / shared[mode.pu]
+            rate += extra
+            given_up = -math.expm1(-extra / mode.bits_per_nat) * (su_powers[n] + mode.g)
+            su_powers[n] = max(su_powers[n] - given_up, 0.0)
+        sinr = math.expm1(rate / mode.bits_per_nat)
         powers[0, n] = sinr * mode.f
         powers[1, n] = sinr * (su_powers[n] + mode.h) if mode.h else 0.0
         primary += powers[0, n]

@@ -17,6 +17,8 @@ import numpy as np
 from ccrnoma.solvers.exact.compiling import compiled
 from ccrnoma.solvers.exact.options import Record
 
+RAMP = 1e-9  # the least relative rise of a PU's weight that buys it one more nat
+
 RESPONSE = np.dtype(
     [
         ("option", np.int64),
@@ -64,6 +66,18 @@ def respond(option: Record, c: float, price: float, floor_price: float, out: Rec
         out.power_per_sinr, out.power_give = h - g, level / price
         a -= m
     out.sinr_give = x * x / a if s == wanted and a > 0 else 0.0
+
+    # Where the PU's rate is nearly free (H close to G, or a strong feeder), it leaps from zero as
+    # a passes m, faster than floating point can follow. Report a ramp, but keep the true value.
+    lead = option.pu_weight + bonus - m
+    if bonus > 0 and 0 < s <= option.enough and lead < RAMP * m * nats:
+        ramp = max(lead, 0.0) / (RAMP * m)
+        x = math.exp(ramp)
+        out.value += bonus * (nats - ramp)
+        out.sinr, out.rate = math.expm1(ramp), ramp * option.bits_per_nat
+        out.su_power = max(level / x - g, 0.0)
+        out.power = out.sinr * h + x * out.su_power
+        out.sinr_give = x * x / (RAMP * m)
 
 
 @compiled
