@@ -106,8 +106,8 @@ def _tally(kind: tuple[str, int, int, bool], checks: list[Check]) -> dict[str, s
         "Optimal": counts["optimal"],
         "Infeasible": counts["infeasible"],
         "Open": counts["feasible"] + counts["unknown"],
-        "Reference agrees": counts["agrees"],
-        "Reference weaker": counts["reference found less"],
+        "Agrees": counts["agrees"],
+        "Weaker": counts["reference found less"],
         "Wrong": counts["WRONG"],
     }
 

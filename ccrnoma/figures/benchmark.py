@@ -94,4 +94,4 @@ def _describe(row: Row) -> str:
         parts.append(f"R_{{req}} = {floor}")
     if row["equal"]:
         parts.append("equal " + row["equal"].replace("both", "subcarriers and users"))
-    return ", ".join(parts)
+    return ", ".join(parts).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
