@@ -114,6 +114,12 @@ def test_the_example_uses_both_modes_and_its_slot_shows_them():
     assert not blocks
 
 
+def test_a_name_on_the_map_moves_aside_only_for_a_neighbour():
+    apart, stacked = np.array([[0, 0], [0, 100]]), np.array([[0, 0], [0, 15]])
+    assert network._label_places(apart, ["Relay", "SU 0"]) == ["top center"] * 2
+    assert network._label_places(stacked, ["Relay", "SU 0"]) == ["bottom center", "top center"]
+
+
 def test_only_proofs_are_called_proven():
     problem = example.scenario().draw(seed=example.SEED)
     infeasible = ccrnoma.solve(problem.replace(min_rate=1000))

@@ -83,12 +83,12 @@ def convexity_view(ratio_db: float) -> list[Any]:
     su_share = np.r_[0, np.geomspace(1e-6, 1, 60)]
     pu, su = (0.5 * np.log2(v) for v in ((1 + h) / (1 + su_share * h), 1 + su_share * g))
     colour = theme.GREEN if ratio_db <= 0 else theme.RED
-    region = _line(pu, su, "Affordable with 1 W", colour)
+    region = _line(su, pu, "Affordable with 1 W", colour)
     region.update(fill="tozeroy", fillcolor=theme.translucent(colour))
-    chord = _line(pu[[0, -1]], su[[0, -1]], "Chord between the ends", theme.INK, "dash")
+    chord = _line(su[[0, -1]], pu[[0, -1]], "Chord between the ends", theme.INK, "dash")
     text = "H ≤ G: the chord is affordable." if ratio_db <= 0 else "H > G: the chord is too dear."
-    axes: dict[str, Any] = {"xaxis": {"range": [0, 6.8]}, "yaxis": {"range": [0, 3.5]}}
-    titles = {"x": "PU rate (bit/s/Hz)", "y": "SU rate (bit/s/Hz)"}
+    axes: dict[str, Any] = {"xaxis": {"range": [0, 3.5]}, "yaxis": {"rangemode": "tozero"}}
+    titles = {"x": "SU's rate (bit/s/Hz)", "y": "PU's rate (bit/s/Hz)"}
     return [text, theme.panel([region, chord], **titles, **axes)]
 
 

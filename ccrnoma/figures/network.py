@@ -85,7 +85,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "fixedrange": True}
     return panel(
-        [*traces, _nodes(layout)],
+        [*traces, _nodes(layout, metres_per_px=(np.ptp(y_m) + 1.5 * rim_m) / 215)],
         x="Metres from the primary base station",
         height=340,
         margin=_margin(left=10, bottom=92),
@@ -258,7 +258,7 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
             "insidetextanchor": "middle",
             "textangle": 0,
             "constraintext": "none",
-            "textfont": {"color": INK, "size": min(13, 340 / len(pu))},
+            "textfont": {"color": INK, "size": 13 if len(pu) < 12 else min(11, 340 / len(pu))},
             "hovertext": [hover[n] for n in rows],
             "hoverinfo": "text",
         }
@@ -289,14 +289,35 @@ def _margin(*, left: int, bottom: int) -> dict[str, Any]:
     return {"l": left, "b": bottom, "autoexpand": False}
 
 
-def _nodes(layout: Layout) -> dict[str, Any]:
+def _label_places(points_px: Floats, names: list[str]) -> list[str]:
+    """For each point in turn, the side on which its name covers the least."""
+    boxes = [(point, np.array([7, 7])) for point in points_px]  # centres and half sizes
+    places = []
+    for point, name in zip(points_px, names, strict=True):
+        half = np.array([4 * len(name), 7])
+        upright = [("top center", (0, 1)), ("bottom center", (0, -1))]
+        sides = upright[:: 1 if point[1] >= 0 else -1]
+        sides += [("middle right", (1, 0)), ("middle left", (-1, 0))]
+        centres = {side: point + (half + 8) * step for side, step in sides}
+        at, size = np.array(boxes).transpose(1, 0, 2)
+        covered = {
+            side: np.maximum(half + size - abs(centre - at), 0).prod(axis=1).sum()
+            for side, centre in centres.items()
+        }
+        places.append(min(covered, key=covered.__getitem__))
+        boxes.append((centres[places[-1]], half))
+    return places
+
+
+def _nodes(layout: Layout, *, metres_per_px: float) -> dict[str, Any]:
     n_pus, n_sus = len(layout.pus_m), len(layout.sus_m)
     x_m, y_m = np.vstack([[0, 0], layout.relay_m, layout.pus_m, layout.sus_m]).T
+    names = ["Primary BS", "Relay", *_names("PU", n_pus), *_names("SU", n_sus)]
     return {
         "x": x_m,
         "y": y_m,
-        "text": ["Primary BS", "Relay", *_names("PU", n_pus), *_names("SU", n_sus)],
-        "textposition": np.where(y_m >= 0, "top center", "bottom center"),
+        "text": names,
+        "textposition": _label_places(np.c_[x_m, y_m] / metres_per_px, names),
         "mode": "markers+text",
         "marker": {
             "color": [PU, SU] + [PU] * n_pus + [SU] * n_sus,

@@ -119,7 +119,7 @@ def loss_panel(drops: pd.DataFrame, title: str) -> Panel:
         if scheme == "greedy":  # a pale band, so that it shows under a curve that it matches
             trace["line"].update(color=translucent(style.colour, 0.4), width=6, dash="solid")
         traces.append(trace)
-    ticks = {"tickvals": [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1], "tickformat": "~%"}
+    ticks = {"tickvals": [1e-4, 1e-2, 1], "tickformat": "~%"}
     return panel(
         traces,
         x="Distance below the optimum",

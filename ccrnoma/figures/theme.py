@@ -50,6 +50,7 @@ _AXIS = {
     "gridcolor": GRID,
     "linecolor": GREY,
     "zeroline": False,
+    "ticklabelstandoff": 5,  # or the two axes' first labels collide in the corner
     "exponentformat": "power",
     "title": {"standoff": 8, "font": {"size": 13}},
 }
