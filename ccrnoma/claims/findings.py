@@ -7,7 +7,7 @@ from ccrnoma.claims.scorecard import CLAIMS, gain_checks
 from ccrnoma.scenario import Scenario
 
 
-def in_brief(*, n_drops: int = 200, n_slow_drops: int = 4, seed: int = 0) -> str:
+def in_brief(*, n_drops: int = 200, n_slow_drops: int = 10, seed: int = 0) -> str:
     """A Markdown list. On as many drops as the scorecard has, its numbers are the scorecard's."""
     slow = min(n_slow_drops, n_drops)
     table_1, weak_direct = (
@@ -45,24 +45,24 @@ def summary(table_1: Evidence, weak_direct: Evidence) -> str:
         )
     )
     lines = [
-        f"**The fast algorithm.** With its slips mended and its result rounded, the paper's SCA "
-        f"reaches {sca:.1%} of the proven optimum ({table_1.n_slow_drops} random drops; the rest "
-        f"use {table_1.n_drops}).",
+        "**The fast algorithm.** With its misprints mended and its result rounded, the paper's SCA "
+        f"reaches {sca:.1%} of the proven optimum ({table_1.n_slow_drops} drops; the other "
+        f"findings use {table_1.n_drops}).",
         f"**Relaying.** With the paper's parameters the optimum relays {relayed[0]:.1f} of "
         f"{table_1.at_fig3.n_subcarriers} subcarriers on average. With direct links "
         f"{weak_direct.at_fig3.direct_loss_db:g} dB weaker, a scenario of our own, it relays "
         f"{relayed[1]:.1f}.",
-        "**Fig. 3's trends.** As the relay moves out, primary users should lose and secondary "
-        f"users gain. That {trends[0]} with the paper's parameters, and {trends[1]} with weak "
+        "**Fig. 3's trends.** In the paper, primary users lose and secondary users gain as the "
+        f"relay moves out. That {trends[0]} with its parameters, and {trends[1]} with weak "
         "direct links.",
         f"**Fig. 3's gains.** With the paper's parameters we confirm {held or 'none'} of the four "
         f"that it quotes. It has primary users gain {paper.GAINS[key]:.0%} from interference "
         f"cancellation; we find {_percent(gains[0][key].value)}, and "
         f"{_percent(gains[1][key].value)} with weak direct links.",
-        f"**Fig. 4.** Throughput per user should rise with the number of users. From {few} to "
-        f"{many} of each kind it changes by {per_user}, and the total by {total}. With weak direct "
-        "links and constraint C7 taken as printed, against the paper's own words, it changes by "
-        f"{as_printed}.",
+        "**Fig. 4.** In the paper, throughput per user rises with the number of users. From "
+        f"{few} to {many} of each kind we find {per_user}, and {total} for the total. One "
+        "constraint, as printed, lets several pairs share a subcarrier, which the paper's text "
+        f"rules out. With that and weak direct links, we find {as_printed} per user.",
     ]
     return "\n".join(f"- {line}" for line in lines)
 

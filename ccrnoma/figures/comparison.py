@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from ccrnoma import parameters
 from ccrnoma.baselines import PAIRINGS
 from ccrnoma.figures.export import save_figure
-from ccrnoma.figures.output import prose, table
+from ccrnoma.figures.output import building_book, prose, table
 from ccrnoma.figures.theme import scheme_style
 from ccrnoma.study import paired_gains, save_table, summarize
 from ccrnoma.study.comparison import Comparison
@@ -118,7 +118,8 @@ def show_sample(study: Comparison, *, axis: str, **reading: Any) -> None:
     table(
         rows,
         caption=f"Each scheme's mean objective as a share of that of `{study.reference}`, with its "
-        "paired 95% interval, at the point where the share is lowest. Both ran on the first "
+        "paired 95% interval (an approximation, which can pass 100%), at the point where the "
+        "share is lowest. Both ran on the first "
         f"{study.sample['drop'].nunique()} drops at {axis} "
         f"{', '.join(f'{value:g}' for value in thinned.unique())}.",
     )
@@ -156,7 +157,8 @@ def save(
 ) -> None:
     """Write the table, the means and the figure, if there is a folder."""
     if folder is None:
-        prose("This run wrote no files, as `output_dir` is not set.")
+        if not building_book():
+            prose("This run wrote no files, as `output_dir` is not set.")
         return
     paths = [
         save_table(study.table, folder / f"{name}.csv"),
