@@ -85,3 +85,12 @@ def test_bad_input(table):
         sweep_figure(table, x="n_pus", metric="pu_rate")
     with pytest.raises(ValueError, match="did you mean 'n_pus'"):
         sweep_figure(summarize(table), x="n_pu", metric="pu_rate")
+
+
+def test_per_user_values_are_labels_on_the_axis(tmp_path):
+    table = study(sweep={"pu_weight": [1, (1, 2)]}, schemes=["exact"])
+    figure = sweep_figure(summarize(table), x="pu_weight", metric="su_rate")
+    assert [type(label) for label in figure.data[0].x] == [str, str]
+    assert save_figure(figure, tmp_path / "weights.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(ValueError, match="path must be"):
+        save_figure(figure, None)

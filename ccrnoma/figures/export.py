@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ccrnoma import _checks
 from ccrnoma.figures.output import plain_view
-from ccrnoma.study.store import atomic
+from ccrnoma.files.storage import atomic, checked_path
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of an IEEE column and of two
 _PANEL_HEIGHT_IN, _LEGEND_ROW_IN = 2.2, 0.16
@@ -60,8 +59,8 @@ def save_figure(figure: go.Figure | Sequence[go.Figure], path: str | os.PathLike
     bars, and set them in 8 pt type: one panel fills a column (3.5 in), and several stand two
     abreast across the page (7.16 in) with one legend.
     """
-    path = Path(path).expanduser()
-    suffix = _checks.choice("suffix of path", path.suffix.lower(), (".html", ".pdf", ".svg"))
+    path = checked_path(path, (".html", ".pdf", ".svg"))
+    suffix = path.suffix.lower()
     panels = list(figure) if isinstance(figure, list | tuple) else [figure]
     if not panels or not all(isinstance(panel, go.Figure) for panel in panels):
         raise ValueError("figure must be a plotly figure or a non-empty list of them")

@@ -82,7 +82,9 @@ def _rows(table: Any, x: str, metric: str | None, needs: str, maker: str) -> pd.
     metrics = table["metric"].unique().tolist()
     rows = table[table["metric"] == _checks.choice("metric", metric or metrics[0], metrics)]
     rows.attrs = {}  # pandas would copy them at every step
-    return rows
+    # A setting with one value for each user has no order, so its values become labels.
+    listed = [name for name in _point_columns(rows) if tuple in set(map(type, rows[name]))]
+    return rows.assign(**{name: rows[name].map(str) for name in listed})
 
 
 def _point_columns(table: pd.DataFrame) -> list[str]:
