@@ -205,6 +205,12 @@ def test_a_limit_gives_the_best_point_and_the_true_gap(limit, word):
     assert solution.gap == (solution.upper_bound - solution.objective) / solution.objective
 
 
+def test_a_limit_too_short_for_one_pass_proves_nothing():
+    solution = solve(Scenario(n_subcarriers=3300, n_pus=8).draw(), time_limit_s=0)
+    assert (solution.status, solution.upper_bound) == ("unknown", None)
+    assert "time limit" in solution.message
+
+
 def test_the_memory_limit_gives_the_true_gap(monkeypatch):
     monkeypatch.setattr(search, "MAX_OPEN_BYTES", 1)
     problem, expected, _ = reference_cases.load("paper-floor32-1")

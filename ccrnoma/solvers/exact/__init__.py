@@ -16,7 +16,7 @@ from ccrnoma.solvers.exact.compiling import announcing_compilation
 from ccrnoma.solvers.exact.dual import ANY, in_group
 from ccrnoma.solvers.exact.nodes import twins_of
 from ccrnoma.solvers.exact.options import DIRECT, Table, list_options, weight_unit
-from ccrnoma.solvers.exact.search import Search
+from ccrnoma.solvers.exact.search import Search, too_short
 
 SMALLEST_GAP = 1e-10  # below this, rounding errors decide
 NODES_TO_EXPLAIN = 10  # per attempt to leave a floor out of a conflict
@@ -26,6 +26,8 @@ def run(
     problem: Problem, *, gap: float, time_limit_s: float, max_nodes: int | None = None
 ) -> Outcome:
     node_limit = math.inf if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1)
+    if too_short(time_limit_s, problem.channels.direct.size):
+        return Outcome(message="The time limit is too short for one pass over this problem.")
     _load()
     deadline_s = time.perf_counter() + time_limit_s
     table, unit = list_options(problem), weight_unit(problem)

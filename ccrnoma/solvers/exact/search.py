@@ -21,9 +21,16 @@ REHEAT = 3.0  # a child starts this much warmer than its parent ended
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
 WORK_PER_CALL = 3_000_000  # options evaluated; Python sees Ctrl-C only between calls
 OVERHEAD = 3  # a call's set-up and rounding, in evaluations
+SECONDS_PER_OPTION = 1e-7  # a cautious guess for one evaluation, until it is measured
+HURRIED = 100  # evaluations
 GRACE_S = 0.005  # past the deadline, so that even a limit of 0 gives a small problem a first try
 MAX_OPEN_BYTES = 400e6
 NOTHING_FOUND = -1e-300  # no objective is negative, so a bound below this proves infeasibility
+
+
+def too_short(time_limit_s: float, n_options: int) -> bool:
+    """Whether not even one evaluation would fit, so that listing the options is no use."""
+    return time_limit_s + GRACE_S < SECONDS_PER_OPTION * n_options * (1 + OVERHEAD)
 
 
 class Search:
@@ -42,8 +49,8 @@ class Search:
         self._open: list[tuple[float, int, Node]] = []
         self._open_bytes = 0
         self._deadline_s = math.inf
-        # A cautious first guess; an option without SIC has two responses.
-        self._seconds_per_option = 2e-7 if table[:64]["interfered"].any() else 1e-7
+        responses_per_option = 2 if table[:64]["interfered"].any() else 1
+        self._seconds_per_option = SECONDS_PER_OPTION * responses_per_option
         self._order = itertools.count()
         prices = np.empty(2 + len(floors))
         guess_prices(table, prices)
@@ -113,6 +120,9 @@ class Search:
             slight = 0.01 * min(self.gap, 1e-4) * max(self.objective, self.one)
             budget = min(max(WORK_PER_CALL // n_live, 1), MAX_EVALUATIONS - spent)
             option_bounds = np.empty(n_live)
+            affordable = self._affordable(node)
+            # With little time, round the first guess before a step can be cut off halfway.
+            hurried = node.bound == math.inf and affordable < HURRIED
             started_s = time.perf_counter()
             bound, node.temperature, finished, evaluations, objective, branch = advance(
                 node.table,
@@ -126,7 +136,7 @@ class Search:
                 sharpness,
                 slight if sharpness else RESIDUAL,
                 budget,
-                self._affordable(node),
+                1 if hurried else affordable,
                 spent + budget == MAX_EVALUATIONS,
                 self.modes,
                 self.powers,
