@@ -21,7 +21,8 @@ REHEAT = 3.0  # a child starts this much warmer than its parent ended
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
 WORK_PER_CALL = 3_000_000  # options evaluated; Python sees Ctrl-C only between calls
 OVERHEAD = 3  # a call's set-up and rounding, in evaluations
-SECONDS_PER_OPTION = 1e-7  # a cautious guess for one evaluation, until it is measured
+CAUTION = 2.0  # the next call may be this much slower than the last, on a shared machine
+SECONDS_PER_OPTION = 1.5e-7  # a cautious guess for one evaluation, until it is measured
 HURRIED = 100  # evaluations
 GRACE_S = 0.005  # past the deadline, so that even a limit of 0 gives a small problem a first try
 MAX_OPEN_BYTES = 400e6
@@ -144,7 +145,7 @@ class Search:
             )
             if n_live > 1000:  # smaller calls are too short to time, or to matter
                 elapsed_s = time.perf_counter() - started_s
-                self._seconds_per_option = 1.1 * elapsed_s / (n_live * (evaluations + OVERHEAD))
+                self._seconds_per_option = CAUTION * elapsed_s / (n_live * (evaluations + OVERHEAD))
             node.bound = min(node.bound, bound)
             spent = 0 if finished else spent + budget
             if objective > self.objective:
