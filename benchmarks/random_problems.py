@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import Channels, Problem, Scenario, solve
+from ccrnoma.channels import LINKS
 
 REGIMES = ("strong", "weak", "spread", "ties", "blocked", "edge")
-LINKS = ("direct", "feeder", "relay_pu", "relay_su")
 
 
 def random_problem(

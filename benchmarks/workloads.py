@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import Channels, Problem, Scenario, solve
+from ccrnoma.channels import LINKS
 
-LINKS = ("direct", "feeder", "relay_pu", "relay_su")
 LARGEST = {"n_subcarriers": 3300, "n_pus": 32, "n_sus": 32}
 
 

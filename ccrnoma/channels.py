@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ccrnoma import _checks
 from ccrnoma._checks import Floats
 
+LINKS = ("direct", "feeder", "relay_pu", "relay_su")
 MAX_GAIN = 1e40  # far above any real link, and products of gains and powers stay finite
 
 
@@ -27,7 +28,7 @@ class Channels(_checks.ArrayRecord):
     relay_su: Floats
 
     def __post_init__(self) -> None:
-        for name in ("direct", "feeder", "relay_pu", "relay_su"):
+        for name in LINKS:
             self._set(**{name: _checks.non_negative(name, getattr(self, name), MAX_GAIN)})
         if self.direct.ndim != 2 or self.direct.size == 0:
             raise ValueError(

@@ -83,9 +83,9 @@ def convexity_view(ratio_db: float) -> list[Any]:
     su_share = np.r_[0, np.geomspace(1e-6, 1, 60)]
     pu, su = (0.5 * np.log2(v) for v in ((1 + h) / (1 + su_share * h), 1 + su_share * g))
     colour = theme.GREEN if ratio_db <= 0 else theme.RED
-    region = _line(su, pu, "Affordable with 1 W", colour)
+    region = theme.line_trace(su, pu, "Affordable with 1 W", colour)
     region.update(fill="tozeroy", fillcolor=theme.translucent(colour))
-    chord = _line(su[[0, -1]], pu[[0, -1]], "Chord between the ends", theme.INK, "dash")
+    chord = theme.line_trace(su[[0, -1]], pu[[0, -1]], "Chord between the ends", theme.INK, "dash")
     text = "H ≤ G: the chord is affordable." if ratio_db <= 0 else "H > G: the chord is too dear."
     axes: dict[str, Any] = {"xaxis": {"range": [0, 3.5]}, "yaxis": {"rangemode": "tozero"}}
     titles = {"x": "SU's rate (bit/s/Hz)", "y": "PU's rate (bit/s/Hz)"}
@@ -135,11 +135,7 @@ def history_panel(solution: Solution) -> dict[str, Any]:
         ("upper_bound", "Upper bound", theme.RED, "dash"),
         ("objective", "Best allocation", theme.BLUE, "solid"),
     ):
-        trace = _line(nodes, [row[key] for row in solution.history], name, colour, dash)
+        trace = theme.line_trace(nodes, [row[key] for row in solution.history], name, colour, dash)
         trace["line"]["shape"], trace["mode"] = "hv", "lines+markers"
         traces.append(trace)
     return theme.panel(traces, x="Nodes searched", y="Weighted throughput (bit/s/Hz)")
-
-
-def _line(x: Any, y: Any, name: str, colour: str, dash: str = "solid") -> dict[str, Any]:
-    return {"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": colour, "dash": dash}}

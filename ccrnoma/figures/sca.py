@@ -8,7 +8,17 @@ import pandas as pd
 
 from ccrnoma._checks import Floats
 from ccrnoma.figures.sca_quality import SCHEMES
-from ccrnoma.figures.theme import BLUE, GREY, INK, ORANGE, RED, panel, scheme_style, translucent
+from ccrnoma.figures.theme import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    line_trace,
+    panel,
+    scheme_style,
+    translucent,
+)
 from ccrnoma.solution import Solution
 from ccrnoma.solvers.sca.algorithm import Search
 
@@ -20,8 +30,8 @@ def surrogate_panel(x: Floats, true: Floats, surrogate: Floats, at: int, /, **la
     """A function, its surrogate, and the point ``x[at]`` where they touch."""
     marker = {"color": INK, "size": 9}
     traces = [
-        _line(x, true, "True", BLUE),
-        _line(x, surrogate, "Surrogate", ORANGE, "dash"),
+        line_trace(x, true, "True", BLUE),
+        line_trace(x, surrogate, "Surrogate", ORANGE, "dash"),
         {"x": [x[at]], "y": [true[at]], "mode": "markers", "marker": marker, "showlegend": False},
     ]
     return panel(traces, **layout)
@@ -31,8 +41,8 @@ def sliver_panel(snr_db: float) -> Panel:
     """The most that a mode with a share b can carry, if it may spend b times the budget."""
     share, snr = np.geomspace(1e-5, 1, 61), 10 ** (snr_db / 10)
     traces = [
-        _line(share, np.log1p(share * snr) / np.log1p(snr), "Big-M", RED, "dashdot"),
-        _line(share, share, "Time sharing", ORANGE, "dot"),
+        line_trace(share, np.log1p(share * snr) / np.log1p(snr), "Big-M", RED, "dashdot"),
+        line_trace(share, share, "Time sharing", ORANGE, "dot"),
     ]
     return panel(
         traces,
@@ -114,7 +124,9 @@ def loss_panel(drops: pd.DataFrame, title: str) -> Panel:
         loss = np.sort(np.maximum(1 - feasible[scheme].dropna().to_numpy(), SMALLEST_LOSS))
         within = np.r_[0 : len(loss) + 1, len(loss)] / max(len(feasible), 1)
         style = scheme_style(scheme)
-        trace = _line(np.r_[SMALLEST_LOSS, loss, 1], within, style.label, style.colour, style.dash)
+        trace = line_trace(
+            np.r_[SMALLEST_LOSS, loss, 1], within, style.label, style.colour, style.dash
+        )
         trace["line"]["shape"] = "hv"
         if scheme == "greedy":  # a pale band, so that it shows under a curve that it matches
             trace["line"].update(color=translucent(style.colour, 0.4), width=6, dash="solid")
@@ -161,7 +173,3 @@ def ablation_rows(ablation: pd.DataFrame, variant: str) -> list[dict[str, Any]]:
         }
         for change, rows in ablation[ablation["variant"] == variant].groupby("change", sort=False)
     ]
-
-
-def _line(x: Floats, y: Floats, name: str, colour: str, dash: str = "solid") -> dict[str, Any]:
-    return {"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": colour, "dash": dash}}

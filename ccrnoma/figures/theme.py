@@ -87,6 +87,10 @@ def escape(text: object) -> str:
     return html.escape(str(text), quote=False).replace("$", "&#36;")
 
 
+def line_trace(x: Any, y: Any, name: str, colour: str, dash: str = "solid") -> dict[str, Any]:
+    return {"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": colour, "dash": dash}}
+
+
 def panel(
     traces: Sequence[dict[str, Any]] = (), *, x: str = "", y: str = "", title: str = "", **rest: Any
 ) -> dict[str, Any]:

@@ -56,8 +56,8 @@ class Search:
         prices = np.empty(2 + len(floors))
         guess_prices(table, prices)
         temperature = 0.3 * float(prices[0] + prices[1]) / n_subcarriers
-        self.root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, prices, temperature)
-        self._node: Node | None = self.root
+        root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, prices, temperature)
+        self._node: Node | None = root
 
     @property
     def bound(self) -> float:
