@@ -2,7 +2,7 @@ title: ccrnoma
 author: The ccrnoma contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", build, dist, tests, ccrnoma, benchmarks, "*.egg-info"]
+exclude_patterns: [".*", build, dist, tests, ccrnoma, benchmarks, "**.egg-info"]
 
 execute:
   # Build with --all: any cache would hide a change to the package.

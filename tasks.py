@@ -35,7 +35,7 @@ def set_up() -> None:
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     install = ("python", "-m", "pip", "install", "--disable-pip-version-check", "--no-deps")
     run(*install, "--quiet", "--requirement", "requirements.txt")
-    run(*install, "--quiet", "--no-build-isolation", "--editable", ".")
+    run(*install, "--quiet", "--no-build-isolation", "--editable", ".", "--editable", "book")
     say("Loading the solver")
     run("python", "-c", "import ccrnoma; print(ccrnoma.solve(ccrnoma.Scenario().draw()))")
 

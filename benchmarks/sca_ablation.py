@@ -14,13 +14,13 @@ from tqdm import tqdm
 from benchmarks.sca_quality import SETTINGS
 from ccrnoma import Problem, Scenario, audit
 from ccrnoma._checks import Floats
-from ccrnoma.figures.sca_quality import ABLATION_TABLE, optimum_bound
 from ccrnoma.solvers.sca import algorithm, conic
 from ccrnoma.solvers.sca.algorithm import RECIPES, Recipe, Search
 from ccrnoma.solvers.sca.big_m import BigMSubproblem
 from ccrnoma.solvers.sca.modes import Modes, summing_matrix
 from ccrnoma.solvers.sca.perspective import PerspectiveSubproblem
 from ccrnoma.solvers.sca.subproblem import Point, Subproblem
+from ccrnoma_book.sca_quality import ABLATION_TABLE, optimum_bound
 
 N_DROPS = 8  # of each setting
 

@@ -4,7 +4,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ccrnoma import Scenario
-from ccrnoma.figures.sca_quality import QUALITY_TABLE, measure
+from ccrnoma_book.sca_quality import QUALITY_TABLE, measure
 
 SETTINGS = [(preset, floor) for preset in ("table-1", "weak-direct") for floor in (1, 32)]
 # The tuned variant was developed on seeds below 100, so the second set is a fair test.

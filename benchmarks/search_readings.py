@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ccrnoma.claims import readings
+from ccrnoma_book.claims import readings
 
 
 def main() -> None:

@@ -23,8 +23,9 @@ import numpy as np
 from benchmarks import workloads
 from benchmarks.workloads import LARGEST, Workload
 from ccrnoma.scenario import PRESETS
+from ccrnoma_book import RECORDED
 
-RESULTS = Path(__file__).parents[1] / "ccrnoma" / "figures" / "speed.json"
+RESULTS = RECORDED / "speed.json"
 FORMAT_VERSION = 1
 Row = dict[str, Any]
 

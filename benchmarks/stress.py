@@ -16,6 +16,7 @@ from tqdm import tqdm
 from benchmarks.random_problems import REGIMES, random_problem
 from benchmarks.references import MARGIN, enumerate_modes, scip
 from ccrnoma import audit, solve
+from ccrnoma_book import RECORDED
 
 # (reference, most subcarriers, most users, SIC), taken in turn
 KINDS = (
@@ -26,7 +27,7 @@ KINDS = (
     ("audit only", 32, 5, False),
 )
 MAX_NODES = 5000
-RESULTS = Path(__file__).parents[1] / "ccrnoma" / "figures" / "stress.json"
+RESULTS = RECORDED / "stress.json"
 FORMAT_VERSION = 1
 
 

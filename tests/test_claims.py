@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from ccrnoma import Scenario, solve
-from ccrnoma.claims import findings, paper, readings, scorecard, views
-from ccrnoma.claims.evidence import Evidence, change, quoted_gains
-from ccrnoma.claims.rule import FAILS, HOLDS, UNDECIDED, Check, Estimate, deciding
+from ccrnoma_book.claims import findings, paper, readings, scorecard, views
+from ccrnoma_book.claims.evidence import Evidence, change, quoted_gains
+from ccrnoma_book.claims.rule import FAILS, HOLDS, UNDECIDED, Check, Estimate, deciding
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ccrnoma import Scenario, solve
-from ccrnoma.claims import printed, printed_c7
+from ccrnoma_book.claims import printed, printed_c7
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ccrnoma.figures.exact import best_prices, market
+from ccrnoma_book.pictures.exact import best_prices, market
 from tests import reference_cases
 
 

@@ -10,8 +10,9 @@ import plotly.graph_objects as go
 import pytest
 
 import ccrnoma
-from ccrnoma import example
-from ccrnoma.figures import network, new_figure, noma, output, scheme_style, show, table, theme
+from ccrnoma.figures import network, new_figure, output, scheme_style, show, table, theme
+from ccrnoma_book import example
+from ccrnoma_book.pictures import noma
 
 AWKWARD = '</script><b>"$x$" & co'
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ccrnoma import Channels, Problem, Scenario, audit, example, solve
-from ccrnoma.figures import sca_quality
+from ccrnoma import Channels, Problem, Scenario, audit, solve
 from ccrnoma.solvers.greedy import greedy
 from ccrnoma.solvers.sca import conic, powers, subproblem
+from ccrnoma_book import example, sca_quality
 from tests import reference_cases
 
 pytestmark = pytest.mark.filterwarnings("error")

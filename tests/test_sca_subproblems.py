@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks.sca_ablation import WithPlainPowers
-from ccrnoma import Scenario, example
+from ccrnoma import Scenario
 from ccrnoma.solvers.sca.algorithm import TABLE_1_RHO
 from ccrnoma.solvers.sca.big_m import BigMSubproblem
 from ccrnoma.solvers.sca.modes import list_modes
 from ccrnoma.solvers.sca.perspective import PerspectiveSubproblem
+from ccrnoma_book import example
 
 both = pytest.mark.parametrize("kind", [BigMSubproblem, PerspectiveSubproblem])
 

@@ -12,7 +12,7 @@ import ccrnoma
 
 _PACKAGE = Path(ccrnoma.__file__).parent
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
-_PRESENTATION = ("figures", "widgets", "claims", "files", "cli", "parameters", "__main__")
+_PRESENTATION = ("figures", "widgets", "files", "cli", "parameters", "__main__")
 SITE_FOLDERS = [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
 
 

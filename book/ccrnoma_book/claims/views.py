@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ccrnoma.claims import paper, readings, rule
-from ccrnoma.claims.rule import Check, Estimate
-from ccrnoma.claims.scorecard import CLAIMS
 from ccrnoma.figures import theme
 from ccrnoma.figures.output import inline_html, publish
+from ccrnoma_book.claims import paper, readings, rule
+from ccrnoma_book.claims.rule import Check, Estimate
+from ccrnoma_book.claims.scorecard import CLAIMS
 
 Scores = dict[str, dict[str, list[Check]]]
 _MARKS = {

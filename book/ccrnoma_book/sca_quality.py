@@ -1,7 +1,6 @@
 """How near SCA and the greedy choice come to the optimum: measurements and recorded tables."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 import pandas as pd
 
@@ -10,10 +9,11 @@ from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
 from ccrnoma.solvers.greedy import greedy
 from ccrnoma.solving import solve
+from ccrnoma_book import RECORDED
 
 SCHEMES = ("sca", "sca-paper", "greedy")
-QUALITY_TABLE = Path(__file__).with_name("sca_quality.csv")
-ABLATION_TABLE = Path(__file__).with_name("sca_ablation.csv")
+QUALITY_TABLE = RECORDED / "sca_quality.csv"
+ABLATION_TABLE = RECORDED / "sca_ablation.csv"
 MAX_NODES = 20_000  # limits the exact method without the clock; its bound holds wherever it stops
 
 

@@ -12,14 +12,15 @@ from tqdm import tqdm
 
 from ccrnoma import _checks
 from ccrnoma.baselines import PAIRINGS
-from ccrnoma.claims import paper
-from ccrnoma.claims.evidence import SCHEMES, quoted_gains
 from ccrnoma.scenario import Scenario
 from ccrnoma.study import run_study, summarize
 from ccrnoma.study.summaries import UNSOLVED
 from ccrnoma.study.versions import versions
+from ccrnoma_book import RECORDED
+from ccrnoma_book.claims import paper
+from ccrnoma_book.claims.evidence import SCHEMES, quoted_gains
 
-TABLE = Path(__file__).with_name("readings.csv")
+TABLE = RECORDED / "readings.csv"
 VERSION = 1
 SEEDS = (2**32 - 1, 2**32)  # of the two rounds; any lower seed gives fresh drops
 LEAST_FEASIBLE_SHARE = 0.25  # below it a gain rests on too few drops to be ranked

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma.claims import paper
-from ccrnoma.claims.rule import Estimate
 from ccrnoma.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma.study import paired_gains, run_study, summarize
+from ccrnoma_book.claims import paper
+from ccrnoma_book.claims.rule import Estimate
 
 DISTANCES = (0.1, 0.3, paper.FIG3_DISTANCE, 0.9)
 USER_COUNTS = (1, 2, 4, 6)  # the paper's text does not say which its figure has

@@ -1,10 +1,10 @@
 """The committed results of the speed and stress benchmarks, as the book shows them."""
 
 import json
-from importlib.resources import files
 from typing import Any
 
 from ccrnoma.figures import theme
+from ccrnoma_book import RECORDED
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
@@ -12,7 +12,7 @@ _SCIP = theme.Style("SCIP", theme.VIOLET, "dash", "star")
 
 
 def load_results(name: str = "speed") -> dict[str, Any]:
-    results = json.loads(files(__package__).joinpath(f"{name}.json").read_text("utf-8"))
+    results = json.loads((RECORDED / f"{name}.json").read_text("utf-8"))
     if results["format_version"] != FORMAT_VERSION:
         raise ValueError(f"{name}.json has another format: run python -m benchmarks.{name}")
     return results

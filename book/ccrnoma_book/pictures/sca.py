@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ccrnoma._checks import Floats
-from ccrnoma.figures.sca_quality import SCHEMES
 from ccrnoma.figures.theme import (
     BLUE,
     GREY,
@@ -21,6 +20,7 @@ from ccrnoma.figures.theme import (
 )
 from ccrnoma.solution import Solution
 from ccrnoma.solvers.sca.algorithm import Search
+from ccrnoma_book.sca_quality import SCHEMES
 
 Panel = dict[str, Any]
 SMALLEST_LOSS = 1e-6  # the exact method's own gap; anything nearer is drawn here

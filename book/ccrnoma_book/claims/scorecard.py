@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ccrnoma.claims import paper
-from ccrnoma.claims.evidence import USER_COUNTS, Evidence, change, ends, mean, quoted_gains
-from ccrnoma.claims.rule import CLOSE, CONSIDERABLE, ROUGHLY, VISIBLE, Check, Estimate
 from ccrnoma.solving import DEFAULT_GAPS
+from ccrnoma_book.claims import paper
+from ccrnoma_book.claims.evidence import USER_COUNTS, Evidence, change, ends, mean, quoted_gains
+from ccrnoma_book.claims.rule import CLOSE, CONSIDERABLE, ROUGHLY, VISIBLE, Check, Estimate
 
 RISES, FALLS = 1, -1
 _NAMES = {"exact": "the optimum", **paper.BASELINES}

@@ -1,10 +1,10 @@
 """The findings in brief, from the scorecard's cheapest studies."""
 
-from ccrnoma.claims import paper, printed_c7
-from ccrnoma.claims.evidence import USER_COUNTS, Evidence, change, ends, quoted_gains
-from ccrnoma.claims.rule import HOLDS, UNDECIDED, deciding
-from ccrnoma.claims.scorecard import CLAIMS, gain_checks
 from ccrnoma.scenario import Scenario
+from ccrnoma_book.claims import paper, printed_c7
+from ccrnoma_book.claims.evidence import USER_COUNTS, Evidence, change, ends, quoted_gains
+from ccrnoma_book.claims.rule import HOLDS, UNDECIDED, deciding
+from ccrnoma_book.claims.scorecard import CLAIMS, gain_checks
 
 
 def in_brief(*, n_drops: int = 200, n_slow_drops: int = 10, seed: int = 0) -> str:

@@ -1,0 +1,1 @@
+"""One module for each chapter that draws pictures of its own."""
