@@ -12,12 +12,11 @@ from typing import Any, NoReturn
 from ccrnoma import __version__, _checks, parameters
 from ccrnoma.files import links, load_drops, save_solution, solutions, storage
 from ccrnoma.problem import Problem
-from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import METHODS, option_names, solve
 
 _FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal")
-_FILE_SETTINGS = (*Scenario().problem_settings(1), "min_rate_basis")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -127,8 +126,9 @@ def _from_file(given: argparse.Namespace, settings: dict[str, Any]) -> Problem:
     if given.preset is not None or (given.seed is not None and given.method != "random-pairing"):
         raise ValueError("give a FILE, or --preset and --seed, but not both")
     for name in settings:
-        if name not in _FILE_SETTINGS:
-            raise ValueError(f"{name} has no effect on a FILE: set {', '.join(_FILE_SETTINGS)}")
+        if name not in OWN_CHANNEL_SETTINGS:
+            usable = ", ".join(OWN_CHANNEL_SETTINGS)
+            raise ValueError(f"{name} has no effect on a FILE: set {usable}")
     try:
         drops = load_drops(given.file, **{name: getattr(given, name) for name in _FILE_OPTIONS})
     except ValueError as error:

@@ -8,17 +8,10 @@ import plotly.graph_objects as go
 
 from ccrnoma import _checks
 from ccrnoma.figures import theme
+from ccrnoma.scenario import SETTINGS
 
 AXIS_TITLES = {
-    "normalized_distance": "Normalised distance",
-    "n_pus": "Number of PUs, K",
-    "n_sus": "Number of SUs, J",
-    "n_subcarriers": "Number of subcarriers, N",
-    "min_rate": "PU rate floor (bit/s/Hz)",
-    "primary_budget_w": "Primary power budget (W)",
-    "secondary_budget_w": "Secondary power budget (W)",
-    "direct_loss_db": "Extra loss on direct links (dB)",
-    "extra_loss_db": "Extra loss on all links (dB)",
+    **{name: declared.title for name, declared in SETTINGS.items()},
     "objective": "Weighted sum rate (bit/s/Hz)",
     "pu_rate": "Rate per PU (bit/s/Hz)",
     "su_rate": "Rate per SU (bit/s/Hz)",

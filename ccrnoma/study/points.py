@@ -1,6 +1,5 @@
 """The points of a sweep: each is a scenario and the values that label its rows."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -11,10 +10,9 @@ import numpy as np
 from ccrnoma import _checks
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario
 
 MAX_POINTS = 100_000
-SETTINGS = [field.name for field in dataclasses.fields(Scenario)]
 SIZES = ("n_subcarriers", "n_pus", "n_sus")
 
 
@@ -84,16 +82,15 @@ def sized_for(drops: Any, scenarios: dict[str, Scenario]) -> dict[str, Scenario]
 def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
     """The drops suit every point, and all that tells the points apart has an effect on them."""
     first = points[0]
-    effective = [*first.scenario.problem_settings(1), "min_rate_basis"]
     for name in SETTINGS:
-        if name not in effective and (
+        if name not in OWN_CHANNEL_SETTINGS and (
             name in first.labels
             or any(getattr(p.scenario, name) != getattr(first.scenario, name) for p in points)
         ):
             raise ValueError(
                 f"{'sweep' if name in first.labels else 'scenario'}: {name} shapes random "
                 "channels, so it has no effect on your own drops; "
-                f"with drops, vary {', '.join(effective)}"
+                f"with drops, vary {', '.join(OWN_CHANNEL_SETTINGS)}"
             )
     for channels in {(drop.n_pus, drop.n_sus): drop for drop in drops}.values():
         for point in points:

@@ -11,7 +11,8 @@ from scipy.special import stdtrit
 
 from ccrnoma import _checks
 from ccrnoma._checks import Floats
-from ccrnoma.study.points import SETTINGS, SIZES
+from ccrnoma.scenario import SETTINGS
+from ccrnoma.study.points import SIZES
 from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS
 
 RATES = ("objective", "pu_rate", "su_rate", "total_rate", "rate_per_user")
