@@ -5,8 +5,6 @@ misspelt name. A notebook calls ``read`` in the cell after its ``parameters`` ce
 for each parameter: a function of (name, value) that returns the clean value or raises.
 """
 
-import ast
-import dataclasses
 import math
 import os
 import re
@@ -16,13 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import _checks
-from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma import _checks, _notebook
+from ccrnoma.scenario import PRESETS, SETTINGS
 
 Kind = Callable[[str, Any], Any]
 
-_INJECTED_HEADING = "# Parameters\n"
-_PAPERMILL_NAMES = {"PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -36,8 +32,11 @@ def read(
     quick: Mapping[str, Any] | None = None,
     settings: bool = True,
     swept: Mapping[str, str] | None = None,
+    guard: bool = False,
 ) -> dict[str, Any]:
-    """Clean the parameters in place, and return the ``Scenario`` settings that were given.
+    """Clean a notebook's parameters in place, and return the ``Scenario`` settings among them.
+
+    A setting counts if the parameters cell, or any cell run since, sets it to other than None.
 
     Args:
         namespace: The notebook's ``globals()``.
@@ -45,27 +44,30 @@ def read(
         quick: Values to use when CCRNOMA_QUICK=1, unless papermill gave that parameter.
         settings: Whether the notebook takes ``Scenario`` settings by name.
         swept: Settings that the notebook varies itself, each with the parameter to use instead.
+        guard: Whether to refuse later cells once a parameter has changed, until this call has
+            run again. Without it, they would mix the old values with the new.
     """
     quick, swept = quick or {}, swept or {}
-    setting_kinds = _setting_kinds() if settings else {}
-    accepted = {**kinds, **{n: kind for n, kind in setting_kinds.items() if n not in kinds}}
+    accepted = {name: optional(setting) for name in SETTINGS if settings and name not in swept}
+    accepted |= kinds
     _checks.known("quick parameter", quick, accepted)
-    if missing := [name for name in kinds if name not in namespace]:
-        raise ValueError(f"{missing[0]} is not set: run the parameters cell first")
 
-    declared, injected = _given_names(namespace, kinds, accepted)
-    names = [*kinds, *sorted((declared | injected) - set(kinds) - _PAPERMILL_NAMES)]
-    for name in names:
-        if name in swept:
+    def current() -> dict[str, Any]:
+        if missing := [name for name in kinds if name not in namespace]:
+            raise ValueError(f"{missing[0]} is not set: run the parameters cell first")
+        names, injected = _notebook.given_names(namespace, kinds, accepted, SETTINGS)
+        for name in names & swept.keys():
             raise ValueError(f"this notebook varies {name} itself: set {swept[name]} instead")
-    _checks.known("parameter", names, [name for name in accepted if name not in swept])
+        _checks.known("parameter", sorted(names), accepted)
+        values = {name: namespace[name] for name in accepted if name in names}
+        if flag("CCRNOMA_QUICK", os.environ.get("CCRNOMA_QUICK") or False):
+            values |= {name: value for name, value in quick.items() if name not in injected}
+        return {name: accepted[name](name, value) for name, value in values.items()}
 
-    values = {name: namespace[name] for name in names}
-    if flag("CCRNOMA_QUICK", os.environ.get("CCRNOMA_QUICK") or False):
-        values |= {name: value for name, value in quick.items() if name not in injected}
-    values = {name: accepted[name](name, value) for name, value in values.items()}
+    values = current()
     namespace.update(values)
-    return {name: value for name, value in values.items() if name not in kinds}
+    _notebook.guard(namespace, current if guard else None, watched={*kinds, *SETTINGS})
+    return {n: value for n, value in values.items() if n not in kinds and value is not None}
 
 
 def whole(low: int = 0, high: float = math.inf) -> Kind:
@@ -133,24 +135,12 @@ def preset(name: str, value: Any) -> str:
 
 def setting(name: str, value: Any) -> Any:
     """The value of the ``Scenario`` setting of this name. ``Scenario`` checks its range."""
-    kinds = _setting_kinds()
-    return kinds[_checks.choice("setting", name, kinds)](name, value)
-
-
-def _setting_kinds() -> dict[str, Kind]:
-    by_type: dict[Any, Kind] = {
-        bool: flag,
-        int: whole(),
-        float: real(-math.inf),
-        str: lambda _, value: _bare(value),
-        float | tuple[float, ...]: _per_user,
-    }
-    return {field.name: by_type[field.type] for field in dataclasses.fields(Scenario)}
-
-
-def _per_user(name: str, value: Any) -> float | tuple[float, ...]:
-    values = list_of(real(), allow_repeats=True)(name, value)
-    return values[0] if len(values) == 1 else tuple(values)
+    declared = SETTINGS[_checks.choice("setting", name, SETTINGS)]
+    if declared.per:
+        each = list_of(real(), allow_repeats=True)(name, value)
+        return each[0] if len(each) == 1 else tuple(each)
+    by_type: dict[type, Kind] = {bool: flag, int: whole(), float: real(-math.inf)}
+    return _bare(value) if declared.choices else by_type[type(declared.default)](name, value)
 
 
 def _bare(value: Any) -> Any:
@@ -184,33 +174,3 @@ def _items(name: str, value: Any) -> list[Any]:
             f"{name} mixes separators in {value!r}: write decimal points, and commas between values"
         )
     return re.split(r"\s*[,;]\s*|\s+", typed) if typed else []
-
-
-def _given_names(
-    namespace: Mapping[str, Any], own: Collection[str], accepted: Collection[str]
-) -> tuple[set[str], set[str]]:
-    """The names set by the latest run of the parameters cell, and by papermill's cell after it.
-
-    They come from IPython's record of the cells run, so that the variables of later cells are
-    never mistaken for parameters when cells run again.
-    """
-    injected: set[str] = set()
-    for source in reversed(namespace.get("_ih", [])):
-        names = _assigned_names(source)
-        if source.startswith(_INJECTED_HEADING):
-            injected |= names
-        elif names and names >= set(own):
-            return names, injected
-    # A plain script and nbval keep no such record.
-    return {name for name in accepted if name in namespace}, injected
-
-
-def _assigned_names(source: str) -> set[str]:
-    """The names that a cell sets, unless it is the one that calls ``read``."""
-    try:
-        statements = [] if "globals()" in source else ast.parse(source).body
-    except SyntaxError:
-        return set()
-    targets = [t for s in statements if isinstance(s, ast.Assign) for t in s.targets]
-    targets += [s.target for s in statements if isinstance(s, ast.AnnAssign)]
-    return {t.id for t in targets if isinstance(t, ast.Name) and not t.id.startswith("_")}

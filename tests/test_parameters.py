@@ -7,6 +7,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from IPython.core.interactiveshell import InteractiveShell
+from traitlets.config import Config
 
 from ccrnoma import Scenario, parameters
 
@@ -28,6 +30,7 @@ settings = parameters.read(globals(), {
 })
 print(json.dumps([preset, n_drops, distances, show, settings]))
 """
+GUARDED = CHECK.replace("})", "}, guard=True)")
 
 
 @pytest.fixture(autouse=True)
@@ -112,12 +115,93 @@ def test_running_cells_again():
     namespace = run_cells(DEFAULTS + "n_sus = '2'")
     assert parameters.read(namespace, KINDS) == {"n_sus": 2}
     run_cells("n_pus = 7\ntable = []", namespace=namespace)
-    assert parameters.read(namespace, KINDS) == {"n_sus": 2}
+    assert parameters.read(namespace, KINDS) == {"n_pus": 7, "n_sus": 2}
     run_cells(DEFAULTS + "n_suss = 2", namespace=namespace)
     with pytest.raises(ValueError, match="did you mean 'n_sus'"):
         parameters.read(namespace, KINDS)
     run_cells(DEFAULTS, namespace=namespace)
     assert parameters.read(namespace, KINDS) == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["n_pus, n_sus = 5, 5", "[n_pus, n_sus] = 5, 5", "n_pus = n_sus = 5", "n_pus: int = 5; n_sus=5",
+     "k = 5\nn_pus = k\nn_sus = n_pus", "if show:\n    n_pus = n_sus = 5", "n_sus = (n_pus := 5)",
+     "n_pus = n_sus = 4\nn_pus += 1\nn_sus += 1", "globals().update(n_pus=5, n_sus=5)",
+     "n_pus, n_sus = [5 for each in 'ab']"],
+)  # fmt: skip
+@pytest.mark.parametrize("in_a_new_cell", [False, True])
+def test_a_setting_counts_however_it_is_assigned(line, in_a_new_cell):
+    namespace = run_cells(*([DEFAULTS, line] if in_a_new_cell else [DEFAULTS + line]))
+    assert parameters.read(namespace, KINDS) == {"n_pus": 5, "n_sus": 5}
+
+
+@pytest.mark.parametrize(
+    ("line", "options", "message"),
+    [
+        ("n_puss, n_sus = 5, 5", {}, "did you mean 'n_pus'"),
+        ("n_pus = int('5')", {"settings": False}, "unknown parameter 'n_pus'"),
+        ("n_pus, n_sus = 5, 5", {"swept": {"n_sus": "counts"}}, "set counts instead"),
+    ],
+)
+@pytest.mark.parametrize("in_a_new_cell", [False, True])
+def test_a_setting_that_cannot_apply_is_an_error(line, options, message, in_a_new_cell):
+    namespace = run_cells(*([DEFAULTS, line] if in_a_new_cell else [DEFAULTS + line]))
+    with pytest.raises(ValueError, match=message):
+        parameters.read(namespace, KINDS, **options)
+
+
+def test_none_leaves_a_setting_to_the_preset():
+    namespace = run_cells(DEFAULTS + "direct_loss_db = None\nn_pus = 2", "# Parameters\nn_pus = ''")
+    assert parameters.read(namespace, KINDS) == {}
+
+
+@pytest.fixture
+def run():
+    """Runs cells in IPython, after the parameters and set-up cells; returns the last error."""
+    main = sys.modules["__main__"]
+    shell = InteractiveShell.instance(config=Config(HistoryManager={"enabled": False}))
+
+    def run(*cells):
+        errors = [shell.run_cell(cell, store_history=True) for cell in cells]
+        return str(errors[-1].error_before_exec or errors[-1].error_in_exec or "")
+
+    assert run(DEFAULTS, GUARDED) == ""
+    yield run
+    InteractiveShell.clear_instance()
+    sys.modules["__main__"] = main
+
+
+@pytest.mark.parametrize(
+    ("cell", "name", "applied"),
+    [
+        ("n_pus = 5", "n_pus", "settings == {'n_pus': 5}"),
+        (DEFAULTS + "n_pus = 5", "n_pus", "settings == {'n_pus': 5}"),
+        (DEFAULTS.replace("200", "'7'"), "n_drops", "n_drops == 7"),
+        ("distances.append(0.5)", "distances", "len(distances) == 3"),
+    ],
+)
+def test_a_late_change_stops_later_cells_until_it_is_read(run, cell, name, applied):
+    assert run(cell) == ""
+    assert run("print(settings)").startswith(f"{name} changed after the set-up cell")
+    assert run(GUARDED, f"assert {applied}") == ""
+
+
+def test_a_deleted_line_no_longer_counts(run):
+    assert run(DEFAULTS + "n_pus = 5", GUARDED, DEFAULTS, "print(settings)").startswith("n_pus")
+    assert run(GUARDED, "assert settings == {}") == ""
+
+
+def test_the_guard_lets_other_work_through(run):
+    typed = DEFAULTS.replace("[0.1, 0.9]", "'0.1 0.9'")
+    assert run(typed, "x = 3", "def f(n_pus): seed = n_pus", "assert distances == [0.1, 0.9]") == ""
+    assert "did you mean 'n_drops'" in run("ndrops = 3", "print(x)")
+    assert run("del ndrops", "print(x)") == ""
+
+
+def test_a_notebook_without_the_guard_may_reuse_the_names(run):
+    unguarded = GUARDED.replace("guard=True", "guard=False")
+    assert run(unguarded, "n_drops = n_pus = 4", "print(n_drops, n_pus)") == ""
 
 
 def test_without_a_record_of_cells():

@@ -1,0 +1,116 @@
+"""Which parameters a running notebook has set, and a guard against changes that come too late."""
+
+import ast
+import copy
+import difflib
+import sys
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+_INJECTED_HEADING = "# Parameters\n"
+_PAPERMILL_NAMES = {"PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}
+_OWN_SCOPE = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Lambda, ast.comprehension)
+
+
+class _Cell(NamedTuple):
+    sets: set[str]
+    uses: set[str]
+    is_injected: bool = False
+
+    @property
+    def reads_parameters(self) -> bool:
+        return {"globals", "parameters"} <= self.uses
+
+
+def given_names(
+    namespace: Mapping[str, Any],
+    own: Collection[str],
+    accepted: Collection[str],
+    settings: Collection[str],
+) -> tuple[set[str], set[str]]:
+    """The names meant as parameters, misspelt ones too, and those of them that papermill set.
+
+    IPython's record of the cells run tells what is left from before the latest run of the
+    parameters cell, such as a line that has since been deleted. A plain script has no record.
+    """
+    cells = [_cell(source) for source in namespace.get("_ih", [])]
+    cells = [cell for cell in cells if not cell.reads_parameters]
+    starts = [i for i, c in enumerate(cells) if c.sets >= set(own) and not c.is_injected]
+    start = max(starts, default=0)
+    left_over = set().union(*(cell.sets for cell in cells[:start]))
+    left_over -= set().union(*(cell.sets for cell in cells[start:]))
+    names, injected = {*own, *(set(accepted) - left_over)}, set()
+    for index, cell in enumerate(cells[start:]):
+        unused = cell.sets - cell.uses  # a name that its cell also uses is that cell's business
+        if cell.is_injected:
+            injected |= cell.sets - _PAPERMILL_NAMES
+        elif starts and index == 0:
+            names |= unused | (cell.sets & set(settings))
+        else:  # a cell of plain values is taken to be about parameters, so a near miss counts
+            near, likeness = [*own, *settings], 1.0 if cell.uses else 0.85
+            names |= {name for name in unused if difflib.get_close_matches(name, near, 1, likeness)}
+    return (names | injected) & namespace.keys(), injected
+
+
+def guard(
+    namespace: dict[str, Any], current: Callable[[], dict[str, Any]] | None, *, watched: set[str]
+) -> None:
+    """Refuse cells while ``current()`` differs from what it is now. None lifts the guard."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is not None and shell.user_ns is namespace:
+        shell.ast_transformers = [t for t in shell.ast_transformers if not isinstance(t, _Guard)]
+        if current is not None:
+            shell.ast_transformers.append(_Guard(namespace, current, watched))
+
+
+class _Guard(ast.NodeTransformer):
+    """Of IPython's hooks, only a transformer can stop a cell before it runs."""
+
+    def __init__(
+        self, namespace: dict[str, Any], current: Callable[[], dict[str, Any]], watched: set[str]
+    ) -> None:
+        self.namespace, self.current, self.watched = namespace, current, watched
+        self.applied = copy.deepcopy(current())
+
+    def visit(self, node: Any) -> Any:
+        from IPython.core.error import InputRejected
+
+        cell = _names_in(node)
+        if cell.reads_parameters or cell.sets & self.watched or not cell.uses:
+            return node
+        try:
+            now = self.current()
+        except ValueError as error:
+            raise InputRejected(f"{error}. Mend or remove that line, and run all cells") from None
+        changed = [name for name in now | self.applied if now.get(name) != self.applied.get(name)]
+        if changed:
+            raise InputRejected(
+                f"{', '.join(changed)} changed after the set-up cell read the parameters, so this "
+                "cell would mix old and new values. Make the change in the parameters cell, and "
+                "run all cells again; for a variable of your own, choose another name"
+            )
+        self.namespace.update(now)  # the parameters cell may have put raw values back
+        return node
+
+
+@lru_cache(maxsize=4096)
+def _cell(source: str) -> _Cell:
+    try:
+        cell = _names_in(ast.parse(source))
+    except (SyntaxError, ValueError):
+        return _Cell(set(), set())
+    return cell._replace(is_injected=source.startswith(_INJECTED_HEADING))
+
+
+def _names_in(tree: ast.AST) -> _Cell:
+    """The global variables that some code sets or deletes, in any way, and the names it reads."""
+    sets, waiting = set(), [tree]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
+            sets.add(node.id)
+        waiting += [n for n in ast.iter_child_nodes(node) if not isinstance(n, _OWN_SCOPE)]
+    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
+    uses = {name.id for name in names if isinstance(name.ctx, ast.Load)}
+    return _Cell({name for name in sets if not name.startswith("_")}, uses)
