@@ -1,4 +1,4 @@
-"""Set up .venv, then build the book or run every check. Needs only Python 3.11."""
+"""Set up .venv, then build the book, open JupyterLab or run every check."""
 
 import argparse
 import os
@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 import venv
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -47,6 +49,14 @@ def build_book() -> None:
     say(f"Open {ROOT / '_build' / 'html' / 'index.html'}")
 
 
+def open_lab(*options: str) -> None:
+    say("Starting JupyterLab: run all cells of a chapter to get its sliders")
+    # It starts at the top, since it cannot follow a link to the manual above its own folder.
+    first = "--LabApp.default_url=/lab/tree/notebooks/fig3_distance.ipynb"
+    with suppress(KeyboardInterrupt):
+        run("jupyter-lab", f"--ServerApp.root_dir={ROOT}", first, *options)
+
+
 def install_chromium() -> None:
     names = ("chromium", "chromium-browser", "google-chrome")
     if os.environ.get("CCRNOMA_CHROMIUM") or any(map(shutil.which, names)):
@@ -76,9 +86,16 @@ def test() -> None:
 
 
 if __name__ == "__main__":
-    tasks = {"setup": lambda: None, "book": build_book, "test": test}
+    tasks: dict[str, Callable[..., None]] = {
+        "setup": lambda: None,
+        "book": build_book,
+        "lab": open_lab,
+        "test": test,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", choices=tasks)
-    task = tasks[parser.parse_args().task]
+    given, options = parser.parse_known_args()
+    if options and given.task != "lab":
+        parser.error(f"only lab passes options on, such as --no-browser: {' '.join(options)}")
     set_up()
-    task()
+    tasks[given.task](*options)

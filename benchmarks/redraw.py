@@ -27,8 +27,8 @@ def median_redraw_s() -> float:
         watched_page(browser, home) as (page, _),
     ):
         page.set_viewport_size({"width": 1300, "height": 1500})
-        run_notebook(page, home, token)
-        page.get_by_text("50 of 50 drops").wait_for()  # the kernel is idle from here on
+        run_notebook(page, home, token, "system_model")
+        page.get_by_text("50 of 50 drops").first.wait_for()  # the kernel is idle from here on
         drop = page.locator(".jp-CodeCell", has_text="live_drop(")
         drop.scroll_into_view_if_needed()
         handle = drop.locator(".widget-slider", has_text="distance").locator(".noUi-handle")

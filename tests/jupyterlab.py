@@ -1,8 +1,9 @@
-"""A real JupyterLab on loopback that runs the system model's notebook."""
+"""A real JupyterLab on loopback, with a copy of the notebooks and the manual."""
 
 import json
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -13,17 +14,15 @@ import nbformat
 
 from tests.browser import PATIENCE_MS
 
-NOTEBOOK = Path(__file__).parents[1] / "notebooks/system_model.ipynb"
-STILL_FIGURE = """from ccrnoma.figures import show
-show(network.slot_panel(solution), caption="A still figure.", alt="The time slot.")"""
+ROOT = Path(__file__).parents[1]
+_IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'"
 
 
 @contextmanager
 def jupyterlab(folder):
-    """The address and token of a private server that holds a copy of the notebook."""
-    notebook = nbformat.read(NOTEBOOK, as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(STILL_FIGURE))
-    nbformat.write(notebook, folder / NOTEBOOK.name)
+    """The address and token of a private server."""
+    shutil.copytree(ROOT / "notebooks", folder / "notebooks")
+    shutil.copytree(ROOT / "book", folder / "book", ignore=shutil.ignore_patterns("ccrnoma_book*"))
     settings = folder / "config/lab/user-settings/@jupyterlab/notebook-extension"
     settings.mkdir(parents=True)
     # Draw every cell, not only those in view.
@@ -32,13 +31,13 @@ def jupyterlab(folder):
     (folder / "config/labconfig/page_config.json").write_text('{"buildCheck": false}')
     token = secrets.token_hex(16)
     private = {f"JUPYTER_{k.upper()}_DIR": str(folder / k) for k in ("config", "data", "runtime")}
-    command = [
+    start = [
         *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
         *("--port=0", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"),
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     ]
-    environment = {**os.environ, **private, "JUPYTER_TOKEN": token}
-    with subprocess.Popen(command, cwd=folder, env=environment) as server:
+    environment = {**os.environ, **private, "JUPYTER_TOKEN": token, "CCRNOMA_QUICK": ""}
+    with subprocess.Popen(start, cwd=folder, env=environment) as server:
         try:
             record = folder / f"runtime/jpserver-{server.pid}.json"
             deadline = time.monotonic() + PATIENCE_MS / 1000
@@ -50,9 +49,22 @@ def jupyterlab(folder):
             server.terminate()
 
 
-def run_notebook(page, home, token):
-    page.goto(f"{home}lab/tree/{NOTEBOOK.name}?token={token}")
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'"
-    )
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+def edit_notebook(folder, name, *, parameters="", last_cell=""):
+    """Add lines to the parameters cell of the server's copy, and a cell at its end."""
+    path = folder / f"notebooks/{name}.ipynb"
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            cell.source += f"\n{parameters}"
+    notebook.cells.append(nbformat.v4.new_code_cell(last_cell))
+    nbformat.write(notebook, path)
+
+
+def command(page, name, **arguments):
+    page.evaluate("([name, args]) => { jupyterapp.commands.execute(name, args) }", [name, arguments])
+
+
+def run_notebook(page, home, token, name):
+    page.goto(f"{home}lab/tree/notebooks/{name}.ipynb?token={token}&reset")
+    page.wait_for_function(_IDLE)
+    command(page, "notebook:run-all-cells")

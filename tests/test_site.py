@@ -168,7 +168,7 @@ def test_the_checks_catch_a_broken_page(browser, tmp_path):
     empty = output.figure_html([theme.panel()] * 2, caption="", alt="", controls=controls)
     scripts = "".join(
         f'<script src="{SITE.as_uri()}/_static/{script}.js"></script>'
-        for script in ("plotly.min", "panels", "controls")
+        for script in ("plotly.min", "legend", "panels", "controls")
     )
     (tmp_path / "broken.html").write_text(
         f'<article>{empty}<p style="width:3000px">$x^2$</p><img src="missing.png"></article>'

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import ccrnoma
-from ccrnoma.study.comparison import Comparison
 from tests.study_support import SMALL, assert_same_results, equal_power, study
 
 SOLVE_OPTIONS = {
@@ -197,31 +196,33 @@ def test_memory_grows_with_little_more_than_the_table():
     assert peak < 2 * size
 
 
-def test_slow_schemes_are_compared_on_the_same_drops():
-    comparison = Comparison(
-        {"small": SMALL.replace(direct_loss_db=0)},
-        sweep={"primary_budget_w": [1, 2, 4]},
-        schemes=["sca", "direct-only", "exact"],
-        n_drops=6,
-        slow_points=2,
-        slow_drops=2,
-        pairing="all",
-        n_jobs=1,
-        progress=False,
-    )
-    assert (len(comparison.main), len(comparison.table)) == (36, 40)
-    cells = comparison.sample[["scheme", "primary_budget_w", "drop"]].itertuples(index=False)
-    assert set(cells) == {(s, w, d) for s in ("exact", "sca") for w in (1, 4) for d in (0, 1)}
-    (change,) = comparison.change("primary_budget_w", metrics=["objective"]).itertuples()
-    means = (
-        comparison.main.query("scheme == 'exact'").groupby("primary_budget_w")["objective"].mean()
-    )
-    assert (change.trend, change.gain) == ("rises", pytest.approx(means[4] / means[1] - 1))
+@pytest.mark.parametrize(
+    ("size", "budgets_w", "n_drops"),
+    [
+        ({"n_points": 2, "n_drops": 2}, [1, 4], 2),
+        ({"n_points": 1}, [2], 4),
+        ({"n_points": 9, "n_drops": 1}, [1, 2, 4], 1),
+        ({"n_drops": 9}, [1, 2, 4], 4),
+    ],
+)
+def test_a_sample_is_a_part_of_the_whole_study(size, budgets_w, n_drops):
+    plan = {
+        "sweep": {"n_sus": [1, 2], "primary_budget_w": [4, 1, 2]},
+        "schemes": ["no-sic", "exact"],
+    }
+    whole = study(**plan)
+    sampled = whole["primary_budget_w"].isin(budgets_w) & (whole["drop"] < n_drops)
+    expected = whole[sampled | (whole["scheme"] == "exact")].reset_index(drop=True)
+    assert_same_results(study(**plan, sample={"no-sic": size}), expected)
 
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
+        ({"sample": {"sca": {"n_drops": 1}}}, "unknown scheme in sample"),
+        ({"sample": {"exact": {"drops": 1}}}, "did you mean 'n_drops'"),
+        ({"sample": {"exact": {"n_points": 0}}}, "n_points must be at least 1"),
+        ({"sample": {"exact": 3}}, "sample must be a dict"),
         ({"scenario": "table-1"}, "scenario must be a Scenario"),
         ({"sweep": {"min_rat": [1]}}, "did you mean 'min_rate'"),
         ({"sweep": {"min_rate": 1}}, "must be a list"),

@@ -26,6 +26,7 @@ def prepare(app: Sphinx) -> None:
     for source in (
         mathjax.locate_file("sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"),
         files("plotly") / "package_data/plotly.min.js",
+        files("ccrnoma") / "figures/legend.js",
         files("ccrnoma") / "figures/panels.js",
         files("ccrnoma") / "figures/panels.css",
     ):
@@ -54,7 +55,7 @@ def choose_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any
         if "thebe" not in f"{script.filename}{script.attributes.get('body')}"
     ]
     if "ccr-figure" in context.get("body", ""):
-        for name in ("plotly.min.js", "panels.js", "controls.js"):
+        for name in ("plotly.min.js", "legend.js", "panels.js", "controls.js"):
             app.builder.add_js_file(name, defer="defer")  # type: ignore[attr-defined]
 
 

@@ -1,28 +1,27 @@
-"""What the chapters on Figs. 3 and 4 share: parameters, tables, and the files that they write."""
+"""What the chapters on Figs. 3 and 4 share: their parameters, and the tables under the figure."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from ccrnoma import parameters
 from ccrnoma.baselines import PAIRINGS
-from ccrnoma.figures.export import save_figure
-from ccrnoma.figures.output import building_book, prose, table
-from ccrnoma.figures.theme import scheme_style
-from ccrnoma.study import paired_gains, save_table, summarize
-from ccrnoma.study.comparison import Comparison
-from ccrnoma.study.running import MAX_SEED
+from ccrnoma.figures import prose, scheme_style, table
+from ccrnoma.figures.comparison import FEW_DROPS, on_every_drop, percent, scenario_text
+from ccrnoma.figures.output import building_book
+from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.study import paired_gains
+from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.summaries import THROUGHPUTS, UNSOLVED
+from ccrnoma.widgets import LiveStudy
 
-_PRESET_NOTES = {
-    "table-1": "is Table I as printed",
-    "weak-direct": "adds 30 dB of loss to the direct links, our choice, so that relaying matters",
-}
+LEAST_CLEAR_CHANGE = 1e-3
+WIDEST_TELLING_INTERVAL = 0.2
 _UNSOLVED_NOTES = {
     "exclude-infeasible": "Drops proven infeasible are left out of the means; on any other drop, "
     "a scheme that finds no allocation scores zero.",
@@ -58,74 +57,166 @@ PARAMETERS: dict[str, parameters.Kind] = {
 }
 
 
-def describe(study: Comparison, settings: Mapping[str, Any], unsolved: str) -> None:
-    """Say what was run."""
-    presets = "; ".join(
-        f"`{name}` {_PRESET_NOTES[name]}" for name in study.main["scenario"].unique()
-    )
-    changed = ", ".join(f"`{name} = {value}`" for name, value in settings.items())
+def study_keywords(
+    notebook: str, values: Mapping[str, Any], settings: Mapping[str, Any], lists: Sequence[str]
+) -> dict[str, Any]:
+    """The keywords of ``LiveStudy`` that both chapters make alike from their parameters.
+
+    ``lists`` names the parameter behind each key of the sweep, for the papermill command.
+    """
+    size = {"n_points": values["sca_points"], "n_drops": values["sca_drops"]}
+    slow = ["sca", "sca-paper", *({"polyblock"} & set(values["schemes"]))]
+    fixed = {name: values[name] for name in ("sca_points", "sca_drops")}
+    return {
+        **{name: values[name] for name in ("seed", "unsolved", "throughput", "store", "n_jobs")},
+        "options": {"random-pairing": {"pairing": values["pairing"]}},
+        "sample": dict.fromkeys(slow, size),
+        "name": notebook,
+        "command": lambda figure: papermill_command(notebook, figure, lists, fixed, settings),
+    }
+
+
+def papermill_command(
+    notebook: str,
+    figure: LiveStudy,
+    lists: Sequence[str],
+    fixed: Mapping[str, Any],
+    in_the_cell: Mapping[str, Any],
+) -> str:
+    """It names every parameter that might differ in the saved notebook, which it cannot see."""
+    run = figure.arguments
+    given: dict[str, Any] = {"preset": list(run["scenario"]), "schemes": list(run["schemes"])}
+    given |= {name: run[name] for name in ("n_drops", "seed")} | {**fixed, **figure.reading}
+    given |= dict(zip(lists, run["sweep"].values(), strict=True))
+    given |= run["options"].get("random-pairing", {})
+    swept = [name for key in run["sweep"] for name in ([key] if isinstance(key, str) else key)]
+    for name in SETTINGS:
+        own = [getattr(scenario, name) for scenario in run["scenario"].values()]
+        if name in swept:
+            continue
+        if own != [getattr(Scenario.preset(preset), name) for preset in run["scenario"]]:
+            given[name] = own[0]
+        elif name in in_the_cell:
+            given[name] = own[0] if len(set(own)) == 1 else None
+    words = ["papermill", f"notebooks/{notebook}.ipynb", "out.ipynb"]
+    for name, value in (given | {"output_dir": "results"}).items():
+        items = value if isinstance(value, list | tuple) else [value]
+        words += ["-p", name, ",".join(str(item).removesuffix(".0") for item in items)]
+    return shlex.join(words)
+
+
+def describe(results: pd.DataFrame, unsolved: str) -> None:
+    """Say what was run, from the table alone."""
+    study = results.attrs["study"]
+    lines = []
+    for name, values in study["scenarios"].items():
+        loss_db = values["direct_loss_db"]
+        links = f"{loss_db:g} dB weaker than in Table I" if loss_db else "as in Table I"
+        lines.append(
+            f"- {scenario_text(results, name)}. The direct links are "
+            f"{'blocked' if values['direct_blocked'] else links}."
+        )
+    n_drops = study["n_drops"]
     prose(
-        f"This run made {len(study.table):,} solves. The preset {presets}. "
-        + (f"On top of that, this run sets {changed}. " if settings else "")
-        + f"Each point has the same {study.main['drop'].nunique()} drops, from seed "
-        f"{study.main.attrs['study']['seed']}. {_UNSOLVED_NOTES[unsolved]}"
+        f"This run made {len(results):,} solves, with the same "
+        f"{'drop' if n_drops == 1 else f'{n_drops:,} drops'} from seed {study['seed']} at every "
+        f"point. {_UNSOLVED_NOTES[unsolved]}\n\n" + "\n".join(lines)
     )
+
+
+def change(
+    results: pd.DataFrame, *settings: str, metrics: Sequence[str], **reading: Any
+) -> pd.DataFrame:
+    """The reference's paired gain from the least to the greatest value of some tied settings.
+
+    Empty if they take one value. The reference's ``trend`` is put in words.
+    """
+    rows = results[results["scheme"] == on_every_drop(results)[1]]
+    values = rows[settings[0]]
+    if values.nunique() < 2:
+        return pd.DataFrame()
+    ends = values.map({values.min(): "least", values.max(): "greatest"})
+    others = [n for n in ("scenario", *results.attrs["study"]["swept"]) if n not in settings]
+    ends_only = rows.assign(scheme=ends)[ends.notna()]
+    gains = paired_gains(ends_only, scheme="greatest", metrics=metrics, by=others, **reading)
+    return gains.assign(trend=[_trend(row) for row in gains.to_dict("records")])
+
+
+def _trend(row: Mapping[Any, Any]) -> str:
+    if row["n_used"] < FEW_DROPS:
+        return "cannot tell"
+    if pd.isna(row["gain"]):
+        return "rises from zero" if row["difference_low"] > 0 else "no clear change from zero"
+    if row["low"] * row["high"] > 0 and abs(row["gain"]) > LEAST_CLEAR_CHANGE:
+        return "rises" if row["gain"] > 0 else "falls"
+    is_narrow = row["high"] - row["low"] < WIDEST_TELLING_INTERVAL
+    return "no clear change" if is_narrow else "cannot tell"
 
 
 def interval(row: Mapping[Any, Any], digits: int = 1, shift: float = 0.0) -> str:
     """A paired gain and its interval in per cent; ``shift=1`` makes it a share."""
-    spec = f"{'' if shift else '+'}z.{digits}%"
-    gain, low, high = (format(row[name] + shift, spec) for name in ("gain", "low", "high"))
-    text = gain if pd.isna(row["low"]) else f"{gain} ({low[:-1]} to {high[:-1]})"
-    return "undefined" if pd.isna(row["gain"]) else text.replace("-", "−")
+    if not row["n_used"]:
+        return "no drop to compare"
+    if pd.isna(row["gain"]):
+        return "undefined, over a rate of zero"
+    gain, low, high = (percent(row[name] + shift, digits) for name in ("gain", "low", "high"))
+    text = f"{gain} ({low[:-1]} to {high[:-1]})"
+    if row["n_used"] < FEW_DROPS:
+        text = f"{gain} on only {row['n_used']} drop{'' if row['n_used'] == 1 else 's'}"
+    return text.replace("+", "") if shift else text
 
 
 def show_trends(changes: pd.DataFrame, paper: Mapping[str, str], *, caption: str) -> None:
-    """The result of ``Comparison.change`` beside what the paper says of each metric."""
+    """The result of ``change`` beside what the paper says of each metric."""
     if changes.empty:
         prose("This run has one value of that setting, so it shows no trend.")
         return
     rows = []
     for row in changes.to_dict("records"):
         floor = f", floor {row['min_rate']:g}" if "min_rate" in row else ""
+        size = interval(row, 2 if abs(row["gain"]) < 0.01 else 1)
         rows.append(
             {
-                "Preset": row["scenario"] + floor,
+                "Scenario": row["scenario"] + floor,
                 "Quantity": _QUANTITIES[row["metric"]],
                 "The paper": paper[row["metric"]],
-                "Here": f"{row['trend']}: {interval(row, 2 if abs(row['gain']) < 0.01 else 1)}",
+                "Here": row["trend"] if "zero" in row["trend"] else f"{row['trend']}: {size}",
+                "Drops": row["n_used"],
             }
         )
-    rule = "A change is clear if it exceeds 0.1% and its paired 95% interval excludes zero."
+    rule = (
+        f"A change is clear if it exceeds {LEAST_CLEAR_CHANGE:.1%}, its paired 95% interval "
+        f"excludes zero, and at least {FEW_DROPS} drops count at both ends. With fewer, or an "
+        f"interval around zero that is over {WIDEST_TELLING_INTERVAL:.0%} wide, we cannot tell."
+    )
     table(rows, caption=f"{caption} {rule}")
 
 
-def show_sample(study: Comparison, *, axis: str, **reading: Any) -> None:
-    """How near each slow scheme comes to the reference, on the drops that both ran."""
-    if study.sample.empty:
-        prose("This run does not compare SCA with another scheme: add both to `schemes`.")
+def show_sample(results: pd.DataFrame, *, axis: str, **reading: Any) -> None:
+    """How near each sampled scheme comes to the reference, on the drops that both ran."""
+    study, rows = results.attrs["study"], []
+    slow = results["scheme"].isin(study.get("sample", ()))
+    if slow.all() or not slow.any():
+        prose("This run does not compare SCA with a quick scheme: choose both among the schemes.")
         return
-    rows = []
-    for scheme in study.sample["scheme"].unique()[1:]:
-        gains = paired_gains(study.sample, scheme=scheme, metrics="objective", **reading)
-        gains = gains[gains["baseline"] == study.reference].sort_values("gain")
-        lowest = {row["scenario"]: row for row in gains.to_dict("records")[::-1]}
-        shares = {
-            name: interval(lowest[name], 3, shift=1) for name in study.sample["scenario"].unique()
-        }
+    reference = on_every_drop(results[~slow])[1]
+    for scheme in results.loc[slow, "scheme"].unique():
+        pair = results[results["scheme"].isin([reference, scheme])]
+        gains = paired_gains(pair, scheme=scheme, metrics="objective", **reading)
+        lowest = gains.sort_values("gain").drop_duplicates("scenario").set_index("scenario")
+        shares = {name: interval(dict(lowest.loc[name]), 3, shift=1) for name in study["scenarios"]}
         rows.append({"Scheme": scheme_style(scheme).label} | shares)
-    thinned = study.sample[study.main.attrs["study"]["swept"][-1]]
+    places = ", ".join(f"{value:g}" for value in results.loc[slow, study["swept"][-1]].unique())
     table(
         rows,
-        caption=f"Each scheme's mean objective as a share of that of `{study.reference}`, with its "
-        "paired 95% interval (an approximation, which can pass 100%), at the point where the "
-        "share is lowest. Both ran on the first "
-        f"{study.sample['drop'].nunique()} drops at {axis} "
-        f"{', '.join(f'{value:g}' for value in thinned.unique())}.",
+        caption=f"Each scheme's mean objective as a share of that of `{reference}`, at the point "
+        "where the share is lowest. An interval is paired and approximate, so it can pass 100%. "
+        f"The sample is the first {results.loc[slow, 'drop'].nunique()} of the drops, at {axis} "
+        f"{places}.",
     )
 
 
-def show_statuses(study: Comparison) -> None:
+def show_statuses(results: pd.DataFrame) -> None:
     """Account for every solve."""
     rows = [
         {"Scheme": scheme_style(str(scheme)).label}
@@ -139,7 +230,7 @@ def show_statuses(study: Comparison) -> None:
             }.items()
         }
         | {"Largest gap": part["gap"].max()}
-        for scheme, part in study.table.groupby("scheme", sort=False)
+        for scheme, part in results.groupby("scheme", sort=False)
     ]
     table(
         rows,
@@ -147,22 +238,15 @@ def show_statuses(study: Comparison) -> None:
         caption="How every solve ended. A baseline's status is about its own problem. The gap "
         "is the most that a better allocation could add, relative to the objective.",
     )
-    errors = study.table[study.table["status"] == "error"]
+    errors = results[results["status"] == "error"]
     if not errors.empty:
         table(errors.drop_duplicates("scheme")[["scheme", "message"]], caption="Errors raised.")
 
 
-def save(
-    study: Comparison, panels: Sequence[go.Figure], folder: Path | None, name: str, **reading: Any
-) -> None:
+def save(figure: LiveStudy, folder: Path | None) -> None:
     """Write the table, the means and the figure, if there is a folder."""
-    if folder is None:
-        if not building_book():
-            prose("This run wrote no files, as `output_dir` is not set.")
-        return
-    paths = [
-        save_table(study.table, folder / f"{name}.csv"),
-        save_table(summarize(study.main, **reading), folder / f"{name}_summary.csv"),
-        *(save_figure(panels, folder / f"{name}.{kind}") for kind in ("html", "pdf", "svg")),
-    ]
-    prose(f"This run wrote {', '.join(f'`{path.name}`' for path in paths)} to `output_dir`.")
+    if folder is not None:
+        names = ", ".join(f"`{path.name}`" for path in figure.save(folder))
+        prose(f"This run wrote {names} to this folder:\n\n    {folder.resolve()}")
+    elif not building_book():
+        prose("This run wrote no files, as `output_dir` is not set.")

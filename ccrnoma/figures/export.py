@@ -4,6 +4,7 @@ import html
 import math
 import os
 import re
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ccrnoma.figures.output import plain_view
+from ccrnoma.figures.output import plain_view, standalone
 from ccrnoma.files.storage import atomic, checked_path
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of an IEEE column and of two
 _PANEL_HEIGHT_IN, _LEGEND_ROW_IN = 2.2, 0.16
+_LETTERS_PER_IN = 18
 _PAPER_STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",  # like Times, and it comes with Matplotlib
     "font.size": 8,
@@ -52,43 +54,51 @@ _MARKERS = {
 }
 
 
-def save_figure(figure: go.Figure | Sequence[go.Figure], path: str | os.PathLike[str]) -> Path:
+def save_figure(figure: go.Figure | Sequence[Any], path: str | os.PathLike[str]) -> Path:
     """Write a figure, or a list of panels, as ``.html``, ``.pdf`` or ``.svg``; return the path.
 
-    HTML takes any plotly figure and works offline. PDF and SVG take curves, bands and error
-    bars, and set them in 8 pt type: one panel fills a column (3.5 in), and several stand two
-    abreast across the page (7.16 in) with one legend.
+    HTML takes any plotly figure and works offline. PDF and SVG take curves, bands, error bars
+    and annotations, and set them in 8 pt type: one panel fills a column (3.5 in), and several
+    stand two abreast across the page (7.16 in) with one legend. A string in the list is a line
+    of text above them.
     """
     path = checked_path(path, (".html", ".pdf", ".svg"))
     suffix = path.suffix.lower()
-    panels = list(figure) if isinstance(figure, list | tuple) else [figure]
-    if not panels or not all(isinstance(panel, go.Figure) for panel in panels):
+    parts = list(figure) if isinstance(figure, list | tuple) else [figure]
+    note = " ".join(part for part in parts if isinstance(part, str)).replace("`", "")
+    panels = [part for part in parts if not isinstance(part, str)]
+    if not panels or not all(isinstance(p, go.Figure | dict) and "data" in p for p in panels):
         raise ValueError("figure must be a plotly figure or a non-empty list of them")
     with atomic(path) as draft:
         if suffix == ".html":
-            draft.write_text(_page(panels, path.stem), encoding="utf-8")
+            draft.write_text(_page(panels, note, path.stem), encoding="utf-8")
         else:
-            _print(plain_view(panels)["panels"], draft, suffix[1:])
+            _print(plain_view(panels)["panels"], note, draft, suffix[1:])
     return path
 
 
-def _page(panels: list[go.Figure], title: str) -> str:
-    plots = "".join(
-        panel.to_html(full_html=False, include_plotlyjs=index == 0, config={"displaylogo": False})
-        for index, panel in enumerate(panels)
-    )
+def _page(panels: list[Any], note: str, title: str) -> str:
+    plots = f'<p class="wide">{html.escape(note)}</p>' if note else ""
+    if not all(isinstance(panel, go.Figure) for panel in panels):
+        panels = [go.Figure(panel) for panel in standalone(plain_view(panels)["panels"])]
+    for index, panel in enumerate(panels):
+        plot = panel.to_html(
+            full_html=False, include_plotlyjs=index == 0, config={"displaylogo": False}
+        )
+        plots += f'<div class="wide">{plot}</div>' if panel.layout.meta == "wide" else plot
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{html.escape(title)}</title>"
         "<style>body{display:grid;gap:1em;max-width:70em;margin:auto;padding:1em;"
         f"grid-template-columns:repeat({min(len(panels), 2)},minmax(0,1fr))}}"
+        ".wide{grid-column:1/-1;font-family:system-ui,sans-serif}"
         "@media(max-width:45em){body{display:block}}</style>"
         f"<body>{plots}</body></html>"
     )
 
 
-def _print(panels: list[dict[str, Any]], path: Path, file_format: str) -> None:
+def _print(panels: list[dict[str, Any]], note: str, path: Path, file_format: str) -> None:
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -103,7 +113,11 @@ def _print(panels: list[dict[str, Any]], path: Path, file_format: str) -> None:
         entry_in = 0.55 + 0.045 * max(map(len, legend), default=0)
         abreast = max(1, int(width_in / entry_in))
         legend_in = _LEGEND_ROW_IN * math.ceil(len(legend) / abreast)
-        page.set_size_inches(width_in, rows * _PANEL_HEIGHT_IN + legend_in)
+        lines = textwrap.wrap(note, int(width_in * _LETTERS_PER_IN))
+        if lines:
+            page.suptitle("\n".join(lines), fontsize=8)
+        text_in = legend_in + _LEGEND_ROW_IN * len(lines)
+        page.set_size_inches(width_in, rows * _PANEL_HEIGHT_IN + text_in)
         if legend:
             look: dict[str, Any] = {"frameon": False, "handlelength": 3, "columnspacing": 1}
             page.legend(legend.values(), legend, loc="outside lower center", ncols=abreast, **look)
@@ -134,14 +148,21 @@ def _draw(axes: Any, panel: dict[str, Any]) -> dict[str, Any]:
             fillstyle="none" if symbol.endswith("-open") else "full",
             markersize=0.6 * trace.get("marker", {}).get("size", 6),
             markeredgewidth=0.6,
+            linewidth=0.5 * line.get("width", 2),
+            zorder=2 + trace.get("zorder", 0) / 10,
         )
         if margins := trace.get("error_y", {}).get("array"):
-            axes.errorbar(x, y, np.array(margins, dtype=float), fmt="none", color=drawn.get_color())
+            both = np.array([trace["error_y"].get("arrayminus", margins), margins], dtype=float)
+            axes.errorbar(x, y, both, fmt="none", color=drawn.get_color(), elinewidth=0.5)
         if trace.get("name") and trace.get("showlegend", True):
             legend[_text(trace["name"])] = drawn
 
     layout = panel["layout"]
-    axes.set_title(_text(layout.get("title", {}).get("text", "")))
+    title = _text(layout.get("title", {}).get("text", "")).splitlines()
+    width = int(0.9 * COLUMN_IN * _LETTERS_PER_IN)
+    axes.set_title("\n".join(textwrap.fill(line, width) for line in title))
+    for annotation in layout.get("annotations", []):
+        _annotate(axes, annotation)
     for letter in "xy":
         axis = layout.get(f"{letter}axis", {})
         look = {
@@ -153,8 +174,27 @@ def _draw(axes: Any, panel: dict[str, Any]) -> dict[str, Any]:
     return legend
 
 
+def _annotate(axes: Any, mark: dict[str, Any]) -> None:
+    from matplotlib.transforms import blended_transform_factory, offset_copy
+
+    on_paper = [mark.get(f"{letter}ref", "").endswith(("paper", "domain")) for letter in "xy"]
+    plane = blended_transform_factory(*(axes.transAxes if p else axes.transData for p in on_paper))
+    shift_pt = (0.5 * mark.get(f"{letter}shift", 0) for letter in "xy")
+    frame = offset_copy(plane, axes.figure, *shift_pt, units="points")
+    head = mark.get("x", 0.5), mark.get("y", 0.5)
+    look: dict[str, Any] = {"xycoords": frame, "textcoords": frame, "va": "center", "fontsize": 7}
+    look["ha"] = mark.get("xanchor", "center").replace("auto", "center")
+    if mark.get("axref") == "x":
+        heads = "<|-|>" if mark.get("arrowside") == "end+start" else "-|>"
+        line = {"arrowstyle": heads, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 5, "lw": 0.6}
+        look |= {"xytext": (mark["ax"], mark["ay"]), "arrowprops": {**line, "color": "black"}}
+    if "bgcolor" in mark:
+        look["bbox"] = {"facecolor": _colour(mark["bgcolor"]), "linewidth": 0, "pad": 1}
+    axes.annotate(_text(mark.get("text", "")), head, **look)
+
+
 def _text(markup: str) -> str:
-    return html.unescape(re.sub(r"<[^>]*>", "", markup))
+    return html.unescape(re.sub(r"<[^>]*>", "", markup.replace("<br>", "\n")))
 
 
 def _colour(css: Any) -> Any:

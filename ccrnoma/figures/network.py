@@ -8,7 +8,7 @@ import numpy as np
 from ccrnoma import rates
 from ccrnoma._checks import Floats
 from ccrnoma.allocation import Allocation
-from ccrnoma.figures.theme import GREY, INK, PU, SU, panel, translucent
+from ccrnoma.figures.theme import GREY, INK, PU, SU, banner, panel, translucent
 from ccrnoma.problem import Problem
 from ccrnoma.propagation import Layout
 from ccrnoma.scenario import Scenario
@@ -339,9 +339,3 @@ def _cell(centre_m: Floats, radius_m: float, colour: str, opacity: float) -> dic
         "fillcolor": translucent(colour, opacity),
         "line": {"color": translucent(colour, 0.45), "width": 1},
     }
-
-
-def banner(text: str) -> dict[str, Any]:
-    """An annotation across the middle of a panel."""
-    place = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
-    return {"text": f"<b>{text}</b>", "showarrow": False, "font": {"size": 14}, **place}

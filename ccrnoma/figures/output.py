@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ccrnoma.figures.theme import TEMPLATE, escape
+from ccrnoma.figures.theme import INK, SHARED_LEGEND, TEMPLATE, escape
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PRINT_INK = "#23272e"
 
 
 def show(view: Any, *, caption: str, alt: str) -> None:
@@ -35,9 +37,44 @@ def show(view: Any, *, caption: str, alt: str) -> None:
     state = plain_view(view)
     if state["note"]:
         publish({"text/html": f"<p>{state['note']}</p>"})
-    for figure in state["panels"]:
-        publish({"application/vnd.plotly.v1+json": figure, "text/plain": alt})
+    for bundle in still_bundles(state, alt):
+        publish(bundle)
     publish({"text/html": f"<p><em>{inline_html(caption)}</em></p>", "text/plain": caption})
+
+
+def still_bundles(state: dict[str, Any], alt: str) -> list[dict[str, Any]]:
+    """A notebook's outputs for the panels of a plain view."""
+    figures = standalone(state["panels"])
+    return [{"application/vnd.plotly.v1+json": figure, "text/plain": alt} for figure in figures]
+
+
+def standalone(panels: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Plain panels for plotly alone to draw, where ``panels.js`` does not run.
+
+    Nothing follows the page's theme there, so they bring their own paper. A shared legend
+    becomes a panel of its own.
+    """
+    panels = json.loads(json.dumps(panels).replace(INK, _PRINT_INK))
+    entries: dict[str, Any] = {}
+    for figure in panels:
+        layout = figure["layout"]
+        if "<br>" in layout.get("title", {}).get("text", ""):
+            layout |= {"margin": {"t": 64}, "height": layout["height"] + 54}
+        if layout.get("meta") == SHARED_LEGEND:
+            layout["showlegend"] = False
+            named = (t for t in figure["data"] if t.get("name") and t.get("showlegend", True))
+            entries |= {t["name"]: t | {"x": [None], "y": [None], "error_y": {}} for t in named}
+    if entries:
+        hidden, template = {"visible": False}, panels[0]["layout"]["template"]
+        layout = {"xaxis": hidden, "yaxis": hidden, "template": template, "meta": "wide"}
+        layout |= {"height": 30 + 20 * math.ceil(len(entries) / 2), "showlegend": True}
+        layout["legend"] = {"y": 1, "yanchor": "top", "itemclick": False, "itemwidth": 45}
+        layout["legend"] |= {"itemdoubleclick": False, "traceorder": "normal", "maxheight": 1}
+        layout["margin"] = {"t": 0, "b": 0, "autoexpand": False}
+        panels.insert(0, {"data": list(entries.values()), "layout": layout})
+    for figure in panels:
+        figure["layout"]["paper_bgcolor"] = "white"
+    return panels
 
 
 def prose(markdown: str) -> None:

@@ -5,6 +5,8 @@ globalThis.ccrnomaPanels = function (root, alt) {
   const add = (parent, className) =>
     parent.appendChild(Object.assign(document.createElement("div"), { className }));
   const note = add(root, "ccr-note");
+  const legend = ccrnomaLegend(add(root, "ccr-legend"), () => draw());
+  const sharesLegend = (panel) => panel.layout.meta === "shared-legend"; // as in theme.py
   const grid = add(root, "ccr-panels");
   note.setAttribute("aria-live", "polite");
   grid.setAttribute("role", "img");
@@ -14,6 +16,7 @@ globalThis.ccrnomaPanels = function (root, alt) {
   function draw() {
     if (!view) return;
     note.innerHTML = view.note;
+    legend.show(view.panels.filter(sharesLegend).flatMap((panel) => panel.data));
     while (grid.children.length > view.panels.length) {
       Plotly.purge(grid.lastChild.lastChild);
       grid.lastChild.remove();
@@ -28,18 +31,23 @@ globalThis.ccrnomaPanels = function (root, alt) {
     });
     if (!root.clientWidth) return; // folded away: the observer below draws it once it opens
     const ink = getComputedStyle(root).color;
+    const widths = [...grid.children].map((cell) => cell.clientWidth);
     view.panels.forEach((panel, i) => {
       const [title, plot] = grid.children[i].children;
       const text = JSON.stringify(panel).replaceAll(INK, ink);
-      if (plot.drawn === text + plot.clientWidth) return;
-      plot.drawn = text + plot.clientWidth;
+      const state = [text, widths[i], ...legend.hidden].join();
+      if (plot.drawn === (plot.drawn = state)) return;
       const { data, layout } = JSON.parse(text);
+      if (sharesLegend(panel)) {
+        layout.showlegend = false;
+        for (const trace of data) trace.visible = !legend.hidden.has(trace.legendgroup);
+      }
       // An HTML title wraps on a phone, where plotly's would be cut off.
       title.innerHTML = (layout.title?.text ?? "").replace(/<(?!\/?(sub|sup|i|b|br)>)/g, "&lt;");
       delete layout.title;
       const top = layout.annotations?.some((a) => a.yref === "paper" && a.y >= 1) ? 28 : 10;
       layout.margin = { t: top, ...layout.margin };
-      layout.width = plot.clientWidth;
+      layout.width = widths[i];
       if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // let a finger scroll
       Plotly.react(plot, data, layout, CONFIG);
     });

@@ -12,6 +12,7 @@ GRID = "rgba(138,145,156,0.22)"
 BLUE, ORANGE, GREEN, RED = "#2f7fd1", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, OLIVE, VIOLET = "#cc79a7", "#56b4e9", "#9a9a2e", "#9470dc"
 PU, SU = BLUE, ORANGE
+SHARED_LEGEND = "shared-legend"  # as a layout's ``meta``: all such panels get one legend
 
 
 class Style(NamedTuple):
@@ -89,6 +90,12 @@ def escape(text: object) -> str:
 
 def line_trace(x: Any, y: Any, name: str, colour: str, dash: str = "solid") -> dict[str, Any]:
     return {"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": colour, "dash": dash}}
+
+
+def banner(text: str) -> dict[str, Any]:
+    """An annotation across the middle of a panel."""
+    place = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
+    return {"text": f"<b>{text}</b>", "showarrow": False, "font": {"size": 14}, **place}
 
 
 def panel(

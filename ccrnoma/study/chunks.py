@@ -28,6 +28,7 @@ class Chunk(NamedTuple):
     point: Point
     schemes: dict[int, Scheme]
     drops: list[Drop]
+    is_stored: bool
 
 
 class Finished(NamedTuple):
@@ -79,4 +80,4 @@ def run_chunk(chunk: Chunk) -> Finished:
             problem = chunk.point.problem(drop.seed, drop.channels)
             for index, scheme in chunk.schemes.items():
                 rows[index].append({"drop": drop.number} | scheme.row(problem, drop.seed))
-    return Finished(chunk.point_index, rows, versions.solving_code())
+    return Finished(chunk.point_index, rows, versions.solving_code() if chunk.is_stored else None)

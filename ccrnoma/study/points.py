@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccrnoma import _checks
+from ccrnoma._checks import Bools
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario
@@ -48,7 +50,7 @@ def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
     if not isinstance(sweep, Mapping):
         raise ValueError(f"sweep must be a dict such as {{'min_rate': [1, 2]}}, not {sweep!r}")
     axes = [_axis(key, values) for key, values in sweep.items()]
-    swept = [name for key in sweep for name in _names(key)]
+    swept = [name for key in sweep for name in names_of(key)]
     if twice := [name for name in swept if swept.count(name) > 1]:
         raise ValueError(f"sweep names {twice[0]} twice")
     if len(scenarios) * math.prod(map(len, axes)) > MAX_POINTS:
@@ -63,6 +65,19 @@ def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
             raise ValueError(f"sweep has the point {labels} twice: remove the repeated value")
         points[identity] = Point(labels, changed)
     return list(points.values())
+
+
+def spread(points: list[Point], sweep: Any, count: int) -> Bools:
+    """Which points have one of ``count`` evenly spread values of the last swept key."""
+    names = names_of(list(sweep)[-1]) if sweep else []
+    steps = [tuple(point.labels[name] for name in names) for point in points]
+    values = list(dict.fromkeys(steps))
+    with suppress(TypeError):  # one number for all and one for each user have no order
+        values = sorted(values)
+    last = len(values) - 1
+    places = np.linspace(0, last, min(count, len(values))) if count > 1 else [last / 2]
+    chosen = {values[round(float(place))] for place in places}
+    return np.array([step in chosen for step in steps])
 
 
 def sized_for(drops: Any, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
@@ -97,24 +112,32 @@ def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
             point.problem(0, channels)
 
 
-def _names(key: Any) -> list[str]:
+def names_of(key: Any) -> list[str]:
     names = key if isinstance(key, tuple) and key else (key,)
     return [_checks.choice("setting in sweep", name, SETTINGS) for name in names]
 
 
-def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
-    names = _names(key)
+def steps_of(key: Any, values: Any) -> list[Any]:
+    """The values of one key of a sweep, as a list of plain Python values."""
     values = values.tolist() if isinstance(values, np.ndarray) else values
     if isinstance(values, str | Mapping | Set) or not isinstance(values, Iterable):
         raise ValueError(f"sweep[{key!r}] must be a list of values, not {values!r}")
-    steps = []
-    for value in itertools.islice(values, MAX_POINTS + 1):
-        one_each = isinstance(key, tuple) and isinstance(value, tuple | list | np.ndarray)
+    steps = [
+        step.tolist() if isinstance(step, np.ndarray | np.generic) else step
+        for step in itertools.islice(values, MAX_POINTS + 1)
+    ]
+    if not steps:
+        raise ValueError(f"sweep[{key!r}] is empty: give at least one value")
+    return steps
+
+
+def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
+    names, steps = names_of(key), []
+    for value in steps_of(key, values):
+        one_each = isinstance(key, tuple) and isinstance(value, tuple | list)
         if one_each and len(value) != len(names):
             raise ValueError(
                 f"sweep[{key!r}] needs one value for all or {len(names)} at a time, not {value!r}"
             )
         steps.append(dict(zip(names, value if one_each else [value] * len(names), strict=True)))
-    if not steps:
-        raise ValueError(f"sweep[{key!r}] is empty: give at least one value")
     return steps

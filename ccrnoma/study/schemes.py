@@ -29,6 +29,7 @@ BUILT_IN: dict[str, tuple[dict[str, Any], int]] = {
     "random-pairing": ({"method": "random-pairing", "max_nodes": 2000}, 50),
     "direct-only": ({"method": "direct-only", "max_nodes": 2000}, 50),
 }
+DEFAULT_SCHEMES = ("exact", "no-sic", "random-pairing")
 _USER_CHUNK = 10
 _NOT_OPTIONS = {
     "time_limit_s": "the clock would make results differ between runs; "
@@ -107,8 +108,8 @@ class Scheme:
 _warm: set[str] = set()
 
 
-def resolve(schemes: Any, options: Any) -> list[Scheme]:
-    """Check what the caller gave as ``schemes`` and ``options``."""
+def labelled(schemes: Any) -> dict[str, Any]:
+    """What the caller gave as ``schemes``, as names and functions by label."""
     if isinstance(schemes, str) or callable(schemes):
         schemes = [schemes]
     if isinstance(schemes, Mapping):
@@ -132,7 +133,12 @@ def resolve(schemes: Any, options: Any) -> list[Scheme]:
         raise ValueError(
             f"schemes has {twice[0]!r} twice: label them with a dict, such as {{'a': f, 'b': g}}"
         )
-    options = {} if options is None else options
+    return dict(pairs)
+
+
+def resolve(schemes: Any, options: Any) -> list[Scheme]:
+    """Check what the caller gave as ``schemes`` and ``options``."""
+    schemes, options = labelled(schemes), {} if options is None else options
     if not isinstance(options, Mapping) or not all(
         isinstance(value, Mapping) for value in options.values()
     ):
@@ -140,10 +146,10 @@ def resolve(schemes: Any, options: Any) -> list[Scheme]:
             "options must be a dict by scheme, such as {'exact': {'gap': 1e-4}}, "
             f"not {options!r}"
         )
-    _checks.known("scheme in options", options, labels)
+    _checks.known("scheme in options", options, schemes)
     return [
         (_own if callable(scheme) else _built_in)(label, scheme, dict(options.get(label, {})))
-        for label, scheme in pairs
+        for label, scheme in schemes.items()
     ]
 
 

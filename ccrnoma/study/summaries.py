@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from ccrnoma import _checks
-from ccrnoma._checks import Floats
+from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.scenario import SETTINGS
 from ccrnoma.study.points import SIZES
 from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS
@@ -22,6 +22,16 @@ _PER_SUBCARRIER = (*RATES, "min_pu_rate", "upper_bound")
 _ZERO_IF_UNSOLVED = (*RATES, "min_pu_rate", "primary_power_w", "secondary_power_w", "n_relayed")
 _NEEDED = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: \d+")  # left by reset_index and read_csv
+
+
+class _Rows(NamedTuple):
+    """One scheme's drops at one point."""
+
+    drop: Ints
+    solved: Bools
+    proven: Bools
+    infeasible: Bools
+    scores: Floats  # a column for each metric; NaN where the drop is left out
 
 
 def summarize(
@@ -58,18 +68,18 @@ def summarize(
     for labels, schemes in _scored_points(table, metrics, unsolved, throughput, by):
         for scheme, rows in schemes.items():
             shares = {
-                "infeasible_share": rows["drop_infeasible"].mean(),
-                "unsolved_share": (~rows["solved"] & ~rows["drop_infeasible"]).mean(),
-                "unproven_share": (~rows["status"].isin(["optimal", "infeasible"])).mean(),
+                "infeasible_share": rows.infeasible.mean(),
+                "unsolved_share": (~rows.solved & ~rows.infeasible).mean(),
+                "unproven_share": (~rows.proven).mean(),
             }
-            for metric in metrics:
-                values = rows[f"score {metric}"].dropna().to_numpy()
+            for metric, scores in zip(metrics, rows.scores.T, strict=True):
+                values = scores[~np.isnan(scores)]
                 mean, margin = _mean_and_margin(values, confidence)
                 records.append(
                     labels
                     | {"scheme": scheme, "metric": metric}
                     | {"mean": mean, "low": mean - margin, "high": mean + margin}
-                    | {"n_used": len(values), "n_drops": len(rows)}
+                    | {"n_used": len(values), "n_drops": len(scores)}
                     | shares
                 )
     return _described(records, table, unsolved, throughput, confidence)
@@ -101,10 +111,11 @@ def paired_gains(
     records = []
     for labels, schemes in scored:
         for baseline in [name for name in schemes if name != scheme and scheme in schemes]:
-            for metric in metrics:
-                scores = [schemes[name][f"score {metric}"] for name in (scheme, baseline)]
-                pairs = pd.concat(scores, axis=1)
-                ours, theirs = pairs.dropna().to_numpy().T
+            both = schemes[scheme], schemes[baseline]
+            _, *shared = np.intersect1d(both[0].drop, both[1].drop, return_indices=True)
+            paired = np.array([rows.scores[at] for rows, at in zip(both, shared, strict=True)])
+            for metric, pairs in zip(metrics, paired.transpose(2, 0, 1), strict=True):
+                ours, theirs = pairs[:, ~np.isnan(pairs).any(axis=0)]
                 difference, margin = _mean_and_margin(ours - theirs, confidence)
                 gain, gain_margin = _gain_and_margin(ours, theirs, confidence)
                 records.append(
@@ -121,34 +132,46 @@ def paired_gains(
 
 def _scored_points(
     table: pd.DataFrame, metrics: list[str], unsolved: str, throughput: str, by: Any
-) -> Iterator[tuple[dict[str, Any], dict[str, pd.DataFrame]]]:
-    """For each point, each scheme's rows indexed by seed; a score is NaN where left out."""
+) -> Iterator[tuple[dict[str, Any], dict[str, _Rows]]]:
+    """For each point, its labels and each scheme's rows."""
     _checks.choice("unsolved", unsolved, UNSOLVED)
     _checks.choice("throughput", throughput, THROUGHPUTS)
     keys = _point_columns(table, by)
     if not metrics:
         raise ValueError("metrics must name at least one column")
     _checks.known("metric", metrics, [str(n) for n in table.select_dtypes(["number", "bool"])])
-    groups: Any = table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]
-    for labels, point in groups:
-        point = point.set_index(point["seed"].to_numpy())
-        rows = point[["scheme", "status", "drop_infeasible"]].copy()
-        rows["solved"] = point["status"].isin(["optimal", "feasible"])
-        # In a concatenated table the proof may stand in another scheme's row.
-        rows["drop_infeasible"] = rows["drop_infeasible"].groupby(level=0).transform("any")
-        if unsolved == "common":
-            used = rows["solved"].groupby(level=0).transform("all").to_numpy()
-        else:
-            used = ~rows["drop_infeasible"].to_numpy() | (unsolved == "zero")
-        for metric in metrics:
-            values = point[metric].to_numpy(dtype=float)
-            if metric in _ZERO_IF_UNSOLVED:
-                values = np.where(rows["solved"], values, 0.0)
-            if metric in _PER_SUBCARRIER and throughput == "per-subcarrier":
-                values = values / point["n_subcarriers"].to_numpy()
-            rows[f"score {metric}"] = np.where(used, values, np.nan)
-        by_scheme = {str(name): part for name, part in rows.groupby("scheme", sort=False)}
-        yield dict(zip(keys, labels, strict=True)), by_scheme
+    table = table.copy(deep=False)
+    table.attrs = {}  # pandas would copy them at every step
+    point, drop = _numbered(table, keys), _numbered(table, [*keys, "seed"])
+    solved = table["status"].isin(["optimal", "feasible"]).to_numpy()
+    proven = table["status"].isin(["optimal", "infeasible"]).to_numpy()
+    # In a concatenated table the proof may stand in another scheme's row.
+    infeasible = np.isin(drop, drop[table["drop_infeasible"].to_numpy(dtype=bool)])
+    left_out = {"exclude-infeasible": infeasible, "common": np.isin(drop, drop[~solved])}
+
+    scores = table[metrics].to_numpy(dtype=float, copy=True)
+    scores[np.ix_(~solved, np.isin(metrics, _ZERO_IF_UNSOLVED))] = 0.0
+    own = ~np.isin(metrics, NUMBER_COLUMNS)
+    scores[~solved[:, None] & own & np.isnan(scores)] = 0.0
+    if throughput == "per-subcarrier":
+        scores[:, np.isin(metrics, _PER_SUBCARRIER)] /= table[["n_subcarriers"]].to_numpy()
+    scores[left_out.get(unsolved, [])] = np.nan
+
+    by_point: dict[int, dict[str, _Rows]] = {}
+    group, names = _numbered(table, [*keys, "scheme"]), table["scheme"].to_numpy()
+    for at in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
+        rows = _Rows(drop[at], solved[at], proven[at], infeasible[at], scores[at])
+        by_point.setdefault(point[at[0]], {})[str(names[at[0]])] = rows
+    firsts = table.iloc[np.unique(point, return_index=True)[1]]
+    for (_, *labels), schemes in zip(firsts[keys].itertuples(), by_point.values(), strict=True):
+        yield dict(zip(keys, labels, strict=True)), schemes
+
+
+def _numbered(table: pd.DataFrame, keys: list[str]) -> Ints:
+    """For each row, the number of its group, in order of first appearance."""
+    if not keys:
+        return np.zeros(len(table), dtype=np.int64)
+    return np.asarray(table.groupby(keys, sort=False, dropna=False).ngroup(), dtype=np.int64)
 
 
 def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:

@@ -21,18 +21,25 @@ class Slider:
         label: What the reader sees.
         values: The positions, in order.
         value: Where it starts: the first position by default, else the nearest.
-        text: How a value is written, such as ``"{:g} dB"``.
+        text: How a value is written, such as ``"{:g} dB"``; or a function that writes it.
     """
 
     def __init__(
-        self, name: str, label: str, values: Iterable[Any], *, value: Any = None, text: str = ""
+        self,
+        name: str,
+        label: str,
+        values: Iterable[Any],
+        *,
+        value: Any = None,
+        text: str | Callable[[Any], str] = "",
     ) -> None:
         self.name, self.label = name, label
         self.values = [item.item() if hasattr(item, "item") else item for item in values]
         if not self.values:
             raise ValueError(f"values of slider {name!r} is empty: give at least one")
-        self.is_choice = isinstance(self.values[0], str | bool)
-        self.texts = [(text or ("{}" if self.is_choice else "{:g}")).format(v) for v in self.values]
+        self.is_choice = all(isinstance(item, str | bool) for item in self.values)
+        write = text if callable(text) else (text or ("{}" if self.is_choice else "{:g}")).format
+        self.texts = [write(item) for item in self.values]
         if value is None or value in self.values:
             self.start = 0 if value is None else self.values.index(value)
         elif self.is_choice:
@@ -78,11 +85,11 @@ def explore(draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str
         markup = output.figure_html(views, caption=caption, alt=alt, controls=controls)
         output.publish({"text/html": markup})
     elif has_reader():
-        from IPython.display import display
+        from ccrnoma.widgets import inputs, live
 
-        from ccrnoma.widgets.live import LiveFigure
-
-        display(LiveFigure(draw, sliders, caption=caption, alt=alt))
+        widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
+        figure = live.LiveFigure(draw, widgets, caption=caption, alt=alt)
+        figure.display(inputs.grid(widgets.values()))
     else:
         start = {slider.name: slider.values[slider.start] for slider in sliders}
         output.show(draw(**start), caption=caption, alt=alt)

@@ -1,9 +1,9 @@
-"""The ipywidgets side of ``explore``: every move calls the drawing function in the kernel."""
+"""A figure in JupyterLab: every move calls the drawing function in the kernel."""
 
 import asyncio
 import json
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,13 +11,18 @@ from typing import Any
 import anywidget
 import ipywidgets
 import traitlets
+from IPython.display import display
 
 from ccrnoma.figures.output import inline_html, plain_view
-from ccrnoma.widgets.controls import Slider
+from ccrnoma.widgets.still import Still
+
+_PAUSE_BEFORE_RUN_S = 0.04  # a slider that is being dragged starts no run on its way
+_PAUSE_BETWEEN_STEPS_S = 0.002  # the kernel hears the controls only between steps
+_QUIET_BEFORE_STILL_S = 1.0  # the browser draws a still even while it is hidden
 
 
-def _read(package: str, path: str) -> str:
-    return (files(package) / path).read_text(encoding="utf-8")
+def _read(package: str, *paths: str) -> str:
+    return "".join((files(package) / path).read_text(encoding="utf-8") for path in paths)
 
 
 @cache
@@ -32,8 +37,8 @@ class Panels(anywidget.AnyWidget):
     browser brings about. So plotly.js and the views travel in plain widgets that are never shown.
     """
 
-    _esm = _read("ccrnoma", "figures/panels.js") + _read("ccrnoma", "widgets/live.js")
-    _css = _read("ccrnoma", "figures/panels.css")
+    _esm = _read("ccrnoma", "figures/legend.js", "figures/panels.js", "widgets/live.js")
+    _css = _read("ccrnoma", "figures/panels.css", "widgets/live.css")
     library_id = traitlets.Unicode().tag(sync=True)
     view_id = traitlets.Unicode().tag(sync=True)
     alt = traitlets.Unicode().tag(sync=True)
@@ -44,71 +49,111 @@ class Panels(anywidget.AnyWidget):
 
 
 class LiveFigure(ipywidgets.VBox):
-    """Sliders above a figure.
+    """Controls above a figure.
 
-    ``draw`` returns a view, or yields (share done, view) as its result improves. The next move of
-    a slider abandons such a run.
+    ``draw`` takes a keyword for each input. It returns a view, or yields (share done, view or
+    None) as its result improves; the next move abandons such a run. The steps run on the kernel's
+    own event loop, so never at the same time as a cell.
     """
 
     def __init__(
-        self, draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str, alt: str
+        self,
+        draw: Callable[..., Any],
+        inputs: Mapping[str, ipywidgets.Widget],
+        *,
+        caption: str,
+        alt: str,
     ) -> None:
-        self.draw, self.sliders = draw, sliders
-        self.inputs = {slider.name: _input_for(slider) for slider in sliders}
-        self.progress = ipywidgets.FloatProgress(max=1, layout={"display": "none", "width": "auto"})
+        self.draw, self.inputs, self.caption = draw, inputs, caption
+        self.progress = ipywidgets.FloatProgress(max=1, layout={"flex": "1", "width": "auto"})
         self.panels = Panels(alt=alt)
+        self.error: Exception | None = None
         self._steps: Iterator[tuple[float, Any]] | None = None
-        controls = ipywidgets.Box(list(self.inputs.values()), layout={"flex_flow": "row wrap"})
-        footer = ipywidgets.HTML(f'<p style="line-height:1.4"><em>{inline_html(caption)}</em></p>')
-        super().__init__([controls, self.progress, self.panels, footer])
-        for widget in self.inputs.values():
-            widget.observe(lambda _: self.refresh(), names="index")
+        self._still: Still | None = None
+        self._loop: asyncio.AbstractEventLoop | None = None
+        with suppress(RuntimeError):
+            self._loop = asyncio.get_running_loop()
+        self._footer = ipywidgets.HTML(f"<em>{inline_html(caption)}</em>")
+        super().__init__()
+        self.add_class("ccr-live")
+        for widget in inputs.values():
+            widget.observe(lambda _: self.refresh(), names="value")
         self.refresh()
+        while self.is_running and self.panels.view.value == "null":
+            self._step()
+
+    @property
+    def is_running(self) -> bool:
+        return self._steps is not None
+
+    def display(
+        self,
+        *controls: ipywidgets.Widget,
+        below: Sequence[ipywidgets.Widget] = (),
+        n_panels: int | None = None,
+    ) -> None:
+        """Put it in the notebook, under its controls. ``n_panels`` is the most it will show."""
+        self.children = [*controls, self.panels, self._footer, *below]
+        n_panels = n_panels or len(self._state["panels"])
+        self._still = Still(n_panels=n_panels, caption=self.caption, alt=self.panels.alt)
+        self.add_class(self._still.live_class)
+        display(self, exclude=["text/plain"])
+        self._save_still(self._state)
 
     def refresh(self) -> None:
-        """Draw the sliders' current values."""
-        self._steps = None
+        """Draw the inputs' current values."""
+        self._steps, self.error = None, None
         try:
-            view = self.draw(**{s.name: s.values[self.inputs[s.name].index] for s in self.sliders})
+            view = self.draw(**{name: widget.value for name, widget in self.inputs.items()})
         except Exception as error:
-            self._show_error(error)
+            self._fail(error)
             return
         if isinstance(view, Iterator):
-            self._steps = view
-            self.progress.layout.display = None
-            self._advance(view)
+            self._steps, self.progress.value = view, 0
+            self._later(_PAUSE_BEFORE_RUN_S, self._advance, view)
         else:
             self._show(view)
 
+    def finish(self) -> None:
+        """Take all remaining steps now."""
+        while self.is_running:
+            self._step()
+
     def _advance(self, steps: Iterator[tuple[float, Any]]) -> None:
-        if steps is not self._steps:
-            return
+        if steps is self._steps:
+            self._step()
+            self._later(_PAUSE_BETWEEN_STEPS_S, self._advance, steps)
+
+    def _step(self) -> None:
+        steps, view = self._steps, None
         try:
-            self.progress.value, view = next(steps)
-        except StopIteration:
+            share, view = next(steps or iter(()))
+        except (Exception, KeyboardInterrupt) as error:
+            if steps is self._steps:  # with subshells, a move can come in the middle of a step
+                self._steps = None
+                if not isinstance(error, StopIteration):
+                    self._fail(error)
             return
-        except Exception as error:
-            self._show_error(error)
-            return
-        self._show(view)
-        # Back to the kernel's event loop between steps, so that it hears the sliders.
-        asyncio.get_running_loop().call_later(0.02, self._advance, steps)
+        if view is not None:
+            self.progress.value = share
+            self._show(view)
 
     def _show(self, view: Any) -> None:
-        self.panels.view.value = json.dumps(plain_view(view))
+        self._state = plain_view(view)
+        self.panels.view.value = json.dumps(self._state)
+        self._later(_QUIET_BEFORE_STILL_S, self._save_still, self._state)
 
-    def _show_error(self, error: Exception) -> None:
+    def _fail(self, error: BaseException) -> None:
         # An exception in a callback goes to a hidden log and would leave a stale figure.
-        self._show(f"This setting could not be drawn. {type(error).__name__}: {error}")
+        interrupted = RuntimeError("interrupted; move a control to start again")
+        self.error = error if isinstance(error, Exception) else interrupted
+        self._show(f"This setting could not be drawn. {type(self.error).__name__}: {self.error}")
 
+    def _save_still(self, state: dict[str, Any]) -> None:
+        if self._still is not None and state is self._state:
+            moved = (w for w in self.inputs.values() if hasattr(w, "label"))
+            self._still.publish(state, "; ".join(f"{w.tooltip}: {w.label}" for w in moved))
 
-def _input_for(slider: Slider) -> ipywidgets.Widget:
-    kind = ipywidgets.Dropdown if slider.is_choice else ipywidgets.SelectionSlider
-    return kind(
-        options=[(text, i) for i, text in enumerate(slider.texts)],
-        index=slider.start,
-        description=re.sub(r"_\{([^{}]+)\}", r"_\1", slider.label),
-        style={"description_width": "12em"},
-        layout={"width": "30em"},
-        disabled=len(slider.values) == 1,
-    )
+    def _later(self, delay_s: float, action: Callable[[Any], None], argument: Any) -> None:
+        if self._loop is not None:
+            self._loop.call_soon_threadsafe(self._loop.call_later, delay_s, action, argument)

@@ -1,0 +1,220 @@
+"""The figure that compares a study's schemes, in the manner of the paper's Figs. 3 and 4."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma import _checks
+from ccrnoma.figures import sweeps, theme
+from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma.study import paired_gains, summarize
+from ccrnoma.study.points import SIZES
+
+FEW_DROPS = 10  # a mean over fewer is called too few to rely on
+ARROW_SCHEMES = ("no-sic", "random-pairing")
+
+
+def comparison_view(
+    table: pd.DataFrame,
+    *,
+    x: str,
+    metrics: Sequence[str] = ("pu_rate", "su_rate"),
+    arrows_at: float | None = None,
+    unsolved: str = "exclude-infeasible",
+    throughput: str = "sum",
+) -> list[Any]:
+    """Every scheme on the same axes, with a panel for each scenario and metric, and one legend.
+
+    The reference is ``exact``, or without it the first scheme that ran on every drop. The band
+    of another scheme is the 95% interval of its paired difference from the reference; the luck
+    that all curves share is stated in the title. A scheme that ran on a ``sample`` is placed at
+    the reference's mean plus that difference, and for a rate never below zero.
+
+    Args:
+        table: From ``run_study``.
+        x: The swept setting for the horizontal axis. Any other gets curves of its own.
+        metrics: Columns of the table. These and the last two arguments go to ``summarize``.
+        arrows_at: Mark the reference's gain over the paper's baselines at the point nearest this.
+
+    Returns:
+        What ``show`` and ``save_figure`` take: lines of text, then the panels.
+    """
+    reading: dict[str, Any] = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput}
+    rows, reference, sampled = _placed_means(table, reading)
+    _checks.choice("x", x, sweeps.point_columns(rows))
+    if arrows_at is not None:
+        _checks.number("arrows_at", arrows_at, -np.inf)
+    panels = []
+    for name, part in rows.groupby("scenario", sort=False) if "scenario" in rows else [("", rows)]:
+        heading = scenario_text(table, str(name))
+        for metric in part["metric"].unique():
+            shown = sweeps.metric_rows(part, x, metric)
+            panel = _panel(shown, x, reference, sampled, arrows_at)
+            panel["layout"]["title"]["text"] = (
+                f"{theme.escape(heading)}<br><i>{_support(shown, reference)}</i>"
+            )
+            panel["layout"]["yaxis"]["title"]["text"] = sweeps.metric_title(metric, throughput)
+            panels.append(panel)
+    return [*_notes(table, rows, reference, sampled), *panels]
+
+
+def on_every_drop(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The rows of the schemes that were not run on a sample, and the reference among them."""
+    counts = table["scheme"].value_counts(sort=False)
+    full = [str(name) for name in counts.index[counts == counts.max()]]
+    return table[table["scheme"].isin(full)], "exact" if "exact" in full else full[0]
+
+
+def scenario_text(table: pd.DataFrame, name: str) -> str:
+    """A scenario's name and size, and all in which it differs from the preset of that name."""
+    study = table.attrs.get("study", {})
+    own = table["scenario"] == name if name else slice(None)
+    n, k, j = (np.unique(table[size].to_numpy()[own]) for size in SIZES)
+    sizes = [f"{s} = {v[0]}" for s, v in zip("KJN", (k, j, n), strict=True) if len(v) == 1]
+    base = vars(Scenario(**PRESETS.get(name, {})))
+    changes = [
+        sweeps.setting_text(setting, value)
+        for setting, value in study.get("scenarios", {}).get(name, {}).items()
+        if value != base[setting] and setting not in (*SIZES, *study["swept"])
+    ]
+    tied = [f"K = J = {k[0]} to {k[-1]}"] if len(k) > 1 and table["n_pus"].equals(table["n_sus"]) else []
+    named = f"{name} with {', '.join(changes)}" if name and changes else name or ", ".join(changes)
+    return ": ".join(filter(None, [named, ", ".join(tied + sizes)]))
+
+
+def percent(share: float, digits: int | None = None) -> str:
+    """A signed share in per cent, by default with as many digits as a small one needs."""
+    digits = sum(abs(share) < limit for limit in (0.1, 0.001)) if digits is None else digits
+    return format(share, f"+z,.{digits}%").replace("-", "−")
+
+
+def _placed_means(
+    table: pd.DataFrame, reading: dict[str, Any]
+) -> tuple[pd.DataFrame, str, dict[str, int]]:
+    """A summary with paired intervals, the reference, and each sampled scheme's count of drops."""
+    if not isinstance(table, pd.DataFrame) or "scheme" not in table or table.empty:
+        raise ValueError("table must have rows from run_study")
+    full, reference = on_every_drop(table)
+    means = summarize(full, **reading)
+    means.attrs = {}  # pandas would copy them at every step
+    keys = [*sweeps.point_columns(means), "metric"]
+    level = means[means["scheme"] == reference]
+    level = level.assign(luck=level["high"] - level["mean"], gain=np.nan)
+    rest = table[~table["scheme"].isin(full["scheme"].unique())]
+    sampled = {str(s): rows["seed"].nunique() for s, rows in rest.groupby("scheme", sort=False)}
+    groups = [full] * (full["scheme"].nunique() > 1)
+    groups += [table[table["scheme"].isin([reference, name])] for name in sampled]
+    if not groups:
+        return level, reference, sampled
+    gains = pd.concat([paired_gains(rows, scheme=reference, **reading) for rows in groups])
+    gains.attrs = {}
+    rows = gains.merge(level[[*keys, "mean"]], on=keys)
+    middle = rows["mean"] - rows["difference"]
+    margin = rows["difference_high"] - rows["difference"]
+    others = rows[[*keys, "gain", "n_used"]].assign(
+        scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
+    )
+    rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)
+    order = {name: place for place, name in enumerate(table["scheme"].unique())}
+    return rows.sort_values("scheme", key=lambda s: s.map(order), kind="stable"), reference, sampled
+
+
+def _panel(
+    rows: pd.DataFrame, x: str, reference: str, sampled: Mapping[str, int], arrows_at: float | None
+) -> dict[str, Any]:
+    curves = list(sweeps.curves(rows, x, "scheme", rows))
+    bands, lines, keys = [], [], {}
+    for curve in curves:
+        *band, line = sweeps.banded(curve, x, "mean", as_bars=curve.scheme in sampled)
+        label = theme.scheme_style(curve.scheme).label
+        if curve.scheme in sampled:
+            label += f" (paired, {_drops(sampled[curve.scheme])})"
+            # A line would cut the corners of the other curves, and seem to beat them.
+            line["mode"], line["marker"]["size"] = "markers", 10 + 4 * curve.variant
+        group = {"legendgroup": theme.escape(curve.scheme)}
+        if not curve.variant:  # the legend names each scheme once, and then each variant once
+            line["name"] = theme.escape(label)
+        if curve.scheme == reference:
+            line["line"]["width"] = 3
+            grey = {part: line[part] | {"color": theme.GREY} for part in ("line", "marker")}
+            keys[curve.variant_label] = {"x": [None], "y": [None], **grey}
+        bands += [trace | group for trace in band]
+        lines.append(line | group | {"showlegend": not curve.variant})
+    for line in lines:  # the reference lies on top of the others, where they coincide
+        line["zorder"] = int(line["legendgroup"] == theme.escape(reference))
+    if len(keys) > 1:
+        lines += [
+            {**key, "name": theme.escape(label), "mode": "lines+markers"}
+            for label, key in keys.items()
+        ]
+    panel = sweeps.curves_panel(bands + lines, rows, x)
+    panel["layout"] |= {"height": 300, "meta": theme.SHARED_LEGEND}
+    if rows["mean"].notna().any():
+        # The means set the scale: the intervals of a few drops would flatten every curve.
+        lowest, highest = rows["mean"].min(), rows["mean"].max()
+        if (span := highest - lowest) > 1e-6 * abs(highest) and rows["gain"].notna().any():
+            panel["layout"]["yaxis"]["range"] = [lowest - 0.2 * span, highest + 0.3 * span]
+        if arrows_at is not None:
+            panel["layout"]["annotations"] = list(_arrows(curves, x, reference, sampled, arrows_at))
+    return panel
+
+
+def _arrows(
+    curves: list[sweeps.Curve], x: str, reference: str, sampled: Mapping[str, int], near: float
+) -> Iterator[dict[str, Any]]:
+    first = {curve.scheme: curve.rows for curve in curves if not curve.variant}
+    if first[reference][x].dtype.kind not in "iuf":
+        raise ValueError(f"arrows_at needs numbers on the axis, and {x} has none: pass None")
+    at = first[reference].iloc[(first[reference][x] - near).abs().argmin()]
+    top = pd.concat(curve.rows["mean"][curve.rows[x] == at[x]] for curve in curves).max()
+    for side, scheme in zip((-1, 1), ARROW_SCHEMES, strict=True):
+        if scheme not in first or scheme == reference or scheme in sampled:
+            continue
+        for row in first[scheme][first[scheme][x] == at[x]].dropna(subset="gain").itertuples():
+            ends: Any = at["mean"], row.mean
+            colour, place = theme.scheme_style(scheme).colour, {"x": at[x], "xshift": 7 * side}
+            arrow = {"ax": at[x], "ay": ends[1], "axref": "x", "ayref": "y", "arrowwidth": 1.5}
+            arrow |= {"arrowside": "end+start", "arrowhead": 2, "startarrowhead": 2}
+            yield {**place, "y": ends[0], "text": "", "arrowcolor": theme.INK, **arrow}
+            chip = {"bgcolor": colour, "font": {"color": "black", "size": 12}, "showarrow": False}
+            chip |= {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
+            yield place | {"y": top, "yshift": 20, "text": percent(row.gain), **chip}
+
+
+def _support(rows: pd.DataFrame, reference: str) -> str:
+    """How many drops a panel rests on, and how well they fix the level of its curves."""
+    level = rows[rows["scheme"] == reference]
+    fewest, most, n_drops = level["n_used"].min(), level["n_used"].max(), level["n_drops"].max()
+    used = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    text = _drops(n_drops) if fewest == n_drops else f"Means over {used} of {_drops(n_drops)}"
+    if fewest < FEW_DROPS:
+        return f"{text}: too few{'' if most < FEW_DROPS else ' at some points'} to rely on"
+    luck = level["luck"].max()
+    return f"{text}; level known to ±{float(f'{luck:.2g}'):g}"
+
+
+def _notes(
+    table: pd.DataFrame, rows: pd.DataFrame, reference: str, sampled: Mapping[str, int]
+) -> Iterator[str]:
+    level = rows[(rows["scheme"] == reference) & (rows["metric"] == rows["metric"].iloc[0])]
+    n_drops = int(level["n_drops"].sum())
+    if n_infeasible := round((level["infeasible_share"] * level["n_drops"]).sum()):
+        yield (
+            f"Over all points, {n_drops - n_infeasible:,} of {_drops(n_drops)} are feasible; the "
+            "rest are proven not to meet the floors."
+        )
+    unproven = (table["status"].to_numpy() == "feasible") & table["gap"].notna().to_numpy()
+    if unproven.any():
+        yield f"Solves that stopped short of a proof: {unproven.sum():,} of {len(table):,}."
+    if sampled:
+        names = " and ".join(f"`{name}`" for name in sampled)
+        yield (
+            f"For {names}, fewer drops were run, so each point is that of `{reference}` plus the "
+            "mean paired difference on the drops that both ran."
+        )
+
+
+def _drops(count: float) -> str:
+    return f"{count:,.0f} drop{'' if count == 1 else 's'}"

@@ -1,0 +1,110 @@
+"""What the controls of a live study offer, and what they are set to."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ccrnoma import _checks
+from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma.study import points
+from ccrnoma.study.schemes import BUILT_IN, labelled
+
+_SLOW = ("sca", "sca-paper", "polyblock")
+_SLOW_SAMPLE = {"n_points": 3, "n_drops": 16}
+_MAX_POLYBLOCK_SUBCARRIERS = 4
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Choice:
+    """``scenarios`` and ``schemes`` are all that can be ticked, by name."""
+
+    scenarios: Mapping[str, Scenario]
+    schemes: Mapping[str, Any]
+    ticked_scenarios: tuple[str, ...]
+    ticked_schemes: tuple[str, ...]
+    settings: Mapping[str, Any]
+    sweep: Mapping[Any, list[Any]]
+    n_drops: int
+    seed: int
+    options: Mapping[str, Any]
+    sample: Mapping[str, Any]
+    unsolved: str
+    throughput: str
+
+    @classmethod
+    def of(cls, scenario: Any, schemes: Any, sweep: Any, **rest: Any) -> "Choice":
+        """From the arguments of ``LiveStudy``: the other presets and schemes are offered too."""
+        if isinstance(scenario, str | list | tuple):
+            names = [scenario] if isinstance(scenario, str) else scenario
+            scenarios = {name: Scenario.preset(name) for name in names}
+            offered = scenarios | {name: Scenario.preset(name) for name in PRESETS}
+        else:
+            offered = scenarios = points.named_scenarios(scenario)
+        if not isinstance(sweep, Mapping) or not sweep:
+            raise ValueError(f"sweep must be a dict such as {{'min_rate': [1, 2]}}, not {sweep!r}")
+        given = labelled(schemes)
+        others = {name: name for name in BUILT_IN if name not in (*given, "polyblock")}
+        for name in ("settings", "options", "sample"):
+            if not isinstance(value := rest[name] or {}, Mapping):
+                raise ValueError(f"{name} must be a dict, not {value!r}")
+            rest[name] = dict(value)
+        for name in ("options", "sample"):
+            _checks.known(f"scheme in {name}", rest[name], given | others)
+        return cls(
+            scenarios=offered,
+            schemes=given | others,
+            ticked_scenarios=tuple(scenarios),
+            ticked_schemes=tuple(given),
+            sweep={key: points.steps_of(key, values) for key, values in sweep.items()},
+            **rest,
+        )
+
+    @property
+    def swept(self) -> list[str]:
+        return [name for key in self.sweep for name in points.names_of(key)]
+
+    @property
+    def x(self) -> str:
+        return points.names_of(list(self.sweep)[-1])[0]
+
+    def twins(self) -> dict[str, str]:
+        """For each ticked scenario, the first that the settings have made the same experiment."""
+        first: dict[str, str] = {}
+        physics = {
+            name: repr({n: v for n, v in vars(self._changed(name)).items() if n not in self.swept})
+            for name in self.ticked_scenarios
+        }
+        return {name: first.setdefault(text, name) for name, text in physics.items()}
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords of ``run_study``."""
+        for what, ticked in (("scenario", self.ticked_scenarios), ("scheme", self.ticked_schemes)):
+            if not ticked:
+                raise ValueError(f"choose at least one {what}")
+        scenarios = {name: self._changed(name) for name in self.twins().values()}
+        schemes = {label: self.schemes[label] for label in self.ticked_schemes}
+        if "polyblock" in schemes.values():
+            self._check_size(points.grid(scenarios, self.sweep))
+        slow = {label: _SLOW_SAMPLE for label, scheme in schemes.items() if scheme in _SLOW}
+        return {
+            "scenario": scenarios.get("", scenarios),
+            "sweep": dict(self.sweep),
+            "schemes": schemes,
+            "n_drops": self.n_drops,
+            "seed": self.seed,
+            "options": {label: self.options[label] for label in schemes if label in self.options},
+            "sample": slow
+            | {label: self.sample[label] for label in schemes if label in self.sample},
+        }
+
+    def _changed(self, name: str) -> Scenario:
+        return self.scenarios[name].replace(**self.settings)
+
+    @staticmethod
+    def _check_size(grid: Iterable[points.Point]) -> None:
+        widest = max(point.scenario.n_subcarriers for point in grid)
+        if widest > _MAX_POLYBLOCK_SUBCARRIERS:
+            raise ValueError(
+                f"schemes: polyblock would take hours with {widest} subcarriers; set n_subcarriers "
+                f"to at most {_MAX_POLYBLOCK_SUBCARRIERS}, or use exact, which has the same optimum"
+            )

@@ -1,0 +1,258 @@
+"""A study whose figure follows its controls, and whose result can be kept."""
+
+import asyncio
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma import _checks
+from ccrnoma._checks import Bools
+from ccrnoma.figures import output
+from ccrnoma.figures.comparison import comparison_view, on_every_drop
+from ccrnoma.figures.export import save_figure
+from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.study import chunks, run_study, save_table, summarize
+from ccrnoma.study.plan import Study
+from ccrnoma.study.schemes import DEFAULT_SCHEMES, NUMBER_COLUMNS, TEXT_COLUMNS
+from ccrnoma.study.store import writable_folder
+from ccrnoma.study.summaries import RATES, THROUGHPUTS, UNSOLVED
+from ccrnoma.widgets.choice import Choice
+from ccrnoma.widgets.controls import has_reader
+
+if TYPE_CHECKING:
+    from ccrnoma.widgets.live import LiveFigure
+
+_ROUND_S = 0.6  # the work between two redraws
+_TAKEN = {*NUMBER_COLUMNS, *TEXT_COLUMNS, *SETTINGS, "scenario", "drop", "seed", "scheme", "metric"}
+
+
+class LiveStudy:
+    """Show a study as a figure with controls, which restart it on every move.
+
+    In JupyterLab the curves appear at once and sharpen as drops arrive. Anywhere else, as under
+    papermill, the whole study runs and its figure is shown with no controls.
+
+    Args:
+        scenario: The name of a preset, a list of them, a ``Scenario``, or a dict of named ones.
+        sweep: As in ``run_study``. Its last key is the horizontal axis.
+        metrics: A panel for each: columns of the table, or a dict from names to functions that
+            make a column of your own from the table.
+        schemes: As in ``run_study``, your own functions too. Other built-in ones can be ticked.
+        settings: ``Scenario`` settings that change every scenario.
+        n_drops: Drops at each point.
+        seed: As in ``run_study``, like ``options`` and ``store``.
+        sample: As in ``run_study``; these schemes fill in last. By default SCA and polyblock run
+            on 16 drops at 3 points.
+        unsolved: As in ``summarize``, like ``throughput``.
+        arrows_at: Where on the axis to mark the gains over the paper's baselines.
+        n_jobs: Worker processes. By default all cores, but none beside the kernel while there are
+            controls, since a move would have to wait for them to start.
+        name: What the saved files are called.
+        command: Writes the shell command that repeats the current setting, shown beside Save.
+        caption: What to see in the figure.
+        alt: What it looks like, for a reader who cannot see it.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Sequence[str] | Scenario | Mapping[str, Scenario] = "table-1",
+        *,
+        sweep: Mapping[Any, Iterable[Any]],
+        metrics: Sequence[str] | Mapping[str, Callable[[pd.DataFrame], Any] | None] = (
+            "pu_rate",
+            "su_rate",
+        ),
+        schemes: Any = DEFAULT_SCHEMES,
+        settings: Mapping[str, Any] | None = None,
+        n_drops: int = 100,
+        seed: int = 0,
+        options: Mapping[str, Mapping[str, Any]] | None = None,
+        sample: Mapping[str, Mapping[str, int]] | None = None,
+        unsolved: str = "exclude-infeasible",
+        throughput: str = "sum",
+        arrows_at: float | None = None,
+        store: str | os.PathLike[str] | None = None,
+        n_jobs: int | None = None,
+        name: str = "study",
+        command: Callable[["LiveStudy"], str] | None = None,
+        caption: str = "Each scheme's mean. A band is the 95% interval of its difference from the "
+        "first scheme, or from the optimum where that ran.",
+        alt: str = "A plot for each metric, with a curve for each scheme.",
+    ) -> None:
+        self._choice = Choice.of(
+            scenario,
+            schemes,
+            sweep,
+            settings=settings,
+            n_drops=_checks.integer("n_drops", n_drops, 1),
+            seed=seed,
+            options=options,
+            sample=sample,
+            unsolved=_checks.choice("unsolved", unsolved, UNSOLVED),
+            throughput=_checks.choice("throughput", throughput, THROUGHPUTS),
+        )
+        if not isinstance(name, str) or not name or Path(name).name != name:
+            raise ValueError(f"name must be a file's name with no folder, not {name!r}")
+        if arrows_at is not None:
+            _checks.number("arrows_at", arrows_at, -np.inf)
+        self._metrics, self._arrows_at, self._name = _checked_metrics(metrics), arrows_at, name
+        self._store = None if store is None else writable_folder("store", store)
+        self._workers = 1 if n_jobs is None else chunks.worker_count(n_jobs)
+        self._figure: LiveFigure | None = None
+        self._stopping = False
+        if has_reader():
+            from ccrnoma.widgets.study_controls import StudyControls
+
+            self._study = Study(**self.arguments)  # bad arguments are an error of this cell
+            controls = StudyControls(self._choice, stop=self.stop, save=self._save_anew)
+            self._figure = controls.display(
+                self._run,
+                command=None if command is None else lambda: command(self),
+                n_panels=len(self._choice.scenarios) * len(self._metrics),
+                caption=caption,
+                alt=alt,
+            )
+        else:
+            self._keep(run_study(**self.arguments, store=store, n_jobs=n_jobs))
+            output.show(self._view(), caption=caption, alt=alt)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords with which ``run_study`` repeats the current setting."""
+        return self._choice.arguments()
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The current ``unsolved`` and ``throughput``, for ``summarize`` and ``paired_gains``."""
+        return {"unsolved": self._choice.unsolved, "throughput": self._choice.throughput}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The table of ``run_study`` for the current setting, with any columns of your own.
+
+        Drops still to come are computed first. After Stop, it has the drops that were drawn.
+        """
+        if self._figure is not None:
+            self._figure.finish()
+            if self._figure.error is not None:
+                raise self._figure.error
+        return self._table.copy()
+
+    async def finished(self) -> pd.DataFrame:
+        """``await figure.finished()`` gives ``table``, and the controls work while it waits."""
+        while self._figure is not None and self._figure.is_running:
+            await asyncio.sleep(0.05)
+        return self.table
+
+    def stop(self) -> None:
+        """End the run, as the Stop button does."""
+        self._stopping = True
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write ``table`` and its means as CSV, and the figure as HTML, PDF and SVG."""
+        target = writable_folder("folder", folder)
+        return self._write(self.table, target)
+
+    def __repr__(self) -> str:
+        return f"<LiveStudy of {', '.join(self._metrics)} against {self._choice.x}>"
+
+    def _run(self, choice: Choice) -> Iterator[tuple[float, Any]]:
+        self._choice, self._stopping = choice, False
+        self.__dict__.pop("_table", None)
+        return self._steps()
+
+    def _steps(self) -> Iterator[tuple[float, Any]]:
+        study = Study(**self.arguments, store=self._store)
+        study.adopt(self._study)
+        self._study, total = study, study.wanted.sum()
+        progress = ""
+        for index, (cells, next_progress) in enumerate(_rounds(study)):
+            for _ in study.compute(cells, self._workers if index else 1):
+                if self._stopping and index:  # the first round is what there is to show
+                    yield 0, self._view(f"Stopped at {progress}", *study.failures(self._table))
+                    return
+                yield 0, None
+            self._keep(study.table(cells))
+            progress, notes = next_progress, (*study.cautions(), *study.failures(self._table))
+            yield cells.sum() / total, self._view(progress, *notes)
+
+    def _keep(self, table: pd.DataFrame) -> None:
+        self._table = table.assign(**{n: make for n, make in self._metrics.items() if make})
+
+    def _view(self, *notes: str) -> list[Any]:
+        twins = [
+            f"With these settings `{name}` is the same experiment as `{first}`, and runs once."
+            for name, first in self._choice.twins().items()
+            if name != first
+        ]
+        view = comparison_view(
+            self._table,
+            x=self._choice.x,
+            metrics=list(self._metrics),
+            arrows_at=self._arrows_at,
+            **self.reading,
+        )
+        return [*notes, *twins, *view]
+
+    def _write(self, table: pd.DataFrame, folder: Path) -> list[Path]:
+        metrics = list(dict.fromkeys([*RATES, *self._metrics]))
+        summary = summarize(on_every_drop(table)[0], metrics=metrics, **self.reading)
+        view = self._view()
+        return [
+            save_table(table, folder / f"{self._name}.csv"),
+            save_table(summary, folder / f"{self._name}_summary.csv"),
+            *(
+                save_figure(view, folder / f"{self._name}.{kind}")
+                for kind in ("html", "pdf", "svg")
+            ),
+        ]
+
+    def _save_anew(self, folder: str) -> list[Path]:
+        """For the button: what is drawn now, and never over an earlier result."""
+        if not hasattr(self, "_table"):
+            raise ValueError("there is no result for this setting")
+        target, copy = writable_folder("folder", folder), 1
+        first = target.resolve()
+        while (target / f"{self._name}.csv").exists():
+            target = first / f"{self._name}-{(copy := copy + 1)}"
+        return self._write(self._table, target)
+
+
+def _rounds(study: Study) -> Iterator[tuple[Bools, str]]:
+    """Ever more cells, and how many drops they are: the quick schemes first, then the sampled."""
+    is_sampled = np.array([scheme.label in study.sample for scheme in study.schemes])
+    cells, earlier = np.zeros_like(study.wanted), ""
+    for schemes, text in ((~is_sampled, "drops."), (is_sampled, "drops of the sample.")):
+        wanted = study.wanted & schemes
+        n_drops, reached, length = int(wanted.any(axis=(0, 2)).sum()), 0, 1
+        lacking = (wanted & ~study.done).any(axis=(0, 2))
+        at_hand = int(lacking.argmax()) if lacking.any() else n_drops
+        while reached < n_drops:
+            reached, started_s = min(max(reached + length, at_hand), n_drops), time.monotonic()
+            cells = cells | (wanted & (np.arange(study.n_drops) < reached)[:, None])
+            yield cells, (progress := f"{earlier}{reached} of {n_drops} {text}")
+            speed_up = _ROUND_S / (time.monotonic() - started_s + 1e-9)
+            length = max(1, round(length * min(speed_up, 2)))
+        earlier = f"{progress} " if n_drops else ""
+
+
+def _checked_metrics(metrics: Any) -> dict[str, Any]:
+    """Each metric's name, and the function that makes it or None."""
+    if not isinstance(metrics, Mapping):
+        metrics = dict.fromkeys([metrics] if isinstance(metrics, str) else metrics or ())
+    if not metrics:
+        raise ValueError("metrics must name at least one column")
+    for name, make in metrics.items():
+        if make is None:
+            _checks.choice("metric", name, NUMBER_COLUMNS)
+        elif not callable(make) or not isinstance(name, str) or name in _TAKEN:
+            raise ValueError(
+                f"metrics[{name!r}] must be a function of the table, under a name that is not "
+                "yet a column's; or None, for one of the table's own columns"
+            )
+    return dict(metrics)

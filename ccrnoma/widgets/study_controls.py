@@ -1,0 +1,149 @@
+"""The controls of a live study, as ipywidgets."""
+
+import dataclasses
+import html
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+
+from ccrnoma import parameters
+from ccrnoma.baselines import PAIRINGS
+from ccrnoma.figures.output import inline_html
+from ccrnoma.figures.theme import scheme_style
+from ccrnoma.scenario import PRESETS, SETTINGS
+from ccrnoma.study.points import names_of
+from ccrnoma.study.summaries import THROUGHPUTS, UNSOLVED
+from ccrnoma.widgets import inputs
+from ccrnoma.widgets.choice import Choice
+from ccrnoma.widgets.controls import Slider
+from ccrnoma.widgets.live import LiveFigure
+from ccrnoma.widgets.settings import AS_IT_IS, is_folded, scenario_sliders, setting_slider
+
+_DROPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+_MOST_SLIDERS_FOR_A_KEY = 3
+
+
+class StudyControls:
+    """Inputs that start at a choice, and the choice that their values make."""
+
+    def __init__(
+        self, start: Choice, *, stop: Callable[[], None], save: Callable[[str], list[Path]]
+    ) -> None:
+        self.start, self.stop, self.save = start, stop, save
+        settings = scenario_sliders(list(start.scenarios.values()), start.settings, but=start.swept)
+        n_drops = sorted({*_DROPS, start.n_drops})
+        drops = Slider("n_drops", "Drops", n_drops, value=start.n_drops, text="{:,}")
+        readings = [
+            Slider("unsolved", "Drops with no allocation", UNSOLVED, value=start.unsolved),
+            Slider("throughput", "A user's rate", THROUGHPUTS, value=start.throughput),
+        ]
+        if start.schemes["random-pairing"] == "random-pairing":
+            pairing = start.options.get("random-pairing", {}).get("pairing")
+            readings.append(Slider("pairing", "Baseline 2's pairs", PAIRINGS, value=pairing))
+        self.main = dict(self._swept_inputs())
+        self.main |= _widgets([*(s for s in settings if not is_folded(s.name)), drops])
+        self.folded = _widgets([*(s for s in settings if is_folded(s.name)), *readings])
+        labels = {name: scheme_style(name).label for name in start.schemes}
+        self.ticks = {"schemes": inputs.Ticks("Schemes", labels, start.ticked_schemes)}
+        if len(start.scenarios) > 1:
+            names = {name: name for name in start.scenarios}
+            title = "Presets" if names.keys() == PRESETS.keys() else "Scenarios"
+            self.ticks["scenarios"] = inputs.Ticks(title, names, start.ticked_scenarios)
+        self.inputs = self.main | self.folded | self.ticks
+        self.start_values = {name: widget.value for name, widget in self.inputs.items()}
+
+    def display(
+        self,
+        run: Callable[[Choice], Any],
+        *,
+        command: Callable[[], str] | None,
+        n_panels: int,
+        **texts: str,
+    ) -> LiveFigure:
+        repeat, saved = ipywidgets.HTML(), ipywidgets.HTML()
+
+        def draw(**values: Any) -> Any:
+            repeat.value = ""
+            steps = run(self.choice(values))
+            if command is not None:
+                repeat.value = f"To repeat it from the shell:<pre>{html.escape(command())}</pre>"
+            return steps
+
+        def save() -> None:
+            try:
+                paths = self.save(folder.value)
+                names = ", ".join(f"`{path.name}`" for path in paths)
+                saved.value = inline_html(f"Wrote {names} to `{paths[0].parent.resolve()}`.")
+            except (ValueError, OSError) as error:
+                saved.value = inline_html(f"Not saved: {error}")
+
+        figure = LiveFigure(draw, self.inputs, **texts)
+        folder = inputs.text_box("Folder", "results")
+        buttons = [_button("Stop", self.stop), _button("Reset", self.reset), figure.progress]
+        keep = inputs.grid([folder]), _button("Save", save), saved, repeat
+        figure.display(
+            inputs.grid(self.main.values()),
+            *self.ticks.values(),
+            inputs.folded("What the paper leaves open", inputs.grid(self.folded.values())),
+            ipywidgets.HBox(buttons),
+            below=[inputs.folded("Keep the result", *keep)],
+            n_panels=n_panels,
+        )
+        return figure
+
+    def reset(self) -> None:
+        for name, value in self.start_values.items():
+            self.inputs[name].value = value
+
+    def choice(self, values: dict[str, Any]) -> Choice:
+        start = self.start
+        settings = {**start.settings, **{n: v for n, v in values.items() if n in SETTINGS}}
+        options = dict(start.options)
+        if values.get("pairing") != self.start_values.get("pairing"):
+            pairing = {"pairing": values["pairing"]}
+            options["random-pairing"] = {**options.get("random-pairing", {}), **pairing}
+        return dataclasses.replace(
+            start,
+            ticked_scenarios=values.get("scenarios", start.ticked_scenarios),
+            ticked_schemes=values["schemes"],
+            settings={name: value for name, value in settings.items() if value != AS_IT_IS},
+            sweep={key: self._steps(key, values) for key in start.sweep},
+            options=options,
+            **{name: values[name] for name in ("n_drops", "unsolved", "throughput")},
+        )
+
+    def _swept_inputs(self) -> Iterator[tuple[str, ipywidgets.Widget]]:
+        """The values of the axis are typed; those that make curves have a slider each."""
+        for key, steps in self.start.sweep.items():
+            name, *tied = names_of(key)
+            if not all(isinstance(step, int | float | str) for step in steps):
+                continue  # one value for each user, or for each tied setting
+            few = len(steps) <= _MOST_SLIDERS_FOR_A_KEY and name != self.start.x
+            if few and not tied and SETTINGS[name].steps:
+                for index, step in enumerate(steps, 1):
+                    slider = setting_slider(name, step)
+                    slider.label += f" {index}"
+                    yield f"{name} {index}", inputs.for_slider(slider)
+            else:
+                label = " = ".join(SETTINGS[each].title for each in (name, *tied))
+                typed = ", ".join(str(step).removesuffix(".0") for step in steps)
+                yield f"{name} values", inputs.text_box(label, typed)
+
+    def _steps(self, key: Any, values: dict[str, Any]) -> list[Any]:
+        name = names_of(key)[0]
+        if f"{name} values" in values:
+            return parameters.list_of(parameters.setting)(name, values[f"{name} values"])
+        slid = [value for each, value in values.items() if each.startswith(f"{name} ")]
+        return list(dict.fromkeys(slid)) or self.start.sweep[key]
+
+
+def _widgets(sliders: list[Slider]) -> dict[str, ipywidgets.Widget]:
+    return {slider.name: inputs.for_slider(slider) for slider in sliders}
+
+
+def _button(label: str, action: Callable[[], None]) -> ipywidgets.Widget:
+    button = ipywidgets.Button(description=label, layout={"width": "6em", "flex": "none"})
+    button.on_click(lambda _: action())
+    return button
