@@ -110,19 +110,148 @@ def test_growth_of_the_lead_matches_plain_solves(evidence):
     assert check.estimate.value == pytest.approx(lead(6) - lead(1), abs=0.02)
 
 
-def test_every_claim_is_measured(evidence):
+@pytest.fixture(scope="module")
+def drops():
+    """Each drop's measures from a plain solve, with no study in between."""
+    known = {}
+    options = {
+        "sca-paper": {"method": "sca", "variant": "paper"},
+        "no-sic": {"method": "no-sic", "max_nodes": 200},
+    }
+
+    def measure(scenario, scheme, seed):
+        seeded = {"seed": seed} if scheme == "random-pairing" else {}
+        how = options.get(scheme, {"method": scheme}) | seeded
+        solution = solve(scenario.draw(seed=seed), time_limit_s=None, **how)
+        rates, a = np.r_[solution.pu_rates, solution.su_rates], solution.allocation
+        return {
+            "objective": solution.objective,
+            "pu_rate": solution.pu_rates.mean(),
+            "su_rate": solution.su_rates.mean(),
+            "total_rate": rates.sum(),
+            "rate_per_user": rates.mean(),
+            "n_relayed": a.relayed.sum(),
+            "n_assisted": np.unique(a.pu[a.relay_pu_power_w > 0]).size,
+            "relay_pu_power_w": a.relay_pu_power_w.sum(),
+        }
+
+    def drops(metric, scheme="exact", *, at=0.55, k=3, n_drops=6, preset="weak-direct", **more):
+        settings = {"n_subcarriers": 8, "normalized_distance": at, "n_pus": k, "n_sus": k} | more
+        key = Scenario.preset(preset, **settings), scheme, n_drops
+        if key not in known:
+            known[key] = pd.DataFrame(measure(*key[:2], seed) for seed in range(n_drops))
+        return known[key][metric].to_numpy()
+
+    return drops
+
+
+STUDENT_T = {2: 12.7062047, 6: 2.5705818}  # the 97.5% point, by the number of drops
+
+
+def mean_and_interval(values):
+    margin = STUDENT_T[len(values)] * np.std(values, ddof=1) / math.sqrt(len(values))
+    return np.mean(values) + np.array([0, -margin, margin])
+
+
+def gain_and_interval(before, after):
+    """By the delta method: the gradient of a ratio of means, on both sides of their covariance."""
+    ratio = after.mean() / before.mean()
+    gradient = np.array([-ratio, 1]) / before.mean()
+    variance = max(gradient @ np.cov(before, after) @ gradient, 0) / len(before)
+    return ratio - 1 + STUDENT_T[len(before)] * math.sqrt(variance) * np.array([0, -1, 1])
+
+
+def expected_checks(drops, gaps_left):
+    """By claim, each check's value and interval, and the range that the claim asks of it."""
+    inf, baselines = math.inf, ("no-sic", "random-pairing")
+    ends_of_users = (1, 6)
+
+    def shortfall(scheme, allowed, **where):
+        both = (drops("objective", name, n_drops=2, **where) for name in ("exact", scheme))
+        return (*gain_and_interval(*both), -allowed, inf)
+
+    def gain(metric, baseline, least=0.1, most=inf):
+        return (*gain_and_interval(drops(metric, baseline), drops(metric)), least, most)
+
+    def trend(points, rises):
+        whole, step = ((0.01, inf), (-0.01, inf)) if rises else ((-inf, -0.01), (-inf, 0.01))
+        steps = itertools.pairwise(points) if len(points) > 2 else ()
+        checks = [(*gain_and_interval(points[0], points[-1]), *whole)]
+        return checks + [(*gain_and_interval(*pair), *step) for pair in steps]
+
+    def by_users(metric, scheme, counts=ends_of_users):
+        return [drops(metric, scheme, at=0.6, k=k) for k in counts]
+
+    quoted = {
+        ("pu_rate", "no-sic"): 0.24,
+        ("pu_rate", "random-pairing"): 0.87,
+        ("su_rate", "no-sic"): 0.64,
+        ("su_rate", "random-pairing"): 2.8,
+    }
+    expected = {
+        "polyblock": [shortfall("polyblock", 0.01, n_subcarriers=2, k=2)],
+        "sca-paper": [shortfall("sca-paper", 0.02)],
+        "sca": [shortfall("sca", 0.02, at=at) for at in (0.1, 0.9)]
+        + [shortfall("sca", 0.02, at=0.6, k=k, min_rate=2) for k in ends_of_users],
+        "complexity": [(*mean_and_interval(gaps_left), 0.01, inf)],
+        "total": [gain("total_rate", "no-sic")],
+        "all": [gain(*key) for key in quoted],
+        "floor": [
+            trend([drops("rate_per_user", s, at=0.6, k=6, min_rate=r) for r in (1, 2)], False)[0]
+            for s in ("exact", *baselines)
+        ],
+    }
+    for key, value in quoted.items():
+        expected[" ".join(key)] = [gain(*key, 0.75 * value, 1.25 * value)]
+    for metric in ("pu_rate", "su_rate", "n_assisted", "relay_pu_power_w"):
+        distances = (0.1, 0.3, 0.55, 0.9) if metric.endswith("rate") else (0.1, 0.9)
+        expected[metric] = trend([drops(metric, at=at) for at in distances], metric == "su_rate")
+    for metric in ("rate_per_user", "total_rate"):
+        rises = trend(by_users(metric, "exact", (1, 2, 4, 6)), True)
+        theirs = [by_users(metric, scheme) for scheme in baselines]
+        leads = [np.subtract(by_users(metric, "exact"), points) for points in theirs]
+        growths = [(*mean_and_interval(many - few), 0, inf) for few, many in leads]
+        expected[f"{metric} rises"] = rises + [trend(points, True)[0] for points in theirs]
+        expected[f"{metric} faster"] = [*growths, rises[0]]
+        expected[f"{metric} marginal"] = [(*gain_and_interval(*theirs[1]), 0, 0.1)]
+    return expected
+
+
+def test_every_check_of_every_claim_matches_plain_solves(evidence, drops):
     card = {group: scorecard.score({"ours": evidence}, group) for group in scorecard.CLAIMS}
     rows = views.check_rows(card)
-    claims = {claim.text for group in scorecard.CLAIMS.values() for claim in group.values()}
-    assert {row.text for row in rows} == claims
-    for row in rows:
-        value, low, high = row.checks["ours"][0].estimate
-        assert low <= value <= high, row.text
+    claims = {key: claim for group in scorecard.CLAIMS.values() for key, claim in group.items()}
+    # A race against the clock cannot be run again, so its gaps are taken as measured.
+    expected = expected_checks(drops, evidence.polyblock_race["gap_left"])
+    assert set(expected) == set(claims)
+    checks = [(key, check) for key in claims for check in expected[key]]
+    for row, (key, numbers) in zip(rows, checks, strict=True):
+        (check,) = row.checks["ours"]
+        assert row.text == claims[key].text
+        found = (*check.estimate, check.least, check.most)
+        assert found == pytest.approx(numbers, rel=1e-6, abs=1e-6), (key, check.what)
 
 
-def test_findings_quote_the_measured_gain(evidence):
-    gain = quoted_gains(evidence.gains)["pu_rate", "no-sic"].value
-    assert f"{abs(gain):.1%}" in findings.summary(evidence, evidence)
+def test_findings_quote_each_scenarios_own_numbers_with_their_signs(evidence, drops):
+    def change_in(before, after):
+        return f"{after.mean() / before.mean() - 1:+z.1%}".replace("-", "−")
+
+    both = ({"preset": "table-1"}, {"preset": "weak-direct"})
+    gains = [change_in(drops("pu_rate", "no-sic", **p), drops("pu_rate", **p)) for p in both]
+    relayed = [f"{drops('n_relayed', **p).mean():.1f}" for p in both]
+    per_user, total = (
+        change_in(*(drops(metric, at=0.6, k=k, **both[0]) for k in (1, 6)))
+        for metric in ("rate_per_user", "total_rate")
+    )
+    sca, best = (drops("objective", s, n_drops=2, **both[0]).mean() for s in ("sca-paper", "exact"))
+    assert gains[0] != gains[1] and relayed[0] != relayed[1]
+
+    text = findings.summary(Evidence(Scenario(n_subcarriers=8), n_drops=6), evidence)
+    assert f"we find {gains[0]}, and {gains[1]} with weak direct links" in text
+    assert f"the optimum relays {relayed[0]} of 8" in text
+    assert f"of our own, it relays {relayed[1]}." in text
+    assert f"we find {per_user}, and {total} for the total" in text
+    assert f"reaches {sca / best:.1%} of the proven optimum" in text
 
 
 def test_miss_is_a_factor_in_the_throughput_ratios():
@@ -130,6 +259,7 @@ def test_miss_is_a_factor_in_the_throughput_ratios():
     assert readings.miss(quoted) == 0
     assert readings.miss(1.1 * (1 + quoted) - 1) == pytest.approx(0.1)
     assert readings.miss((1 + quoted) / 1.1 - 1) == pytest.approx(0.1)
+    assert readings.miss([1.21, 1, 1, 1] * (1 + quoted) - 1) == pytest.approx(0.1)
 
 
 DEFAULT = {axis: next(iter(options)) for axis, options in readings.AXES.items()}
