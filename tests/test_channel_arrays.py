@@ -123,9 +123,11 @@ def test_many_drops_come_first_unless_named(write):
     assert load_drops(write(a)) == [channels(a, drop) for drop in range(4)]
     with pytest.raises(ValueError, match="axes='subcarrier,user,drop'"):
         load_drops(write({name: np.moveaxis(v, 0, -1) for name, v in a.items()}, "v5"))
-    for both_ways in (gains(2, 2, 2, drops=[2]), dict.fromkeys(a, np.ones((5, 4)))):
+    for size, n_drops in (((2, 2, 2), 2), ((4, 1, 1), 5)):
+        both_ways = gains(*size, drops=[n_drops])
+        path = write({name: values.squeeze() for name, values in both_ways.items()})
         with pytest.warns(UserWarning, match="another order fits too"):
-            load_drops(write(both_ways))
+            assert load_drops(path) == [channels(both_ways, drop) for drop in range(n_drops)]
 
 
 @pytest.mark.parametrize(

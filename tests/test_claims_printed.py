@@ -70,6 +70,7 @@ def test_with_one_pu_c7_as_printed_is_the_usual_problem(settings):
     found = printed_c7.solve_printed_c7(problems)
     assert (found["objective"] <= optimum * (1 + 2e-6)).all()
     assert (found["upper_bound"] >= optimum * (1 - 1e-7)).all()
+    assert (found["upper_bound"] <= optimum * 1.002).all()
     assert found["objective"].sum() >= 0.995 * optimum.sum()
 
 
@@ -106,7 +107,7 @@ def test_c7_as_printed_agrees_with_enumeration(seed):
     problem = scenario.draw(seed=seed)
     found, optimum = printed_c7.solve_printed_c7([problem]).iloc[0], enumerated_c7(problem)
     assert 0.97 * optimum <= found["objective"] <= optimum * (1 + 1e-5)
-    assert found["upper_bound"] >= optimum * (1 - 1e-5)
+    assert optimum * (1 - 1e-5) <= found["upper_bound"] <= 1.02 * optimum
 
 
 def test_c7_study_solves_both_problems_on_the_same_drops():

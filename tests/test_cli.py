@@ -64,6 +64,10 @@ def test_seed_and_options_reach_the_method(run):
     expected = ccrnoma.baselines.random_pairing(problem, seed=5, pairing="all")
     assert ccrnoma.load_solution("s.json").problem == expected
 
+    line = "solve --preset weak-direct --seed 1353 --set n_subcarriers=6 --set min_rate=12 --json"
+    assert json.loads(run(line)[1])["status"] == "optimal"
+    assert "node limit" in json.loads(run(f"{line} --option max_nodes=1")[1])["message"]
+
 
 def test_json_is_alone_on_stdout(run, monkeypatch):
     monkeypatch.setattr(cli, "solve", lambda *a, **k: print("chatter") or ccrnoma.solve(*a, **k))

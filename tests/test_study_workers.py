@@ -124,8 +124,11 @@ def test_a_rerun_after_a_mishap_computes_only_what_is_missing(tmp_path, mishap):
         else:
             os.kill(process.pid if mishap == "killed" else max(solved(tmp_path))[1], signal.SIGKILL)
         assert process.wait(timeout=60) != 0
-    said = {"ctrl-c": "KeyboardInterrupt", "killed": "", "lost worker": "worker process was lost"}
-    assert said[mishap] in (tmp_path / "table.csv.err").read_text()
+    if mishap == "killed":
+        assert process.returncode == -signal.SIGKILL
+    else:
+        said = {"ctrl-c": "KeyboardInterrupt", "lost worker": "worker process was lost"}
+        assert said[mishap] in (tmp_path / "table.csv.err").read_text()
 
     (tmp_path / "hold").unlink()
     (tmp_path / "solved.log").unlink()
