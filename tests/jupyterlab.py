@@ -61,7 +61,9 @@ def edit_notebook(folder, name, *, parameters="", last_cell=""):
 
 
 def command(page, name, **arguments):
-    page.evaluate("([name, args]) => { jupyterapp.commands.execute(name, args) }", [name, arguments])
+    page.evaluate(
+        "([name, args]) => { jupyterapp.commands.execute(name, args) }", [name, arguments]
+    )
 
 
 def run_notebook(page, home, token, name):

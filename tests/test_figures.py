@@ -101,10 +101,12 @@ def test_the_example_uses_both_modes_and_its_slot_shows_them():
     solution = ccrnoma.solve(example.scenario().draw(seed=example.SEED))
     a = solution.allocation
     assert 0 < a.relayed.sum() < 6 and min(*solution.pu_rates, *solution.su_rates) > 0
+    *bars, labels = network.slot_panel(solution)["data"]
+    texts = dict(zip(zip(labels["y"], labels["x"], strict=True), labels["text"], strict=True))
     blocks = {
-        (n, block["base"], length): text
-        for block in network.slot_panel(solution)["data"]
-        for n, length, text in zip(block["y"], block["x"], block["text"], strict=True)
+        (n, block["base"], length): texts.pop((n, block["base"] + length / 2))
+        for block in bars
+        for n, length in zip(block["y"], block["x"], strict=True)
     }
     for n in range(6):
         if a.relayed[n]:
@@ -112,7 +114,7 @@ def test_the_example_uses_both_modes_and_its_slot_shows_them():
             assert blocks.pop((n, 0.5, 0.5)) == f"PU {a.pu[n]} + SU {a.su[n]}"
         else:
             assert blocks.pop((n, 0, 1)) == f"PU {a.pu[n]}, direct"
-    assert not blocks
+    assert not blocks and not texts
 
 
 def test_a_name_on_the_map_moves_aside_only_for_a_neighbour():

@@ -73,15 +73,16 @@ def scenario_text(table: pd.DataFrame, name: str) -> str:
     own = table["scenario"] == name if name else slice(None)
     n, k, j = (np.unique(table[size].to_numpy()[own]) for size in SIZES)
     sizes = [f"{s} = {v[0]}" for s, v in zip("KJN", (k, j, n), strict=True) if len(v) == 1]
+    if len(k) > 1 and table["n_pus"].equals(table["n_sus"]):
+        sizes.insert(0, f"K = J = {k[0]} to {k[-1]}")
     base = vars(Scenario(**PRESETS.get(name, {})))
     changes = [
         sweeps.setting_text(setting, value)
         for setting, value in study.get("scenarios", {}).get(name, {}).items()
         if value != base[setting] and setting not in (*SIZES, *study["swept"])
     ]
-    tied = [f"K = J = {k[0]} to {k[-1]}"] if len(k) > 1 and table["n_pus"].equals(table["n_sus"]) else []
     named = f"{name} with {', '.join(changes)}" if name and changes else name or ", ".join(changes)
-    return ": ".join(filter(None, [named, ", ".join(tied + sizes)]))
+    return ": ".join(filter(None, [named, ", ".join(sizes)]))
 
 
 def percent(share: float, digits: int | None = None) -> str:

@@ -179,8 +179,8 @@ def _annotate(axes: Any, mark: dict[str, Any]) -> None:
 
     on_paper = [mark.get(f"{letter}ref", "").endswith(("paper", "domain")) for letter in "xy"]
     plane = blended_transform_factory(*(axes.transAxes if p else axes.transData for p in on_paper))
-    shift_pt = (0.5 * mark.get(f"{letter}shift", 0) for letter in "xy")
-    frame = offset_copy(plane, axes.figure, *shift_pt, units="points")
+    x_pt, y_pt = (0.5 * mark.get(f"{letter}shift", 0) for letter in "xy")
+    frame = offset_copy(plane, axes.figure, x_pt, y_pt, units="points")
     head = mark.get("x", 0.5), mark.get("y", 0.5)
     look: dict[str, Any] = {"xycoords": frame, "textcoords": frame, "va": "center", "fontsize": 7}
     look["ha"] = mark.get("xanchor", "center").replace("auto", "center")

@@ -22,6 +22,9 @@ _LINKS = {
     "relay_pu": ("Relay to PU", "H", PU, "dot"),
     "relay_su": ("Relay to SU", "G", SU, "solid"),
 }
+_MOST_LABELLED_ROWS = 64
+# Automatic margins and label placement make plotly measure and draw twice.
+_QUICK_AXIS = {"automargin": False, "ticklabeloverflow": "allow", "fixedrange": True}
 _NO_ALLOCATION = {
     "infeasible": "Infeasible: no allocation<br>can meet the floors",
     "unknown": "No allocation found,<br>and no proof that none exists",
@@ -83,7 +86,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     rim_m = primary_m / 7
     x_m, y_m = np.vstack([layout.pus_m, [-secondary_m / 2, secondary_m], [0, -secondary_m]]).T
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
-    hidden = {"showgrid": False, "fixedrange": True}
+    hidden = {"showgrid": False, "tickangle": 0, **_QUICK_AXIS}
     return panel(
         [*traces, _nodes(layout, metres_per_px=(np.ptp(y_m) + 1.5 * rim_m) / 215)],
         x="Metres from the primary base station",
@@ -137,12 +140,12 @@ def slot_panel(solution: Solution) -> Panel:
         margin=_margin(left=48, bottom=48),
         barmode="overlay",
         showlegend=False,
-        xaxis={"range": [0, 1.01], "fixedrange": True, **ticks},
+        xaxis={"range": [0, 1.01], "tickangle": 0, **ticks, **_QUICK_AXIS},
         yaxis={
             "range": [n_subcarriers - 0.5, -0.5],
             "dtick": 1 + n_subcarriers // 11,
             "showgrid": False,
-            "fixedrange": True,
+            **_QUICK_AXIS,
         },
         annotations=[] if a else [banner(_NO_ALLOCATION[solution.status])],
     )
@@ -186,7 +189,8 @@ def user_rates_panel(
         margin=_margin(left=56, bottom=68),
         barmode="stack",
         legend={"traceorder": "normal"},
-        yaxis={"range": [0, top_rate]} if top_rate else {"rangemode": "tozero"},
+        xaxis=_QUICK_AXIS,
+        yaxis=_QUICK_AXIS | ({"range": [0, top_rate]} if top_rate else {"rangemode": "tozero"}),
     )
 
 
@@ -233,7 +237,7 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
     pu = [f"PU {k}" for k in a.pu]
     su = [f"SU {j}" for j in a.su]
     both = [f"{k} + {j}" for k, j in zip(pu, su, strict=True)]
-    kinds = [
+    kinds: list[Any] = [
         (~a.relayed & to_pu, 0, 1, [f"{k}, direct" for k in pu], _block_marker(PU)),
         (a.relayed & to_pu, 0, 0.5, ["to the relay"] * len(pu), _block_marker(GREY)),
         (a.relayed & to_pu & to_su, 0.5, 0.5, both, _block_marker(PU, stripes=SU)),
@@ -244,7 +248,17 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
         f"PU: {pu_rate:.2f} bit/s/Hz<br>SU: {su_rate:.2f} bit/s/Hz"
         for pu_rate, su_rate in zip(carried.pu, carried.su, strict=True)
     ]
-    return [
+    blocks = [(np.flatnonzero(chosen), *rest) for chosen, *rest in kinds if chosen.any()]
+    # Plotly measures each label that belongs to a bar, which a moving slider would feel.
+    labels = {
+        "x": [start + length / 2 for rows, start, length, _, _ in blocks for _ in rows],
+        "y": [n for rows, *_ in blocks for n in rows],
+        "text": [texts[n] for rows, _, _, texts, _ in blocks for n in rows],
+        "mode": "text",
+        "textfont": {"color": INK, "size": 13 if len(pu) < 12 else min(11, 340 / len(pu))},
+        "hoverinfo": "skip",
+    }
+    bars = [
         {
             "type": "bar",
             "orientation": "h",
@@ -253,18 +267,12 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
             "base": start,
             "width": 0.86,
             "marker": marker,
-            "text": [texts[n] for n in rows],
-            "textposition": "inside",
-            "insidetextanchor": "middle",
-            "textangle": 0,
-            "constraintext": "none",
-            "textfont": {"color": INK, "size": 13 if len(pu) < 12 else min(11, 340 / len(pu))},
             "hovertext": [hover[n] for n in rows],
             "hoverinfo": "text",
         }
-        for chosen, start, length, texts, marker in kinds
-        if len(rows := np.flatnonzero(chosen))
+        for rows, start, length, _, marker in blocks
     ]
+    return [*bars, labels] if len(pu) <= _MOST_LABELLED_ROWS else bars
 
 
 def _block_marker(colour: str, stripes: str | None = None) -> dict[str, Any]:
@@ -285,7 +293,6 @@ def _height(n_subcarriers: int) -> int:
 
 
 def _margin(*, left: int, bottom: int) -> dict[str, Any]:
-    # Automatic margins make plotly draw twice, which a moving slider would feel.
     return {"l": left, "b": bottom, "autoexpand": False}
 
 
