@@ -93,7 +93,11 @@ def convexity_view(ratio_db: float) -> list[Any]:
 
 
 def market_view(
-    problem: Problem, optimum: float, primary_price: float, secondary_price: float, top: float
+    problem: Problem,
+    optimum: float | None,
+    primary_price: float,
+    secondary_price: float,
+    top: float,
 ) -> list[Any]:
     """Each subcarrier's offers, and the power that the winning ones ask for."""
     result = market(problem, primary_price, secondary_price)
@@ -114,8 +118,11 @@ def market_view(
     budgets_w = [problem.primary_budget_w, problem.secondary_budget_w]
     dash = {"symbol": "line-ew", "size": 70, "line": {"width": 2, "color": theme.INK}}
     budget = {"x": stations, "y": budgets_w, "name": "Budget", "mode": "markers", "marker": dash}
+    note = f"Bound {result.bound:.2f}"
     return [
-        f"Bound {result.bound:.2f}, which is {result.bound / optimum - 1:.2%} above the optimum.",
+        f"{note}, which is {result.bound / optimum - 1:.2%} above the optimum."
+        if optimum
+        else f"{note}. This drop has no allocation to compare it with.",
         theme.panel(
             offers, x="Subcarrier", y="Worth (weighted bit/s/Hz)", yaxis={"range": [0, top]}
         ),

@@ -1,6 +1,6 @@
 """Pictures for the chapter on successive convex approximation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,9 @@ from ccrnoma.figures.theme import (
     scheme_style,
     translucent,
 )
+from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution
-from ccrnoma.solvers.sca.algorithm import Search
+from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma_book.sca_quality import SCHEMES
 
 Panel = dict[str, Any]
@@ -51,6 +52,29 @@ def sliver_panel(snr_db: float) -> Panel:
         xaxis={"type": "log", "dtick": 1},
         yaxis={"range": [0, 1.02], "tickformat": ".0%"},
     )
+
+
+def stepper(problem: Problem, variant: str) -> Callable[[int], list[Any]]:
+    """Run one variant, and return a function that draws any of its iterates."""
+    search = Search(problem, RECIPES[variant])
+    ending = search.run().message.split(". ")[0]
+
+    def view(iteration: int) -> list[Any]:
+        shown = min(iteration, len(search.history))
+        note = f"Iterate {shown}." if shown else "The start."
+        if shown == len(search.history):
+            note += f" {ending}."
+        return [note, *iterate_panels(search, shown)]
+
+    return view
+
+
+def direct_indicators(problem: Problem) -> tuple[Floats, Floats]:
+    """Each direct mode's SNR at full power, and its indicator where the paper's variant ends."""
+    search = Search(problem, RECIPES["paper"])
+    search.run()
+    direct = np.flatnonzero(~search.modes.relayed)
+    return search.modes.primary_snr[direct], search.points[-1].indicators[direct]
 
 
 def iterate_panels(search: Search, iteration: int) -> list[Panel]:

@@ -1,0 +1,48 @@
+"""Phrases that say what a run was, and how much it rests on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ccrnoma.scenario import Scenario
+
+ENOUGH_DROPS = 10  # with fewer, one odd drop moves a mean, and its interval is a guess
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as ``1 drop`` or ``2,000 drops``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def too_few(n_drops: int, *, parameter: str = "n_drops", enough: int = ENOUGH_DROPS) -> str:
+    """A sentence to append to a result that rests on few drops, and otherwise nothing."""
+    if n_drops >= enough:
+        return ""
+    verb = "is" if n_drops == 1 else "are"
+    return f" {counted(n_drops, 'drop')} {verb} too few to rely on: raise `{parameter}`."
+
+
+def feasible_drops(counts: Mapping[str, int], n_drops: int) -> str:
+    """How many of the drops are feasible in each named case, and where that is too few."""
+    each = ", ".join(f"{count} {case}" for case, count in counts.items())
+    text = f"Feasible, of {counted(n_drops, 'drop')}: {each}."
+    if thin := [case for case, count in counts.items() if 0 < count < ENOUGH_DROPS]:
+        where = "" if len(thin) == len(counts) else f" {' and '.join(thin)}"
+        text += f" That is too few to rely on{where}: raise `n_drops`."
+    return text
+
+
+def scenario_name(preset: str, settings: Mapping[str, Any]) -> str:
+    """A preset's name, with every value of it that the settings replace."""
+    before, after = Scenario.preset(preset), Scenario.preset(preset, **settings)
+    changes = [
+        f"`{name}` = {_typed(getattr(after, name))} in place of {_typed(getattr(before, name))}"
+        for name in settings
+        if getattr(after, name) != getattr(before, name)
+    ]
+    return f"`{preset}` with {', '.join(changes)}" if changes else f"`{preset}`"
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_typed, value))})"
+    return f"{value:g}" if isinstance(value, float) else str(value)
