@@ -21,10 +21,18 @@ def too_few(n_drops: int, *, parameter: str = "n_drops", enough: int = ENOUGH_DR
     return f" {counted(n_drops, 'drop')} {verb} too few to rely on: raise `{parameter}`."
 
 
-def feasible_drops(counts: Mapping[str, int], n_drops: int) -> str:
-    """How many of the drops are feasible in each named case, and where that is too few."""
+def feasible_drops(counts: Mapping[str, int], n_drops: int, *, all_count: bool = False) -> str:
+    """How many of the drops are feasible in each named case, and where that is too few.
+
+    With ``all_count``, an infeasible drop scores zero and is not left out.
+    """
+    if min(counts.values()) == n_drops:
+        text = f"All {n_drops:,} drops are" if n_drops > 1 else "The one drop is"
+        return f"{text} feasible.{too_few(n_drops)}"
     each = ", ".join(f"{count} {case}" for case, count in counts.items())
-    text = f"Feasible, of {counted(n_drops, 'drop')}: {each}."
+    text = f"Feasible drops, out of {n_drops:,}: {each}."
+    if all_count:
+        return f"{text} The others score zero.{too_few(n_drops)}"
     if thin := [case for case, count in counts.items() if 0 < count < ENOUGH_DROPS]:
         where = "" if len(thin) == len(counts) else f" {' and '.join(thin)}"
         text += f" That is too few to rely on{where}: raise `n_drops`."

@@ -118,6 +118,13 @@ def ends(values: Sequence[Any]) -> tuple[Any, Any]:
     return values[0], values[-1]
 
 
+def feasible_counts(table: pd.DataFrame, column: str, label: str) -> dict[str, int]:
+    """The drops not proven infeasible at each value of a column, keyed by ``label`` of it."""
+    rows = table[table["scheme"] == "exact"]
+    counts = (~rows["drop_infeasible"]).groupby(rows[column]).sum()
+    return {label.format(value): int(count) for value, count in counts.items()}
+
+
 def mean(table: pd.DataFrame, metric: str) -> Estimate:
     return Estimate(*summarize(table, metrics=metric, by=[]).iloc[0][["mean", "low", "high"]])
 

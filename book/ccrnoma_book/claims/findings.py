@@ -1,6 +1,7 @@
 """The findings in brief, from the scorecard's cheapest studies."""
 
 from ccrnoma.scenario import Scenario
+from ccrnoma_book import words
 from ccrnoma_book.claims import paper, printed_c7
 from ccrnoma_book.claims.evidence import USER_COUNTS, Evidence, change, ends, quoted_gains
 from ccrnoma_book.claims.rule import HOLDS, UNDECIDED, deciding
@@ -64,7 +65,10 @@ def summary(table_1: Evidence, weak_direct: Evidence) -> str:
         "constraint, as printed, lets several pairs share a subcarrier, which the paper's text "
         f"rules out. With that and weak direct links, we find {as_printed} per user.",
     ]
-    return "\n".join(f"- {line}" for line in lines)
+    caution = words.too_few(table_1.n_drops) or words.too_few(
+        table_1.n_slow_drops, parameter="n_slow_drops"
+    )
+    return "\n".join(f"- {line}" for line in lines) + (caution and f"\n\n{caution.strip()}")
 
 
 def _percent(share: float) -> str:

@@ -14,6 +14,8 @@ from ccrnoma_book.claims.rule import Check, Estimate
 from ccrnoma_book.claims.scorecard import CLAIMS
 
 Scores = dict[str, dict[str, list[Check]]]
+Gains = Mapping[tuple[str, str], Estimate]
+_LOG_RATIOS = (-0.1, 1)  # the ends of the gains' axis
 _MARKS = {
     rule.HOLDS: ("✓", theme.GREEN),
     rule.FAILS: ("✗", theme.RED),
@@ -88,9 +90,19 @@ def _range(check: Check) -> str:
     return (f"≤ {most}" if check.least == -math.inf else text).replace("-", "−")
 
 
-def gains_panel(
-    found: Mapping[str, Mapping[tuple[str, str], Estimate]], within: float = rule.ROUGHLY
-) -> dict[str, Any]:
+def gains_view(found: Mapping[str, Gains], within: float = rule.ROUGHLY) -> list[Any]:
+    """The panel of gains, after a line on each gain that it cannot show."""
+    low, high = (10**end - 1 for end in _LOG_RATIOS)
+    missing = [
+        f"Not drawn: {name}'s {paper.gain_name(*key)}, {gain.text()}."
+        for name, gains in found.items()
+        for key, gain in gains.items()
+        if not low <= gain.value <= high
+    ]
+    return [*missing, _gains_panel(found, within)]
+
+
+def _gains_panel(found: Mapping[str, Gains], within: float) -> dict[str, Any]:
     """Up to three sets of the four gains, as ratios, on the ranges that the paper's allow."""
     at, quoted = np.arange(len(paper.GAINS)), np.array(list(paper.GAINS.values()))
     traces: list[dict[str, Any]] = [
@@ -125,7 +137,7 @@ def gains_panel(
         y="Optimum ÷ baseline",
         height=400,
         xaxis={"tickvals": at, "ticktext": names, "tickangle": 0, "tickfont": {"size": 11}},
-        yaxis={"type": "log", "range": [-0.1, 1], "tickvals": [1, 1.5, 2, 3, 5, 10]},
+        yaxis={"type": "log", "range": _LOG_RATIOS, "tickvals": [1, 1.5, 2, 3, 5, 10]},
     )
 
 
