@@ -1,6 +1,7 @@
 """The manual's commands run as printed, and its reference leaves out nothing public."""
 
 import os
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -11,15 +12,8 @@ import pandas as pd
 import pytest
 
 import ccrnoma
-from ccrnoma import cli, monotonic, study
-
-ROOT = Path(__file__).parent.parent
-
-
-def blocks(page, language):
-    text = (ROOT / "book" / page).read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, flags=re.M | re.S)
-
+from ccrnoma import cli, monotonic, study, widgets
+from tests.manual import BOOK_NAMES, PUBLIC_NAMES, ROOT, blocks, read_page
 
 RECIPES = [["bash", "-ec", block] for block in blocks("papermill.md", "bash")]
 RECIPES += [[sys.executable, "-c", block] for block in blocks("papermill.md", "python")]
@@ -52,7 +46,23 @@ def test_the_examples_of_files_and_the_command_line(tmp_path, monkeypatch):
 
 
 def test_the_reference_has_every_public_name():
-    listed = "".join(blocks("api.md", r"\{eval-rst\}"))
-    for module in (ccrnoma, study, monotonic):
+    for module in (ccrnoma, study, monotonic, widgets):
         for name in module.__all__:
-            assert re.search(rf":: (ccrnoma|{module.__name__})\.{name}\b", listed), name
+            assert {f"ccrnoma.{name}", f"{module.__name__}.{name}"} & PUBLIC_NAMES, name
+
+
+@pytest.mark.parametrize("name", sorted(PUBLIC_NAMES | BOOK_NAMES))
+def test_a_name_in_the_reference_exists(name):
+    found = pkgutil.resolve_name(name)
+    assert name in BOOK_NAMES or isinstance(found, str) or found.__doc__
+
+
+def test_the_table_at_the_top_of_the_reference_names_all_that_follows():
+    """JupyterLab's preview shows the table, but does not expand the directives."""
+    named = set()
+    for cell in re.findall(r"^\| \[.*?\| (.*) \|$", read_page("api.md"), flags=re.M):
+        for group in cell.split(";"):
+            names = re.findall(r"`([\w.]+)`", group)
+            module = names.pop(0) if ":" in group else "ccrnoma"
+            named |= {f"{module}.{name}" for name in names}
+    assert named == PUBLIC_NAMES
