@@ -110,6 +110,11 @@ def test_the_check_of_names_notices_an_internal_one(source, name):
     assert f"ccrnoma.{name}" in internal_names([nbformat.v4.new_code_cell(source)])
 
 
+def test_a_copy_of_the_released_your_own_uses_only_public_names():
+    released = nbformat.read(ROOT / "tests/stored/release-0.1.0/your_own.ipynb", 4)
+    assert internal_names(released.cells) == set()
+
+
 def test_the_book_helpers_in_visible_cells_are_listed(cells):
     visible = [cell for cell in cells if not tags(cell) & HIDDEN]
     assert unlisted(used(visible, imports(cells)), "ccrnoma_book", BOOK_NAMES) == set()
