@@ -24,7 +24,7 @@ def say(text: str) -> None:
 
 def run(tool: str, *arguments: str, **variables: str) -> None:
     environment = {**os.environ, "PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}", **variables}
-    command = [str(TOOLS / tool), *arguments]
+    command = [shutil.which(tool, path=environment["PATH"]) or tool, *arguments]
     if status := subprocess.run(command, cwd=ROOT, env=environment, check=False).returncode:
         sys.exit(f"Failed with status {status}: {tool} {' '.join(arguments)}")
 
@@ -62,20 +62,35 @@ def install_chromium() -> None:
     if os.environ.get("CCRNOMA_CHROMIUM") or any(map(shutil.which, names)):
         return
     say("Installing Chromium for the browser tests")
-    release = Path("/etc/os-release")
-    if release.exists() and "ID=debian" in release.read_text().split() and os.geteuid() == 0:
-        subprocess.run(["apt-get", "update", "-qq"], check=True)
-        subprocess.run(["apt-get", "install", "-y", "-qq", "chromium"], check=True)
-    else:
+    if not install_from_debian("chromium"):
         run("playwright", "install", "chromium")
+
+
+def install_from_debian(package: str) -> bool:
+    release = Path("/etc/os-release")
+    if not (release.exists() and "ID=debian" in release.read_text().split() and os.geteuid() == 0):
+        return False
+    subprocess.run(["apt-get", "update", "-qq"], check=True)
+    subprocess.run(["apt-get", "install", "-y", "-qq", package], check=True)
+    return True
+
+
+def lint() -> None:
+    say("Checking style, types and the direction of imports")
+    run("ruff", "check", ".")
+    run("ruff", "format", "--check", ".")
+    run("mypy")
+    run("lint-imports", "--no-cache")
+    if not shutil.which("npm") and not install_from_debian("npm"):
+        sys.exit("ESLint checks the JavaScript, and needs npm: install Node.js.")
+    run("npm", "ci", "--silent", "--no-audit", "--prefix", "tests/js")
+    eslint = ("tests/js/node_modules/eslint/bin/eslint.js", "-c", "tests/js/eslint.config.mjs")
+    run("node", *eslint, "ccrnoma", "book/_static")
 
 
 def test() -> None:
     install_chromium()
-    say("Checking style and types")
-    run("ruff", "check", ".")
-    run("ruff", "format", "--check", ".")
-    run("mypy")
+    lint()
     build_book()
     say("Running the tests, the built site in a browser, and every notebook with few drops")
     parallel = ("--numprocesses", "2", "--dist", "loadfile")
@@ -90,6 +105,7 @@ if __name__ == "__main__":
         "setup": lambda: None,
         "book": build_book,
         "lab": open_lab,
+        "lint": lint,
         "test": test,
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,9 +1,7 @@
-import ast
 import dataclasses
 import math
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,20 +92,6 @@ def test_no_solution_leaves_without_passing():
     for bound, status in ((None, "feasible"), (12.2, "feasible"), (12, "optimal")):
         outcome = Outcome(allocation=GOOD, upper_bound=bound)
         assert certify(PROBLEM, outcome, method="", gap=0.1).status == status
-
-
-def test_solvers_and_audit_share_no_code():
-    def imports(path):
-        nodes = [n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.ImportFrom)]
-        return {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
-
-    package = Path(ccrnoma.__file__).parent
-    for path in (package / "solvers").rglob("*.py"):
-        for name in imports(path):
-            assert not name.startswith(("ccrnoma.rates", "ccrnoma.audit", "ccrnoma.solving")), path
-            assert "exact" in path.parts or not name.startswith("ccrnoma.solvers.exact"), path
-    for name in imports(package / "auditing.py") | imports(package / "rates.py"):
-        assert "solv" not in name
 
 
 def test_import_is_light():
