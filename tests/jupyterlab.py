@@ -51,13 +51,13 @@ def jupyterlab(folder):
 
 def edit_notebook(folder, name, *, parameters="", last_cell=""):
     """Add lines to the parameters cell of the server's copy, and a cell at its end."""
-    path = folder / f"notebooks/{name}.ipynb"
-    notebook = nbformat.read(path, as_version=4)
+    path = f"notebooks/{name}.ipynb"
+    notebook = nbformat.read(ROOT / path, as_version=4)
     for cell in notebook.cells:
         if "parameters" in cell.metadata.get("tags", []):
             cell.source += f"\n{parameters}"
     notebook.cells.append(nbformat.v4.new_code_cell(last_cell))
-    nbformat.write(notebook, path)
+    nbformat.write(notebook, folder / path)
 
 
 def command(page, name, **arguments):

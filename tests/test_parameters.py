@@ -11,6 +11,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 from ccrnoma import Scenario, parameters
+from ccrnoma.scenario import SETTINGS
 
 DEFAULTS = 'preset = "table-1"\nn_drops = 200\ndistances = [0.1, 0.9]\nshow = True\n'
 KINDS = {
@@ -99,8 +100,11 @@ def test_a_wrong_value_is_refused_by_name(name, typed):
 
 
 def test_every_setting_survives_being_typed():
-    for name, value in vars(Scenario()).items():
-        assert parameters.setting(name, str(value).lower()) == value
+    for name, declared in SETTINGS.items():
+        for value in (declared.default, *declared.choices, *declared.steps):
+            typed = parameters.setting(name, str(value).lower())
+            assert getattr(Scenario(**{name: typed}), name) == value
+    assert parameters.setting("relay_alone", "yes") is True
 
 
 def test_settings_can_be_refused():

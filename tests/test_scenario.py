@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from ccrnoma import Scenario
+from ccrnoma.scenario import SETTINGS
 from tests.reference_cases import LINKS
 
 
@@ -150,3 +151,16 @@ def test_an_unknown_name_gets_a_suggestion():
         Scenario.preset("table1")
     with pytest.raises(ValueError, match="seed"):
         Scenario().draw(seed=-1)
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_setting_acts_where_it_is_declared_to(name):
+    declared = SETTINGS[name]
+    if isinstance(declared.default, bool | str):
+        other = next(v for v in declared.choices or (True, False) if v != declared.default)
+    else:
+        other = min(2 * declared.default + 1, declared.high)
+    before, after = Scenario().draw(), Scenario(**{name: other}).draw()
+    assert before != after
+    assert (before.channels == after.channels) == (declared.acts_on != "channels")
+    assert f"    {name}: {declared.label}" in Scenario.__doc__

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -27,6 +28,19 @@ def papermill(folder, name, arguments):
     )
 
 
+def text_shown(folder):
+    """All that the executed notebook says in words, the titles of its figures included."""
+    cells = json.loads((folder / "out.ipynb").read_text("utf-8"))["cells"]
+    texts = []
+    for output in (output for cell in cells for output in cell.get("outputs", [])):
+        data = output.get("data", {})
+        layout = data.get("application/vnd.plotly.v1+json", {}).get("layout", {})
+        texts += [layout.get("title", {}).get("text", ""), *map(str, layout.get("annotations", []))]
+        texts.append("".join(data.get("text/markdown") or data.get("text/html") or ""))
+        texts.append("".join(output.get("text", "")) if output.get("name") == "stdout" else "")
+    return " ".join(" ".join(texts).split())
+
+
 def test_fig3_takes_its_parameters_and_writes_its_files(tmp_path):
     run = papermill(
         tmp_path,
@@ -46,6 +60,7 @@ def test_fig3_takes_its_parameters_and_writes_its_files(tmp_path):
     assert table["objective"][0] == pytest.approx(ccrnoma.solve(problem).objective)
     meta = json.loads((folder / "fig3_distance.meta.json").read_text())
     assert meta["study"]["schemes"]["random-pairing"]["pairing"] == "all"
+    assert str(folder) in text_shown(tmp_path)
 
 
 def test_fig4_runs_both_presets_and_both_floors(tmp_path):
@@ -79,6 +94,28 @@ def test_sparse_and_infeasible_runs_finish_and_write_nothing_unasked(tmp_path, n
     run = papermill(tmp_path, name, f"-p preset table-1 -p n_subcarriers 4 {arguments}")
     assert run.returncode == 0, run.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
+    assert not re.search(r"\bnan\b|no clear change:", text_shown(tmp_path))
+
+
+def test_a_loss_that_replaces_the_presets_is_described_and_runs_once(tmp_path):
+    few = "-p n_drops 2 -p distances 0.2,0.8 -p schemes exact -p output_dir ."
+    run = papermill(tmp_path, "fig3_distance", f"-p direct_loss_db 20 {few}")
+    assert run.returncode == 0, run.stderr
+    table, text = pd.read_csv(tmp_path / "fig3_distance.csv"), text_shown(tmp_path)
+    problem = ccrnoma.Scenario(direct_loss_db=20, normalized_distance=0.2).draw()
+    assert len(table) == 4
+    assert table["objective"][0] == pytest.approx(ccrnoma.solve(problem).objective)
+    assert "direct links are 20 dB weaker than in Table I" in text and "30 dB" not in text
+    assert "is the same experiment as" in text
+
+
+def test_a_floor_that_no_drop_meets_is_put_in_words(tmp_path):
+    few = "-p n_drops 3 -p distances 0.2,0.8 -p schemes exact,no-sic -p preset table-1"
+    run = papermill(tmp_path, "fig3_distance", f"-p min_rate 500 {few}")
+    assert run.returncode == 0, run.stderr
+    text = text_shown(tmp_path)
+    for words in ("0 of 6 drops are feasible", "Nothing to draw", "No drop has an allocation"):
+        assert words in text
 
 
 @pytest.mark.parametrize(

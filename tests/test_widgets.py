@@ -8,8 +8,9 @@ import pytest
 
 import ccrnoma
 from ccrnoma.figures import output, theme
-from ccrnoma.widgets import Slider, explore, labs, live_drop, live_sweep
+from ccrnoma.widgets import Slider, explore, inputs, labs, live_drop, live_sweep
 from ccrnoma.widgets.live import LiveFigure
+from ccrnoma.widgets.settings import setting_slider
 from tests.test_figures import stored_views
 
 SLIDERS = [Slider("a", "A", [1, 2, 3], value=2.2), Slider("b", "<B>", ["x", "y"])]
@@ -26,6 +27,10 @@ def published(monkeypatch):
 
 def draw(a, b):
     return [f"{a}{b}", theme.panel([{"y": [a]}])]
+
+
+def live(draw):
+    return LiveFigure(draw, {slider.name: inputs.for_slider(slider) for slider in SLIDERS}, **TEXTS)
 
 
 def shown(figure):
@@ -71,7 +76,7 @@ def test_bad_input_names_the_field(published, call, field):
 
 
 def test_a_live_figure_follows_its_inputs_and_shows_errors():
-    figure = LiveFigure(lambda a, b: draw(6 // (3 - a), b), SLIDERS, **TEXTS)
+    figure = live(lambda a, b: draw(6 // (3 - a), b))
     figure.inputs["b"].index = 1
     assert shown(figure)["note"] == "6y"
     figure.inputs["a"].index = 2
@@ -87,7 +92,7 @@ def test_a_move_abandons_a_run_in_progress():
             yield step / 3, f"{a}: {step}"
 
     async def move_early():
-        figure = LiveFigure(steps, SLIDERS, **TEXTS)
+        figure = live(steps)
         figure.inputs["a"].index = 2
         while figure.progress.value < 1:
             await asyncio.sleep(0.01)
@@ -100,30 +105,29 @@ def test_a_move_abandons_a_run_in_progress():
     assert shown(figure)["note"] == "3: 3"
 
 
-def test_every_end_of_every_slider_draws():
+def test_every_end_of_every_slider_changes_the_drop():
     scenario = ccrnoma.Scenario.preset("weak-direct")
-    for slider in labs.scenario_sliders(scenario):
+    start = output.plain_view(labs.drop_view(scenario, seed=0, max_nodes=5))
+    for slider in labs.drop_sliders(scenario):
         assert slider.values[slider.start] == getattr(scenario, slider.name)
         for value in (slider.values[0], slider.values[-1]):
             view = labs.drop_view(scenario, seed=0, max_nodes=5, **{slider.name: value})
             assert len(output.plain_view(view)["panels"]) == 3
+            assert output.plain_view(view) != start
 
 
 def test_settings_given_per_user_get_no_slider():
-    names = {s.name for s in labs.scenario_sliders(ccrnoma.Scenario(pu_weight=(1, 2, 3)))}
+    names = {s.name for s in labs.drop_sliders(ccrnoma.Scenario(pu_weight=(1, 2, 3)))}
     assert "n_sus" in names and not names & {"pu_weight", "n_pus"}
 
 
-def test_a_sweep_shows_the_mean_of_the_drops_so_far():
-    scenario = ccrnoma.Scenario.preset("weak-direct", n_subcarriers=6)
-    steps = list(labs.sweep_views(scenario, n_drops=2))
-    assert [share for share, _ in steps] == [0.5, 1]
-    near = scenario.replace(normalized_distance=labs.SWEEP_DISTANCES[0])
-    rates = [ccrnoma.solve(near.draw(seed=seed)).pu_rates.mean() for seed in (0, 10**9)]
-    means = [view[1]["data"][0]["y"].iloc[0] for _, view in steps]
-    assert means == pytest.approx([rates[0], sum(rates) / 2], rel=1e-3)
+@pytest.mark.parametrize(("watts", "text"), [(10, "40 dBm"), (0.001, "0 dBm"), (2, "33.01 dBm")])
+def test_a_power_reads_in_dbm(watts, text):
+    slider = setting_slider("primary_budget_w", watts)
+    assert (slider.values[slider.start], slider.texts[slider.start]) == (watts, text)
+    assert {"0 W", "2 dBm", "50 dBm"} < set(slider.texts)
 
 
-def test_an_infeasible_sweep_says_so_in_the_figure():
-    _, view = next(labs.sweep_views(ccrnoma.Scenario(), n_drops=1, min_rate=1e4))
-    assert "Infeasible" in view[1]["layout"]["annotations"][0]["text"]
+def test_a_label_has_real_subscripts_and_no_other_markup():
+    widget = inputs.for_slider(Slider("a", "λ_{P} <b>", [1, 2]))
+    assert widget.description == 'λ<span class="ccr-sub">P</span> &lt;b&gt;'

@@ -110,8 +110,8 @@ class Study:
 
         labels = pd.DataFrame([point.labels for point in self.grid])
         drop = np.arange(self.n_drops)[:, None]
-        can_prove = cells & [scheme.proves_drops_infeasible for scheme in self.schemes]
-        proofs = can_prove & (self.columns["status"] == "infeasible")
+        proofs = cells & [scheme.proves_drops_infeasible for scheme in self.schemes]
+        proofs[proofs.nonzero()] = self.columns["status"][proofs] == "infeasible"
         columns = {name: spread(labels[name].to_numpy()[:, None, None]) for name in labels} | {
             "drop": spread(drop),
             "seed": spread(self.seed * SEEDS_PER_STUDY + drop),

@@ -28,7 +28,16 @@ if TYPE_CHECKING:
     from ccrnoma.widgets.live import LiveFigure
 
 _ROUND_S = 0.6  # the work between two redraws
-_TAKEN = {*NUMBER_COLUMNS, *TEXT_COLUMNS, *SETTINGS, "scenario", "drop", "seed", "scheme", "metric"}
+_TAKEN = {
+    *NUMBER_COLUMNS,
+    *TEXT_COLUMNS,
+    *SETTINGS,
+    "scenario",
+    "drop",
+    "seed",
+    "scheme",
+    "drop_infeasible",
+}
 
 
 class LiveStudy:
@@ -104,7 +113,7 @@ class LiveStudy:
         self._store = None if store is None else writable_folder("store", store)
         self._workers = 1 if n_jobs is None else chunks.worker_count(n_jobs)
         self._figure: LiveFigure | None = None
-        self._stopping = False
+        self._stopping, self._table = False, pd.DataFrame()
         if has_reader():
             from ccrnoma.widgets.study_controls import StudyControls
 
@@ -162,8 +171,7 @@ class LiveStudy:
         return f"<LiveStudy of {', '.join(self._metrics)} against {self._choice.x}>"
 
     def _run(self, choice: Choice) -> Iterator[tuple[float, Any]]:
-        self._choice, self._stopping = choice, False
-        self.__dict__.pop("_table", None)
+        self._choice, self._stopping, self._table = choice, False, pd.DataFrame()
         return self._steps()
 
     def _steps(self) -> Iterator[tuple[float, Any]]:
@@ -214,7 +222,7 @@ class LiveStudy:
 
     def _save_anew(self, folder: str) -> list[Path]:
         """For the button: what is drawn now, and never over an earlier result."""
-        if not hasattr(self, "_table"):
+        if self._table.empty or (self._figure is not None and self._figure.error is not None):
             raise ValueError("there is no result for this setting")
         target, copy = writable_folder("folder", folder), 1
         first = target.resolve()
