@@ -134,6 +134,8 @@ def _panel(
             label += f" (paired, {_drops(sampled[curve.scheme])})"
             # A line would cut the corners of the other curves, and seem to beat them.
             line["mode"], line["marker"]["size"] = "markers", 10 + 4 * curve.variant
+            if "error_y" in line:
+                line["error_y"]["color"] = theme.translucent(line["marker"]["color"], 0.45)
         group = {"legendgroup": theme.escape(curve.scheme)}
         if not curve.variant:  # the legend names each scheme once, and then each variant once
             line["name"] = theme.escape(label)
@@ -169,7 +171,8 @@ def _arrows(
     if first[reference][x].dtype.kind not in "iuf":
         raise ValueError(f"arrows_at needs numbers on the axis, and {x} has none: pass None")
     at = first[reference].iloc[(first[reference][x] - near).abs().argmin()]
-    top = pd.concat(curve.rows["mean"][curve.rows[x] == at[x]] for curve in curves).max()
+    rows = pd.concat(curve.rows for curve in curves)
+    top = rows["mean"][(rows[x] - at[x]).abs() <= np.ptp(rows[x]) / 4].max()  # clear of the curves
     for side, scheme in zip((-1, 1), ARROW_SCHEMES, strict=True):
         if scheme not in first or scheme == reference or scheme in sampled:
             continue
@@ -181,7 +184,7 @@ def _arrows(
             yield {**place, "y": ends[0], "text": "", "arrowcolor": theme.INK, **arrow}
             chip = {"bgcolor": colour, "font": {"color": "black", "size": 12}, "showarrow": False}
             chip |= {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
-            yield place | {"y": top, "yshift": 20, "text": percent(row.gain), **chip}
+            yield place | {"y": top, "yshift": 16, "text": percent(row.gain), **chip}
 
 
 def _support(rows: pd.DataFrame, reference: str) -> str:

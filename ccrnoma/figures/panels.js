@@ -43,7 +43,8 @@ globalThis.ccrnomaPanels = function (root, alt) {
         for (const trace of data) trace.visible = !legend.hidden.has(trace.legendgroup);
       }
       // An HTML title wraps on a phone, where plotly's would be cut off.
-      title.innerHTML = (layout.title?.text ?? "").replace(/<(?!\/?(sub|sup|i|b|br)>)/g, "&lt;");
+      const heading = (layout.title?.text ?? "").replaceAll(" = ", "\u00a0=\u00a0");
+      title.innerHTML = heading.replace(/<(?!\/?(sub|sup|i|b|br)>)/g, "&lt;");
       delete layout.title;
       const top = layout.annotations?.some((a) => a.yref === "paper" && a.y >= 1) ? 28 : 10;
       layout.margin = { t: top, ...layout.margin };
