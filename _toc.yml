@@ -25,5 +25,6 @@ parts:
       - file: book/papermill
       - file: notebooks/benchmark
       - file: book/api
+      - file: book/contributing
       - file: book/notation
       - file: book/references
