@@ -1,6 +1,6 @@
 """Check an allocation against its problem from the powers alone. It knows nothing of solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 
 TOLERANCE = 1e-7  # relative to the floor or budget in question
+# The fields of a Problem that the audit accounts for. It refuses any other that is changed.
+_AUDITED = frozenset(
+    {"channels", "primary_budget_w", "secondary_budget_w", "min_rate"}
+    | {"pu_weight", "su_weight", "sic", "allowed_pairs", "relay_alone"}
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,7 +53,7 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
 
     Raises:
         ValueError: The allocation has another length than the problem, or names a user that
-            the problem lacks.
+            the problem lacks; or the problem has a setting that the audit cannot check.
     """
     _check_fit(problem, allocation)
     a, channels = allocation, problem.channels
@@ -117,6 +122,9 @@ def _check_fit(problem: Problem, allocation: Allocation) -> None:
         raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
     if not isinstance(allocation, Allocation):
         raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
+    for field in fields(problem):
+        if field.name not in _AUDITED and np.any(getattr(problem, field.name) != field.default):
+            raise ValueError(f"the audit cannot check {field.name} unless it is {field.default!r}")
     channels = problem.channels
     if len(allocation.pu) != channels.n_subcarriers:
         raise ValueError(

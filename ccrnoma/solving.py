@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from ccrnoma import _checks, baselines
 from ccrnoma.problem import Problem
-from ccrnoma.solution import Outcome, Solution, certify
+from ccrnoma.solution import Solution, certify
 
 DEFAULT_GAPS = {"exact": 1e-6, "polyblock": 1e-2, "sca": 1e-6}
 BASELINES: dict[str, Callable[..., Problem]] = {
@@ -46,7 +47,8 @@ def solve(
             with SIC.
 
     Raises:
-        ValueError: An unknown method or option, or a bad value.
+        ValueError: An unknown method or option, a bad value, or a setting of the problem that
+            the method does not support.
     """
     if not isinstance(problem, Problem):
         raise ValueError(
@@ -59,21 +61,23 @@ def solve(
     limit_s = math.inf if time_limit_s is None else _checks.number("time_limit_s", time_limit_s)
     if change := BASELINES.get(method):
         problem = change(problem, **{n: options.pop(n) for n in _keywords(change) if n in options})
-    outcome = _runner(algorithm)(problem, gap=gap, time_limit_s=limit_s, **options)
+    solver = _solver(algorithm)
+    solver.SUPPORT.check(problem, method)
+    outcome = solver.run(problem, gap=gap, time_limit_s=limit_s, **options)
     return certify(problem, outcome, method=method, gap=gap)
 
 
 def option_names(method: str) -> tuple[str, ...]:
     """The keywords that ``solve`` takes with this method."""
     if _checks.choice("method", method, METHODS) in BASELINES:
-        return _keywords(_runner("exact")) + _keywords(BASELINES[method])
-    return _keywords(_runner(method))
+        return _keywords(_solver("exact").run) + _keywords(BASELINES[method])
+    return _keywords(_solver(method).run)
 
 
 @cache
-def _runner(algorithm: str) -> Callable[..., Outcome]:
+def _solver(algorithm: str) -> ModuleType:
     # Imported on first use: numba and cvxpy each take a while to load.
-    return import_module(f"ccrnoma.solvers.{algorithm}").run
+    return import_module(f"ccrnoma.solvers.{algorithm}")
 
 
 @cache

@@ -1,6 +1,5 @@
 """A solution with its problem, as one JSON document."""
 
-import dataclasses
 import json
 import math
 from typing import Any
@@ -15,10 +14,28 @@ from ccrnoma.files import storage
 from ccrnoma.files.storage import PathLike
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution, relative_gap
+from ccrnoma.solvers.support import changed_fields
 
 FORMAT = "ccrnoma-solution"
 FORMAT_VERSION = 1
 SUFFIXES = (".json",)
+
+# What version 1 holds. These never change: a field that is added later loads at its default.
+VERSION_1_SETTINGS = (
+    "primary_budget_w",
+    "secondary_budget_w",
+    "min_rate",
+    "pu_weight",
+    "su_weight",
+    "sic",
+    "allowed_pairs",
+    "relay_alone",
+)
+_VERSION_1 = {
+    Channels: ("direct", "feeder", "relay_pu", "relay_su"),
+    Problem: ("channels", *VERSION_1_SETTINGS),
+    Allocation: ("pu", "su", "relayed", "primary_power_w", "relay_pu_power_w", "relay_su_power_w"),
+}
 
 _NOT_FINITE = ("inf", "-inf", "nan")
 _FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu_rates", "su_rates")
@@ -78,8 +95,8 @@ def load_solution(path: PathLike) -> Solution:
 def _solution(document: dict[str, Any]) -> Solution:
     stored = document["problem"]
     # No default may stand in for a setting that the file has lost.
-    settings = {field.name: stored[field.name] for field in dataclasses.fields(Problem)}
-    problem = Problem(Channels(**settings.pop("channels")), **settings)
+    settings = {name: stored[name] for name in VERSION_1_SETTINGS}
+    problem = Problem(Channels(**stored["channels"]), **settings)
     bound = _restored(document["upper_bound"])
     if bound not in (None, math.inf):
         bound = _checks.number("upper_bound", bound, -math.inf)
@@ -111,8 +128,11 @@ def _solution(document: dict[str, Any]) -> Solution:
 
 
 def _plain(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    for record, names in _VERSION_1.items():
+        if isinstance(value, record):
+            if lost := changed_fields(value, but=names):
+                raise ValueError(f"format version {FORMAT_VERSION} cannot hold {', '.join(lost)}")
+            value = {name: getattr(value, name) for name in names}
     if isinstance(value, np.ndarray | np.generic):
         if np.isfinite(value).all():
             return value.tolist()

@@ -1,1 +1,4 @@
-"""The algorithms. Each has ``run(problem, *, gap, time_limit_s, ...) -> Outcome``."""
+"""The algorithms, and the three modules that they share: ``modes``, ``physics`` and ``support``.
+
+A method has ``SUPPORT`` and ``run(problem, *, gap, time_limit_s, ...) -> Outcome``.
+"""

@@ -6,9 +6,12 @@ import numpy as np
 
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
+from ccrnoma.solvers.sca import NEEDS_SIC
 from ccrnoma.solvers.sca.modes import list_modes
 from ccrnoma.solvers.sca.repair import repair
+from ccrnoma.solvers.support import BASIC, Support
 
+SUPPORT = Support(BASIC, refusals={"sic": NEEDS_SIC})
 MAX_MODES = 2**21  # keeps memory under about 1 GB
 
 
@@ -23,6 +26,7 @@ def greedy(problem: Problem) -> Allocation | None:
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
+    SUPPORT.check(problem, "greedy")
     modes = list_modes(problem, drop_dominated=True, max_modes=MAX_MODES)
     if not np.isfinite(modes.fewest_subcarriers()).all():
         return None

@@ -17,7 +17,9 @@ from ccrnoma._checks import Bools, Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
+from ccrnoma.solvers.support import BASIC, Support
 
+SUPPORT = Support(BASIC | {"sic"})
 MAX_COORDINATES = 512
 DIRECT, RELAYED, SECONDARY = range(3)
 

@@ -17,7 +17,9 @@ from ccrnoma.solvers.exact.dual import ANY, in_group
 from ccrnoma.solvers.exact.nodes import twins_of
 from ccrnoma.solvers.exact.options import DIRECT, Table, list_options, weight_unit
 from ccrnoma.solvers.exact.search import Search, too_short
+from ccrnoma.solvers.support import BASIC, Support
 
+SUPPORT = Support(BASIC | {"sic"})
 SMALLEST_GAP = 1e-10  # below this, rounding errors decide
 NODES_TO_EXPLAIN = 10  # per attempt to leave a floor out of a conflict
 

@@ -4,6 +4,13 @@ from ccrnoma import _checks
 from ccrnoma.problem import MAX_SETTING, Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
+from ccrnoma.solvers.support import BASIC, Support
+
+NEEDS_SIC = (
+    "SCA and the greedy choice need sic=True: without SIC the power allocation is not convex. "
+    "Use method='exact' for a problem with sic=False"
+)
+SUPPORT = Support(BASIC, refusals={"sic": NEEDS_SIC})
 
 
 def run(

@@ -174,11 +174,6 @@ def list_modes(problem: Problem, *, drop_dominated: bool, max_modes: int) -> Mod
 
     An SU is dominated in a pair if another admissible one has at least its gain and its weight.
     """
-    if not problem.sic:
-        raise ValueError(
-            "SCA and the greedy choice need sic=True: without SIC the power allocation is not "
-            "convex. Use method='exact' for a problem with sic=False"
-        )
     channels = problem.channels
     _check_size(channels.direct.size * channels.n_sus, MAX_PAIRS, "pairs")
     pairs = problem.admissible_pairs()
