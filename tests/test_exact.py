@@ -12,7 +12,7 @@ from benchmarks import stress
 from benchmarks.random_problems import REGIMES, random_problem
 from benchmarks.references import scip
 from ccrnoma import Channels, Problem, Scenario, baselines, solve
-from ccrnoma.solvers.exact import options, response, search
+from ccrnoma.solvers.exact import response, search, table
 from tests import reference_cases
 from tests.reference_cases import LINKS
 
@@ -291,16 +291,21 @@ def test_the_no_sic_slope_is_concave():
 
 
 def test_no_sic_responses_match_a_grid_search():
-    rng, out = np.random.default_rng(0), np.zeros(2, dtype=response.RESPONSE)
+    rng = np.random.default_rng(0)
     n_mixed = 0
     for _ in range(150):
         a, m = rng.uniform([0.3, 0.05], [1, 0.6])
         h, g, c, price = 10 ** rng.uniform([-4, -4, -2, -3], [0, 0, -1, 0])
-        option = np.zeros(1, dtype=options.OPTION)
-        for name, value in {"pu_weight": a, "su_weight": m, "h": h, "g": g, "high": 1e3}.items():
-            option[name] = value
-        count = response.respond_interfered(option[0], c, price, 0.0, out[0], out[1])
-        best = out[out["value"][:count].argmax()]
+        modes = np.zeros(1, dtype=table.MODE).view(np.recarray)
+        modes.pu_weight, modes.su_weight, modes.f, modes.h, modes.g = a, m, 1, h, g
+        modes.interfered, modes.high = True, 1e3
+        records = np.zeros(2, dtype=response.RESPONSE).view(np.recarray)
+        out = response.Responses(records, np.zeros(2), ends=None, best=None)
+        place = out.earnings[: response.respond(modes[0], [c, price, 0.0], out, 0)].argmax()
+        best = {
+            "value": out.earnings[place],
+            **{n: records[place][n] for n in ("sinr", "su_power")},
+        }
 
         def worth(s, su_power, a=a, m=m, h=h, g=g, c=c, price=price):
             pu_power = s * (su_power + h)

@@ -12,11 +12,15 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
+from ccrnoma.solvers.exact.bound import BELOW_ANY_OBJECTIVE
+from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import announcing_compilation
-from ccrnoma.solvers.exact.dual import ANY, in_group
-from ccrnoma.solvers.exact.nodes import twins_of
-from ccrnoma.solvers.exact.options import DIRECT, Table, list_options, weight_unit
-from ccrnoma.solvers.exact.search import Search, too_short
+from ccrnoma.solvers.exact.nodes import Node, drop_modes, twins_of
+from ccrnoma.solvers.exact.pacing import too_short
+from ccrnoma.solvers.exact.primal import P_PU, P_SU, Q
+from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, in_group
+from ccrnoma.solvers.exact.search import Search
+from ccrnoma.solvers.exact.table import DIRECT, Table, mode_table, weight_unit
 from ccrnoma.solvers.support import BASIC, Support
 
 SUPPORT = Support(BASIC | {"sic"})
@@ -32,14 +36,17 @@ def run(
         return Outcome(message="The time limit is too short for one pass over this problem.")
     _load()
     deadline_s = time.perf_counter() + time_limit_s
-    table, unit = list_options(problem), weight_unit(problem)
+    unit = weight_unit(problem)
+    table = mode_table(problem, unit)
     search_gap = max(gap, SMALLEST_GAP) if unit else math.inf
-    search = Search(table, problem.min_rate, search_gap, one=1 / (unit or 1))
-    limit = search.run(deadline_s, node_limit)
+    search = Search(
+        table, problem.min_rate, gap=search_gap, least_scale=1 / (unit or 1), deadline_s=deadline_s
+    )
+    limit = search.run(node_limit)
     search.record()
 
     def scaled(value: float) -> float | None:
-        return value * unit if 0 <= value < math.inf else None
+        return value * unit if BELOW_ANY_OBJECTIVE < value < math.inf else None
 
     history = [
         {**row, "objective": scaled(row["objective"]), "upper_bound": scaled(row["upper_bound"])}
@@ -50,22 +57,22 @@ def run(
         return Outcome(infeasible=True, history=history, message=message)
     nodes = f"{search.n_nodes} node{'s' * (search.n_nodes != 1)}"
     return Outcome(
-        allocation=_allocation(problem, search.modes, search.powers) if search.found else None,
+        allocation=_allocation(problem, search.best) if search.found else None,
         upper_bound=scaled(search.bound),
         history=history,
         message=f"Stopped at the {limit} limit after {nodes}." if limit else f"Searched {nodes}.",
     )
 
 
-def _allocation(problem: Problem, modes: Table, powers: Floats) -> Allocation:
-    active = powers.any(axis=0)
+def _allocation(problem: Problem, best: Best) -> Allocation:
+    modes, powers, active = best.modes, best.powers, best.powers.any(axis=0)
     return Allocation(
         pu=np.where(active, modes["pu"], -1),
         su=np.where(active, modes["su"], -1),
         relayed=active & (modes["kind"] != DIRECT),
-        primary_power_w=powers[0] * problem.primary_budget_w,
-        relay_pu_power_w=powers[1] * problem.secondary_budget_w,
-        relay_su_power_w=powers[2] * problem.secondary_budget_w,
+        primary_power_w=powers[Q] * problem.primary_budget_w,
+        relay_pu_power_w=powers[P_PU] * problem.secondary_budget_w,
+        relay_su_power_w=powers[P_SU] * problem.secondary_budget_w,
     )
 
 
@@ -77,8 +84,8 @@ def _explain(table: Table, floors: Floats, deadline_s: float) -> str:
             return False
         kept = np.zeros_like(floors)
         kept[pus] = floors[pus]
-        search = Search(table, kept, gap=math.inf, one=1.0)
-        search.run(deadline_s, NODES_TO_EXPLAIN)
+        search = Search(table, kept, gap=math.inf, least_scale=1.0, deadline_s=deadline_s)
+        search.run(NODES_TO_EXPLAIN)
         return search.infeasible
 
     pus = np.flatnonzero(floors).tolist()
@@ -100,7 +107,9 @@ def _load() -> None:
     gain = np.ones((1, 1))
     channels = Channels(direct=gain, feeder=gain[0], relay_pu=gain, relay_su=gain)
     with announcing_compilation():
-        table = list_options(Problem(channels))
-        Search(table, np.ones(1), gap=1e-6, one=1.0).run(math.inf, 1)
-        twins_of(table, np.arange(len(table)), 0)
+        table = mode_table(Problem(channels), unit=1.0)
+        Search(table, np.ones(1), gap=1e-6, least_scale=1.0, deadline_s=math.inf).run(1)
+        root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, np.ones(1), 1.0)
+        drop_modes(root, np.ones(len(table)), 0.0)
+        twins_of(table, root.live, 0)
         in_group(table[0], ANY, ANY, DIRECT)

@@ -1,81 +1,88 @@
 """One compiled call of work at a node: lower its bound, look for an allocation, pick a branch."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact import newton, primal
 from ccrnoma.solvers.exact.branching import NO_BRANCH, choose_branch
-from ccrnoma.solvers.exact.compiling import compiled
-from ccrnoma.solvers.exact.dual import Dual, make_dual
-from ccrnoma.solvers.exact.options import OPTION, Table
+from ccrnoma.solvers.exact.compiling import kernel, step
+from ccrnoma.solvers.exact.descent import Goal, descend
+from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
+from ccrnoma.solvers.exact.newton import make_newton
+from ccrnoma.solvers.exact.primal import round_shares, set_powers
+from ccrnoma.solvers.exact.table import MODE, Table
 
 
-@compiled
+class Part(NamedTuple):
+    """A node as the kernel sees it."""
+
+    table: Table
+    live: Ints
+    counts: Ints
+    floors: Floats
+    prices: Floats
+    temperature: float
+
+
+class Best(NamedTuple):
+    """The best allocation so far."""
+
+    modes: Table  # (N,)
+    powers: Floats  # (3, N), as in ``primal``
+    objective: Floats  # (1,)
+
+
+@kernel
 def advance(
-    table: Table,
-    live: Ints,
-    counts: Ints,
-    floors: Floats,
-    prices: Floats,
-    temperature: float,
-    to_beat: float,
-    cutoff: float,
-    sharpness: float,
-    tolerance: float,
-    pause_after: int,
-    stop_after: int,
-    last_call: bool,
-    best_modes: Table,
-    best_powers: Floats,
-    option_bounds: Floats,
-) -> tuple[float, float, bool, int, float, tuple[Any, ...]]:
-    """Returns what ``newton.minimise`` does, then the best objective and a branch.
+    part: Part, goal: Goal, last_call: bool, best: Best, mode_bounds: Floats
+) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """Move the node's prices towards the goal. Returns the fields of a Progress and of a Branch.
 
-    Moves ``prices``. Overwrites ``best_modes`` and ``best_powers`` if it beats ``to_beat``.
-    Unless the bound reaches the cutoff, fills ``option_bounds``.
+    Unless the bound reaches the cutoff, this also tries to improve ``best`` and fills in
+    ``mode_bounds``. It chooses a branch once the descent is finished, or pauses on its last call.
     """
-    options = table
-    if len(live) < len(table):
-        options = np.empty(len(live), dtype=OPTION)
-        for place in range(len(live)):
-            options[place] = table[live[place]]
-    dual = make_dual(options, floors, counts)
-    bound, temperature, finished, spent = newton.minimise(
-        dual, prices, temperature, cutoff, sharpness, tolerance, pause_after, stop_after
-    )
-    finished |= last_call and spent > pause_after
+    modes = part.table
+    if len(part.live) < len(part.table):
+        modes = np.empty(len(part.live), dtype=MODE)
+        for place in range(len(part.live)):
+            modes[place] = part.table[part.live[place]]
+    dual, newton = make_dual(modes, part.floors, part.counts), make_newton(len(part.prices))
+    bound, temperature, finished, spent = descend(dual, newton, part.prices, part.temperature, goal)
+    finished |= last_call and spent > goal.pause_after
     branch = NO_BRANCH
-    if bound > cutoff:
+    if bound > goal.cutoff:
         for secured in (0.0, 0.95):
-            modes = primal.round_shares(dual, secured)
-            start = prices[: 2 + len(floors)].copy()
-            objective, powers = primal.set_powers(modes, floors, start, temperature, to_beat)
+            chosen, to_beat = round_shares(dual, secured), best.objective[0]
+            objective, powers = set_powers(chosen, part.floors, part.prices, temperature, to_beat)
             if objective > to_beat:
-                to_beat = objective
-                for n in range(len(modes)):
-                    best_modes[n] = modes[n]
-                    for row in range(len(powers)):
-                        best_powers[row, n] = powers[row, n]
-            if objective > -math.inf or not finished:
+                _keep(best, chosen, powers, objective)
+            if objective > to_beat or not finished:
                 break
-        _bound_options(dual, option_bounds)
+        _bound_modes(dual, mode_bounds)
         if finished:
-            branch = choose_branch(dual, live, counts, prices, temperature)
-    return bound, temperature, finished, spent, to_beat, branch[:]
+            branch = choose_branch(dual, newton, part.prices, temperature, part.counts)
+    return (bound, temperature, finished, spent), branch[:]
 
 
-@compiled
-def _bound_options(dual: Dual, values: Floats) -> None:
-    """For each option, the bound if its subcarrier had to take it."""
-    options = dual.options
-    values.fill(-math.inf)
-    best = np.full(options[-1].subcarrier + 1, -math.inf)
-    for response in dual.responses[: dual.totals[0].n_responses]:
-        subcarrier = options[response.option].subcarrier
-        values[response.option] = max(values[response.option], response.value)
-        best[subcarrier] = max(best[subcarrier], response.value)
-    for i in range(len(options)):
-        values[i] = dual.totals[0].bound - (best[options[i].subcarrier] - values[i])
+@step
+def _keep(best: Best, modes: Table, powers: Floats, objective: float) -> None:
+    best.objective[0] = objective
+    for n in range(len(modes)):
+        best.modes[n] = modes[n]
+        for row in range(len(powers)):
+            best.powers[row, n] = powers[row, n]
+
+
+@step
+def _bound_modes(dual: Dual, bounds: Floats) -> None:
+    """For each mode, the bound if its subcarrier had to take it."""
+    for index in range(len(bounds)):
+        bounds[index] = -math.inf
+    for place in range(n_responses(dual)):
+        index = dual.responses.records[place].mode
+        bounds[index] = max(bounds[index], dual.responses.earnings[place])
+    for index in range(len(bounds)):
+        lost = dual.responses.best[dual.modes[index].subcarrier] - bounds[index]
+        bounds[index] = dual.totals[0].bound - lost

@@ -1,4 +1,9 @@
-"""Choose what to branch on: a count of subcarriers, or the use of a single one."""
+"""Choose what to branch on: a count of subcarriers, or the use of a single one.
+
+Forcing an amount to move by d lowers the bound by about d² / 2V, where V is the curvature of the
+smoothed D along a price on that amount once the other prices have adjusted. A tie between equal
+users or subcarriers has a large V, so symmetry attracts no branching.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,20 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import compiled
-from ccrnoma.solvers.exact.dual import ANY, KINDS, LIMIT, PU, SIGN, SU, Dual, in_group
-from ccrnoma.solvers.exact.newton import factorise, free_prices, whiten
-from ccrnoma.solvers.exact.options import DIRECT, RELAYED, TOKEN
+from ccrnoma.solvers.exact.compiling import allocating, step
+from ccrnoma.solvers.exact.dual import Dual, n_responses
+from ccrnoma.solvers.exact.newton import Newton, factorise, forward_substitute, free_rows
+from ccrnoma.solvers.exact.rows import ANY, KINDS, LIMIT, PU, SIGN, SU, in_group, list_use
+from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Table
 
 SURE = 1e-7  # a share this close to 0 or 1 is not worth branching on
-ALL_KINDS = DIRECT + RELAYED + TOKEN
 
 
 class Branch(NamedTuple):
     """The group (pu, su, kinds) is used ``amount`` times, which is not a whole number.
 
-    That is over all subcarriers, or on one. With ``option`` set, the group is that one option;
-    with ``sinr`` too, the part of it above that SINR.
+    That is over all subcarriers, or on one. With ``mode`` set, the group is that one mode; with
+    ``sinr`` too, the part of it above that SINR.
     """
 
     score: float
@@ -28,134 +33,162 @@ class Branch(NamedTuple):
     pu: int
     su: int
     kinds: int
-    option: int
+    mode: int
     sinr: float
 
 
 NO_BRANCH = Branch(0.0, 0.0, ANY, ANY, ANY, 0, ANY, 0.0)
 
 
-@compiled
+class Torn(NamedTuple):
+    """The T responses that hold only part of their subcarrier."""
+
+    responses: Table  # (T,)
+    starts: Ints  # where each subcarrier's responses start, and then T
+    shares: Floats  # (T,): as they will be once the prices have converged
+    pulls: Floats  # (T, free rows): how each share follows the prices, scaled by the Hessian
+    temperature: float
+
+
+@allocating
 def choose_branch(
-    dual: Dual, live: Ints, counts: Ints, prices: Floats, temperature: float
+    dual: Dual, newton: Newton, prices: Floats, temperature: float, counts: Ints
 ) -> Branch:
-    """The branch that promises to lower the bound most, or NO_BRANCH.
+    """The branch that promises to lower the bound most, or NO_BRANCH."""
+    n_free = free_rows(prices, dual.gradient, newton.free)
+    factorise(dual, prices, newton.free, n_free, newton.factor)
+    torn = _list_torn(dual, n_free, temperature)
+    _follow_prices(torn, dual, newton)
 
-    Forcing an amount to move by d lowers the bound by about d² / 2V, where V is the dual's
-    curvature along a price on that amount once the other prices have adjusted. A tie between
-    equal users or subcarriers has a large V, so symmetry attracts no branching.
-    """
-    options, floors, size = dual.options, dual.floors, len(prices)
-    responses = dual.responses[: dual.totals[0].n_responses]
-    free, factor = np.empty(size, dtype=np.int64), np.zeros((size, size))
-    n_free = free_prices(prices, dual.gradient, free)
-    factorise(dual, prices, free, n_free, factor)
-
-    # The unsure responses, grouped by subcarrier, and how each one's share follows the prices.
-    unsure, n_unsure, n_sus = np.empty(len(responses), dtype=np.int64), 0, 0
-    for r in range(len(responses)):
-        if SURE < responses[r].share < 1 - SURE:
-            unsure[n_unsure] = r
-            n_unsure += 1
-            n_sus = max(n_sus, options[responses[r].option].su + 1)
-    starts, n_open = np.empty(n_unsure + 1, dtype=np.int64), 0
-    pulls, use = np.zeros((n_unsure, n_free)), np.zeros(size)
-    subcarrier = ANY
-    for u in range(n_unsure):
-        response = responses[unsure[u]]
-        option = options[response.option]
-        if option.subcarrier != subcarrier:
-            subcarrier, starts[n_open] = option.subcarrier, u
-            n_open += 1
-        use[0], use[1] = -response.sinr * option.f, -response.power
-        for k in range(len(floors)):
-            use[2 + k] = min(response.rate, floors[k]) if k == option.pu else 0.0
-        for row in range(len(counts)):
-            use[2 + len(floors) + row] = dual.signs[response.option, row]
-        for a in range(n_free):
-            pulls[u, a] = use[free[a]]
-    starts[n_open] = n_unsure
-    for place in range(n_open):
-        for a in range(n_free):
-            mean = total = 0.0
-            for u in range(starts[place], starts[place + 1]):
-                mean += responses[unsure[u]].share * pulls[u, a]
-                total += responses[unsure[u]].share
-            for u in range(starts[place], starts[place + 1]):
-                pulls[u, a] = responses[unsure[u]].share * (pulls[u, a] - mean / total)
-        for u in range(starts[place], starts[place + 1]):
-            whiten(factor, n_free, pulls[u])
-
-    # Shares as they will be once the prices have converged, so that no residual looks fractional.
-    shares = np.empty(n_unsure)
-    for a in range(n_free):
-        use[a] = dual.gradient[free[a]]
-    whiten(factor, n_free, use)
-    for u in range(n_unsure):
-        shares[u] = responses[unsure[u]].share
-        for a in range(n_free):
-            shares[u] -= pulls[u, a] * use[a] / temperature
-
-    groups = [(ANY, ANY, kinds) for kinds in (DIRECT, RELAYED, TOKEN)]
-    for k in range(len(floors)):
+    groups = [(ANY, ANY, kinds) for kinds in (DIRECT, RELAYED, FOR_SU)]
+    for k in range(len(dual.rows.floors)):
         for kinds in (DIRECT + RELAYED, DIRECT, RELAYED):
             groups.append((k, ANY, kinds))
-    for j in range(n_sus):
-        groups.append((ANY, j, ALL_KINDS))
+    last_su = -1
+    for response in torn.responses:
+        last_su = max(last_su, dual.modes[response.mode].su)
+    for j in range(last_su + 1):
+        groups.append((ANY, j, DIRECT + RELAYED + FOR_SU))
 
-    best = NO_BRANCH
-    pull, total_pull = np.zeros(n_free), np.zeros(n_free)
-    for pu, su, kinds in groups:
-        total = total_spread = 0.0
-        total_pull.fill(0.0)
-        for place in range(n_open):
-            inside = outside = amount = 0.0
-            for u in range(starts[place], starts[place + 1]):
-                response = responses[unsure[u]]
-                subcarrier = options[response.option].subcarrier
-                if in_group(options[response.option], pu, su, kinds):
-                    inside += response.share
-                    amount += shares[u]
-                    for a in range(n_free):
-                        pull[a] += pulls[u, a]
-                else:
-                    outside += response.share
-            if inside:
-                total += amount
-                total_spread += inside * outside
-                score = _score(amount, inside * outside, pull, temperature)
-                if outside and score > best.score:
-                    best = Branch(score, inside, subcarrier, pu, su, kinds, ANY, 0.0)
-                for a in range(n_free):
-                    total_pull[a] += pull[a]
-                    pull[a] = 0.0
-        # A count is preferred: it leaves no near twin of the subcarrier to take its place.
-        score = 2 * _score(total % 1, total_spread, total_pull, temperature)
-        if score > best.score and 0.01 < total % 1 < 0.99:
-            for response in responses:
-                sure = response.share >= 1 - SURE
-                total += sure and in_group(options[response.option], pu, su, kinds)
-            if _splits(counts, pu, su, kinds, total):
-                best = Branch(score, total, ANY, pu, su, kinds, ANY, 0.0)
+    best, pulls = NO_BRANCH, np.zeros((2, n_free))
+    for group in groups:
+        best = _branch_on_group(best, torn, dual, counts, group, pulls)
+    return _branch_on_mode(best, torn, dual.modes)
 
-    for u in range(n_unsure):
-        response = responses[unsure[u]]
-        option, share = options[response.option], response.share
-        score = 0.99 * _score(shares[u], share * (1 - share), pulls[u], temperature)
-        if score > best.score:
-            sinr = 0.0
-            for v in (u - 1, u + 1):  # its other local maximum
-                if 0 <= v < n_unsure and responses[unsure[v]].option == response.option:
-                    twin = responses[unsure[v]]
-                    part = min(max(twin.share / (share + twin.share), 0.2), 0.8)
-                    rate = response.rate + part * (twin.rate - response.rate)
-                    sinr = math.expm1(rate / option.bits_per_nat)
-            best = Branch(score, share, option.subcarrier, ANY, ANY, 0, live[response.option], sinr)
+
+@allocating
+def _list_torn(dual: Dual, n_free: int, temperature: float) -> Torn:
+    responses, n_torn = dual.responses.records[: n_responses(dual)], 0
+    for response in responses:
+        n_torn += SURE < response.share < 1 - SURE
+    torn, starts = np.empty(n_torn, dtype=responses.dtype), np.empty(n_torn + 1, dtype=np.int64)
+    place = n_subcarriers = 0
+    subcarrier = ANY
+    for response in responses:
+        if SURE < response.share < 1 - SURE:
+            if dual.modes[response.mode].subcarrier != subcarrier:
+                subcarrier, starts[n_subcarriers] = dual.modes[response.mode].subcarrier, place
+                n_subcarriers += 1
+            torn[place] = response
+            place += 1
+    starts[n_subcarriers] = n_torn
+    shares, pulls = np.zeros(n_torn), np.zeros((n_torn, n_free))
+    return Torn(torn, starts[: n_subcarriers + 1], shares, pulls, temperature)
+
+
+@step
+def _follow_prices(torn: Torn, dual: Dual, newton: Newton) -> None:
+    """Fill in the pulls, and the shares after one more step, so that no residual looks torn."""
+    responses, starts, shares, pulls, temperature = torn
+    n_free, gradient = pulls.shape[1], newton.vector
+    for t in range(len(responses)):
+        mode = dual.modes[responses[t].mode]
+        for i in range(list_use(dual.rows, mode, responses[t], dual.used, dual.amounts)):
+            for a in range(n_free):
+                if newton.free[a] == dual.used[i]:
+                    pulls[t, a] = -dual.amounts[i]
+    for place in range(len(starts) - 1):
+        for a in range(n_free):
+            mean = total = 0.0
+            for t in range(starts[place], starts[place + 1]):
+                mean += responses[t].share * pulls[t, a]
+                total += responses[t].share
+            for t in range(starts[place], starts[place + 1]):
+                pulls[t, a] = responses[t].share * (pulls[t, a] - mean / total)
+
+    for a in range(n_free):
+        gradient[a] = dual.gradient[newton.free[a]]
+    forward_substitute(newton.factor, n_free, gradient)
+    for t in range(len(responses)):
+        forward_substitute(newton.factor, n_free, pulls[t])
+        shares[t] = responses[t].share
+        for a in range(n_free):
+            shares[t] -= pulls[t, a] * gradient[a] / temperature
+
+
+@step
+def _branch_on_group(
+    best: Branch, torn: Torn, dual: Dual, counts: Ints, group: tuple[int, int, int], pulls: Floats
+) -> Branch:
+    """The best of ``best``, the group's use of each torn subcarrier, and its count over all."""
+    (pu, su, kinds), pull, total_pull = group, pulls[0], pulls[1]
+    total = total_spread = 0.0
+    for a in range(len(pull)):
+        total_pull[a] = 0.0
+    for place in range(len(torn.starts) - 1):
+        inside = outside = amount = 0.0
+        for t in range(torn.starts[place], torn.starts[place + 1]):
+            mode = dual.modes[torn.responses[t].mode]
+            if in_group(mode, pu, su, kinds):
+                inside += torn.responses[t].share
+                amount += torn.shares[t]
+                for a in range(len(pull)):
+                    pull[a] += torn.pulls[t, a]
+            else:
+                outside += torn.responses[t].share
+        if inside:
+            total += amount
+            total_spread += inside * outside
+            score = _score(amount, inside * outside, pull, torn.temperature)
+            if outside and score > best.score:
+                best = Branch(score, inside, mode.subcarrier, pu, su, kinds, ANY, 0.0)
+            for a in range(len(pull)):
+                total_pull[a] += pull[a]
+                pull[a] = 0.0
+
+    # A count is preferred: it leaves no near twin of the subcarrier to take its place.
+    score = 2 * _score(total % 1, total_spread, total_pull, torn.temperature)
+    if score > best.score and 0.01 < total % 1 < 0.99:
+        for response in dual.responses.records[: n_responses(dual)]:
+            sure = response.share >= 1 - SURE
+            total += sure and in_group(dual.modes[response.mode], pu, su, kinds)
+        if _splits(counts, pu, su, kinds, total):
+            return Branch(score, total, ANY, pu, su, kinds, ANY, 0.0)
     return best
 
 
-@compiled
+@step
+def _branch_on_mode(best: Branch, torn: Torn, modes: Table) -> Branch:
+    """The best of ``best`` and each torn response. A mode with two is cut between them."""
+    for t in range(len(torn.responses)):
+        response = torn.responses[t]
+        mode, share = modes[response.mode], response.share
+        score = 0.99 * _score(torn.shares[t], share * (1 - share), torn.pulls[t], torn.temperature)
+        if score > best.score:
+            sinr = 0.0
+            for place in (t - 1, t + 1):
+                if 0 <= place < len(torn.responses) and torn.responses[place].mode == response.mode:
+                    other = torn.responses[place]
+                    part = min(max(other.share / (share + other.share), 0.2), 0.8)
+                    rate = response.rate + part * (other.rate - response.rate)
+                    sinr = math.expm1(rate / mode.bits_per_nat)
+            best = Branch(score, share, mode.subcarrier, ANY, ANY, 0, response.mode, sinr)
+    return best
+
+
+@step
 def _score(fraction: float, spread: float, pull: Floats, temperature: float) -> float:
+    """About d² / V, for an amount with this fractional part and this variance."""
     curvature = spread / temperature
     for entry in pull:
         curvature -= (entry / temperature) ** 2
@@ -166,7 +199,7 @@ def _score(fraction: float, spread: float, pull: Floats, temperature: float) -> 
     return nearest**1.5 * (1 - nearest) / curvature
 
 
-@compiled
+@step
 def _splits(counts: Ints, pu: int, su: int, kinds: int, amount: float) -> bool:
     """Whether both children are smaller than the node: unconverged prices may break a count."""
     for count in counts:

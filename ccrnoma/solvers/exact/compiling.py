@@ -5,6 +5,7 @@ array or a named tuple numba runs Python code, and a Ctrl-C at that moment crash
 """
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,24 +14,39 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
+
+from ccrnoma.solvers import modes, physics
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_KERNEL_SOURCES = [text for path in _SOURCES if b"@compiled" in (text := path.read_bytes())]
-_DIGEST = hashlib.sha256(b"".join(_KERNEL_SOURCES)).hexdigest()[:12]
+_SETTINGS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_SHARED = (modes, physics)
+_OWN_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_SOURCES = [text for text in _OWN_SOURCES if b"exact.compiling import" in text]
+_SOURCES += [Path(inspect.getfile(module)).read_bytes() for module in _SHARED]
+_DIGEST = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:12]
 
 
-def compiled(function: Function) -> Function:
-    """``numba.njit`` with a cache that no edit can leave stale."""
-    # numba checks only a kernel's own file, not those of the kernels it calls. It names cache
+def kernel(function: Function) -> Function:
+    """``numba.njit`` with a cache that no edit can leave stale. For what Python calls."""
+    # numba checks only a kernel's own file, not those of the functions it calls. It names cache
     # files after __qualname__, so a digest of all of them goes there.
     function.__qualname__ += f"_{_DIGEST}"
-    settings = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **settings)(function)
+        return numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
     except RuntimeError:  # no folder is writable, so every process has to compile
-        return numba.njit(**settings)(function)
+        return numba.njit(nogil=True, **_SETTINGS)(function)
+
+
+# The rest become part of the kernels that call them. Python can call them too, as tests do.
+allocating = numba.njit(inline="always", **_SETTINGS)  # makes arrays; copied into its kernel
+step = register_jitable(_nrt=False, **_SETTINGS)  # makes none, so numba counts no references
+inlined = register_jitable(_nrt=False, forceinline=True, **_SETTINGS)  # a step in an inner loop
+
+for _module in _SHARED:
+    for _, _function in inspect.getmembers(_module, inspect.isfunction):
+        inlined(_function)
 
 
 class _Notice(event.Listener):

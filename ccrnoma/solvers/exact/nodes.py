@@ -7,11 +7,9 @@ import numpy as np
 
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers.exact.branching import Branch
-from ccrnoma.solvers.exact.compiling import compiled
-from ccrnoma.solvers.exact.dual import ANY, LIMIT, in_group
-from ccrnoma.solvers.exact.options import Record, Table
-
-NO_COUNTS = np.empty((0, LIMIT + 1), dtype=np.int64)
+from ccrnoma.solvers.exact.compiling import inlined, kernel
+from ccrnoma.solvers.exact.rows import ANY, LIMIT, in_group
+from ccrnoma.solvers.exact.table import Record, Table
 
 
 @dataclass(slots=True)
@@ -32,6 +30,26 @@ class Node:
         return 1000 + arrays + self.own_table * self.table.nbytes
 
 
+def drop_modes(node: Node, mode_bounds: Floats, cutoff: float) -> float:
+    """Drop the modes whose bounds do not pass the cutoff, and return the highest of those."""
+    kept = np.empty_like(node.live)
+    n_kept, highest = _sift(node.live, mode_bounds, cutoff, kept)
+    node.live = kept[:n_kept].copy()
+    return highest
+
+
+@kernel
+def _sift(live: Ints, mode_bounds: Floats, cutoff: float, kept: Ints) -> tuple[int, float]:
+    n_kept, highest = 0, -math.inf
+    for place in range(len(live)):
+        if mode_bounds[place] <= cutoff:
+            highest = max(highest, mode_bounds[place])
+        else:
+            kept[n_kept] = live[place]
+            n_kept += 1
+    return n_kept, highest
+
+
 def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
     """Two nodes that hold this one's best allocation, the likelier first; or none."""
     table, live, own_table = node.table, node.live, node.own_table
@@ -44,8 +62,8 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
             children.append(Node(node.bound, table, live, counts, prices, temperature, own_table))
         return children if branch.amount % 1 > 0.3 else children[::-1]
 
-    chosen = branch.option
-    if branch.sinr > 0 and chosen in live:  # cut the option's SINR interval; choose the upper part
+    chosen = branch.mode
+    if branch.sinr > 0 and chosen in live:  # cut the mode's SINR interval; choose the upper part
         cut = twins_of(table, live, branch.subcarrier) == chosen
         upper = np.cumsum(1 + cut) - 1
         chosen = int(upper[np.searchsorted(live, chosen)])
@@ -53,7 +71,7 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
         table["high"][upper[cut] - 1] = table["low"][upper[cut]] = branch.sinr
         live = np.arange(len(table))
 
-    # Either the subcarrier takes a chosen option, or neither it nor any twin of it does.
+    # Either the subcarrier takes a chosen mode, or neither it nor any twin of it does.
     # Nothing is lost: if a twin takes one, the two subcarriers can trade places.
     twins = twins_of(table, live, branch.subcarrier)
     here = table["subcarrier"][live] == branch.subcarrier
@@ -72,7 +90,7 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
 
 
 def split_anywhere(node: Node) -> list[Node]:
-    """The last resort, when the prices point nowhere: any option that has a rival."""
+    """The last resort, when the prices point nowhere: any mode that has a rival."""
     subcarriers = node.table["subcarrier"][node.live]
     rivals = np.flatnonzero(np.diff(subcarriers) == 0)
     if not rivals.size:
@@ -92,13 +110,13 @@ def _with_count(node: Node, count: list[int]) -> tuple[Ints, Floats]:
 
 
 def twins_of(table: Table, live: Ints, subcarrier: int) -> Ints:
-    """On each subcarrier whose options equal this one's, the matching option; elsewhere ANY."""
+    """On each subcarrier whose modes equal this one's, the matching mode; elsewhere ANY."""
     twins = np.full(len(live), ANY)
     _find_twins(table, live, subcarrier, twins)
     return twins
 
 
-@compiled
+@kernel
 def _find_twins(table: Table, live: Ints, subcarrier: int, twins: Ints) -> None:
     starts = [0]
     model = 0
@@ -118,7 +136,7 @@ def _find_twins(table: Table, live: Ints, subcarrier: int, twins: Ints) -> None:
                 twins[starts[n] + i] = live[first + i]
 
 
-@compiled
+@inlined
 def _alike(a: Record, b: Record) -> bool:
     users = a.pu == b.pu and a.su == b.su and a.kind == b.kind and a.su_weight == b.su_weight
     return users and a.f == b.f and a.h == b.h and a.g == b.g and (a.low, a.high) == (b.low, b.high)

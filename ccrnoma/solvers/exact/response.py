@@ -1,139 +1,118 @@
-"""The best use of one option at given prices, in closed form.
-
-With s the PU's SINR, x = 1 + s and P the secondary power, an option is worth
-
-    a ln x + m ln(1 + SU's SINR) − c s − λ P,
-
-where a and m are the weights per nat, c = λ_P f is the primary price of a unit of s, and λ is
-the secondary price. A PU's floor price adds to a, but only up to the floor itself: no subcarrier
-can contribute more than that, and saying so tightens the bound. The values written here leave
-that reward out; the dual adds it.
-"""
+"""A mode's best response to the prices, within its SINR limits and with its rewards capped."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma.solvers.exact.compiling import compiled
-from ccrnoma.solvers.exact.options import Record
+from ccrnoma._checks import Floats, Ints
+from ccrnoma.solvers import physics
+from ccrnoma.solvers.exact.compiling import allocating, inlined
+from ccrnoma.solvers.exact.rows import prices_for
+from ccrnoma.solvers.exact.table import Record, Table
+from ccrnoma.solvers.physics import Spending, Terms
 
 RAMP = 1e-9  # the least relative rise of a PU's weight that buys it one more nat
 
 RESPONSE = np.dtype(
     [
-        ("option", np.int64),
-        ("value", np.float64),
-        ("share", np.float64),  # its weight among its subcarrier's responses
-        ("sinr", np.float64),
-        ("rate", np.float64),  # the PU's
-        ("su_power", np.float64),
-        ("power", np.float64),  # P
-        # How the response moves with the prices, for Newton's method:
-        ("power_per_sinr", np.float64),  # dP/ds
-        ("sinr_give", np.float64),  # −1 / (d²value/ds²); 0 when s rests on a limit
-        ("power_give", np.float64),  # −dP/dλ at fixed s
+        ("mode", np.int64),  # its place in the table
+        ("share", np.float64),  # of its subcarrier, under the smoothing
+        ("sinr", np.float64),  # the PU's, s
+        ("rate", np.float64),  # the PU's, in bit/s/Hz
+        ("su_power", np.float64),  # this and the next three as in ``physics.Spending``
+        ("power", np.float64),
+        ("power_per_sinr", np.float64),
+        ("power_per_price", np.float64),
+        ("sinr_per_cost", np.float64),  # −ds/d(the cost of s); 0 when s rests on a limit
     ]
 )
 
 
-@compiled
-def respond(option: Record, c: float, price: float, floor_price: float, out: Record) -> None:
-    """A direct option, or a relayed one under SIC: concave in the rates."""
-    a, bonus = option.pu_weight, floor_price * option.bits_per_nat
-    m, h, g = option.su_weight, option.h, option.g
-    level = m / price  # the SU's water level; it gets power while x < level / g
-    alone, shared = 1 / (c + price * h), 1 / (c + price * (h - g))
+class Responses(NamedTuple):
+    """Every mode's responses to some prices, in the modes' order, with room to spare."""
 
-    s = (a * alone if a * alone * g >= level else (a - m) * shared) - 1
-    wanted = s
-    if s < option.enough and bonus > 0:
-        a += bonus
-        wanted = (a * alone if a * alone * g >= level else (a - m) * shared) - 1
-        s = min(wanted, option.enough)
-    s = min(s, option.high) if s > option.low else option.low
-    if option.high == 0:
-        s, wanted = 0.0, -1.0
+    records: Table
+    earnings: Floats  # of each: its weighted rates, less the price of what it uses
+    ends: Ints  # (N,): where each subcarrier's responses end
+    best: Floats  # (N,): the most that one of them earns
 
-    x = 1 + s
-    su_power = max(level / x - g, 0.0)
-    nats = math.log1p(s) if s > 0 else 0.0
-    out.sinr, out.rate = s, nats * option.bits_per_nat
-    out.su_power, out.power = su_power, s * h + x * su_power
-    out.value = option.pu_weight * nats - c * s - price * out.power
-    out.power_per_sinr, out.power_give = h, 0.0
-    if su_power > 0:
-        out.value += m * math.log1p(su_power / g)
-        out.power_per_sinr, out.power_give = h - g, level / price
-        a -= m
-    out.sinr_give = x * x / a if s == wanted and a > 0 else 0.0
+
+@allocating
+def make_responses(modes: Table) -> Responses:
+    room, n_subcarriers = len(modes), modes[-1].subcarrier + 1
+    for index in range(len(modes)):
+        room += modes[index].interfered
+    records, ends = np.empty(room, dtype=RESPONSE), np.empty(n_subcarriers, dtype=np.int64)
+    return Responses(records, np.empty(room), ends, np.empty(n_subcarriers))
+
+
+@inlined
+def respond(mode: Record, prices: Floats, out: Responses, at: int) -> int:
+    """Write the local maxima of a mode's earnings from place ``at`` on, and return the end.
+
+    There is one, or without SIC up to two. No use of the mode earns more than the best of them.
+    The earnings written leave out ``rows.rewards``, for the caller to add.
+    """
+    primary_price, secondary_price, reward = prices_for(mode, prices)
+    terms = Terms(mode.su_weight, primary_price * mode.f, secondary_price, mode.h, mode.g)
+    if mode.interfered:
+        return _respond_without_sic(mode, terms, reward * mode.bits_per_nat, out, at)
+    out.earnings[at] = _respond_with_sic(mode, terms, reward * mode.bits_per_nat, out.records[at])
+    return at + 1
+
+
+@inlined
+def _respond_with_sic(mode: Record, terms: Terms, reward: float, out: Record) -> float:
+    """Also for a direct mode. The ``reward`` is per nat, and is paid only up to the floor."""
+    alpha = mode.pu_weight
+    sinr = peak = physics.peak_with_sic(alpha, terms)
+    if peak < mode.floor_sinr and reward > 0:
+        alpha += reward
+        peak = physics.peak_with_sic(alpha, terms)
+        sinr = min(peak, mode.floor_sinr)
+    sinr = min(sinr, mode.high) if sinr > mode.low else mode.low
+    spending = physics.spending_with_sic(terms, sinr)
+    earnings, nats = _write(out, mode, terms, sinr, spending)
+    if sinr == peak and mode.high > 0:
+        out.sinr_per_cost = physics.sinr_per_cost_with_sic(alpha, terms, sinr, spending)
 
     # Where the PU's rate is nearly free (H close to G, or a strong feeder), it leaps from zero as
-    # a passes m, faster than floating point can follow. Report a ramp, but keep the true value.
-    lead = option.pu_weight + bonus - m
-    if bonus > 0 and 0 < s <= option.enough and lead < RAMP * m * nats:
-        ramp = max(lead, 0.0) / (RAMP * m)
+    # α passes m, faster than floating point can follow. Report a ramp, but keep the true earnings.
+    lead, steepness = mode.pu_weight + reward - terms.m, RAMP * terms.m
+    if reward > 0 and 0 < sinr <= mode.floor_sinr and lead < steepness * nats:
+        ramp = max(lead, 0.0) / steepness
         x = math.exp(ramp)
-        out.value += bonus * (nats - ramp)
-        out.sinr, out.rate = math.expm1(ramp), ramp * option.bits_per_nat
-        out.su_power = max(level / x - g, 0.0)
-        out.power = out.sinr * h + x * out.su_power
-        out.sinr_give = x * x / (RAMP * m)
+        earnings += reward * (nats - ramp)
+        out.sinr, out.rate = math.expm1(ramp), ramp * mode.bits_per_nat
+        out.su_power, out.power = physics.spending_with_sic(terms, out.sinr)[:2]
+        out.sinr_per_cost = x * x / steepness
+    return earnings
 
 
-@compiled
-def respond_interfered(
-    option: Record, c: float, price: float, floor_price: float, first: Record, second: Record
-) -> int:
-    """Without SIC: write the option's local maxima, and return whether there are 1 or 2."""
-    a = option.pu_weight
-    if option.low < option.enough:  # such an option lies wholly on one side of the floor
-        a += floor_price * option.bits_per_nat
-
-    # The value falls, rises and falls again in s (any of these may be missing), because
-    # x²·slope is concave in s. So its maxima are the low end and the last peak, and Newton's
-    # method from the right reaches that peak or proves that there is none.
-    at_low = _interfered_at(option, option.low, a, c, price, first)[0] <= 0
-    s = min(a / (c + price * option.h) - 1, option.high)
-    if s <= option.low:
-        return 1
-    peak = second if at_low else first
-    for _ in range(100):
-        slope, bend = _interfered_at(option, s, a, c, price, peak)
-        if slope >= 0 and s == option.high:
-            break
-        if bend < 0 and -slope <= -1e-13 * (1 + s) * bend:
-            peak.sinr_give = -((1 + s) ** 2) / bend
-            break
-        s -= slope / bend
-        if at_low and (bend >= 0 or s <= option.low):
-            return 1
-        s = min(max(s, option.low), option.high)
-    return 1 + at_low
+@inlined
+def _respond_without_sic(mode: Record, terms: Terms, reward: float, out: Responses, at: int) -> int:
+    # The table cuts such a mode at the floor, so the reward is paid on all of it or on none.
+    alpha = mode.pu_weight + (reward if mode.low < mode.floor_sinr else 0.0)
+    at_low, peak, sinr_per_cost = physics.peaks_without_sic(alpha, terms, mode.low, mode.high)
+    if at_low:
+        spending = physics.spending_without_sic(terms, mode.low)
+        out.earnings[at] = _write(out.records[at], mode, terms, mode.low, spending)[0]
+        at += 1
+    if peak != physics.NO_PEAK:
+        spending = physics.spending_without_sic(terms, peak)
+        out.earnings[at] = _write(out.records[at], mode, terms, peak, spending)[0]
+        out.records[at].sinr_per_cost = sinr_per_cost
+        at += 1
+    return at
 
 
-@compiled
-def _interfered_at(
-    option: Record, s: float, a: float, c: float, price: float, out: Record
+@inlined
+def _write(
+    out: Record, mode: Record, terms: Terms, sinr: float, spending: Spending
 ) -> tuple[float, float]:
-    """Without SIC, the best SU power at this s. Returns x²·d(value)/ds and its derivative."""
-    m, h, g = option.su_weight, option.h, option.g
-    x, level = 1 + s, m / price
-    floor = g + s * h  # what the SU hears before it gets any power
-    root = math.sqrt(1 + 4 * level * s / floor)
-    su_power = max(2 * level / (1 + root) - floor, 0.0) / x
-    nats = math.log1p(s)
-    out.sinr, out.rate, out.sinr_give = s, nats * option.bits_per_nat, 0.0
-    out.su_power, out.power = su_power, s * h + x * su_power
-    out.value = option.pu_weight * nats - c * s - price * out.power
-    if su_power == 0:
-        out.power_per_sinr, out.power_give = h, 0.0
-        return x * (a - (c + price * h) * x), a - 2 * (c + price * h) * x
-
-    pu_hears = su_power + h
-    su_hears = g + s * pu_hears
-    out.value += m * math.log1p(su_power / su_hears)
-    out.power_per_sinr = -g * ((out.power + g) / floor) ** 2 / root
-    out.power_give = level / price / root
-    harm = m * x * pu_hears / su_hears
-    harm_per_sinr = (m * g * out.power_per_sinr - m * pu_hears**2) / su_hears**2
-    return x * (a - c * x) - harm, a - 2 * c * x - harm_per_sinr
+    """Record a response. Returns its earnings before rewards, and the PU's rate in nats."""
+    earnings, nats = physics.earnings(mode.pu_weight, terms, sinr, spending, mode.interfered)
+    out.sinr, out.rate, out.sinr_per_cost, out.share = sinr, nats * mode.bits_per_nat, 0.0, 0.0
+    out.su_power, out.power, out.power_per_sinr, out.power_per_price = spending
+    return earnings, nats

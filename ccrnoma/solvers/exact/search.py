@@ -3,59 +3,52 @@
 import heapq
 import itertools
 import math
-import time
 from typing import Any
 
 import numpy as np
 
 from ccrnoma._checks import Floats
-from ccrnoma.solvers.exact.bounding import advance
+from ccrnoma.solvers.exact.bound import BELOW_ANY_OBJECTIVE
+from ccrnoma.solvers.exact.bounding import Best, Part, advance
 from ccrnoma.solvers.exact.branching import Branch
-from ccrnoma.solvers.exact.newton import guess_prices
-from ccrnoma.solvers.exact.nodes import NO_COUNTS, Node, split, split_anywhere
-from ccrnoma.solvers.exact.options import OPTION, Table
-from ccrnoma.solvers.exact.primal import RESIDUAL
+from ccrnoma.solvers.exact.descent import Goal, Progress
+from ccrnoma.solvers.exact.nodes import Node, drop_modes, split, split_anywhere
+from ccrnoma.solvers.exact.pacing import Pace
+from ccrnoma.solvers.exact.primal import SETTLED
+from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, first_prices, price_of_budgets
+from ccrnoma.solvers.exact.table import MODE, Table
 
 SHARPNESS = 0.3  # branch once the smoothing hides at most this part of a node's gap
 REHEAT = 3.0  # a child starts this much warmer than its parent ended
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
-WORK_PER_CALL = 3_000_000  # options evaluated; Python sees Ctrl-C only between calls
-OVERHEAD = 3  # a call's set-up and rounding, in evaluations
-CAUTION = 2.0  # the next call may be this much slower than the last, on a shared machine
-SECONDS_PER_OPTION = 1.5e-7  # a cautious guess for one evaluation, until it is measured
-HURRIED = 100  # evaluations
-GRACE_S = 0.005  # past the deadline, so that even a limit of 0 gives a small problem a first try
+WORK_PER_CALL = 3_000_000  # modes evaluated; Python sees Ctrl-C only between calls
+HURRIED_BELOW = 100  # evaluations left at the start
 MAX_OPEN_BYTES = 400e6
-NOTHING_FOUND = -1e-300  # no objective is negative, so a bound below this proves infeasibility
-
-
-def too_short(time_limit_s: float, n_options: int) -> bool:
-    """Whether not even one evaluation would fit, so that listing the options is no use."""
-    return time_limit_s + GRACE_S < SECONDS_PER_OPTION * n_options * (1 + OVERHEAD)
 
 
 class Search:
-    """One run. Objectives and bounds are in units of the largest weight, in which 1 is ``one``."""
+    """One run. Objectives and bounds are in units of the largest weight.
 
-    def __init__(self, table: Table, floors: Floats, gap: float, one: float) -> None:
-        self.floors, self.gap, self.one = np.array(floors), gap, one
-        self.objective = NOTHING_FOUND
-        n_subcarriers = int(table[-1]["subcarrier"]) + 1
-        self.modes = np.empty(n_subcarriers, dtype=OPTION)  # of the best allocation, once found
-        self.powers = np.empty((3, n_subcarriers))
+    The gap is relative to the objective, or to ``least_scale`` where that is larger.
+    """
+
+    def __init__(
+        self, table: Table, floors: Floats, *, gap: float, least_scale: float, deadline_s: float
+    ) -> None:
+        self.floors, self.gap, self.least_scale = np.array(floors), gap, least_scale
+        self.objective = BELOW_ANY_OBJECTIVE
+        n = int(table[-1]["subcarrier"]) + 1
+        self.best = Best(np.empty(n, dtype=MODE), np.empty((3, n)), np.array([self.objective]))
         self.n_nodes = 0
         self.history: list[dict[str, Any]] = []
-        self._cutoff = NOTHING_FOUND  # a bound this low ends a node
+        self._cutoff = BELOW_ANY_OBJECTIVE  # a bound this low ends a node
         self._closed_bound = -math.inf  # the highest bound on what has been set aside
         self._open: list[tuple[float, int, Node]] = []
         self._open_bytes = 0
-        self._deadline_s = math.inf
-        responses_per_option = 2 if table[:64]["interfered"].any() else 1
-        self._seconds_per_option = SECONDS_PER_OPTION * responses_per_option
+        self._pace = Pace(table, deadline_s)
         self._order = itertools.count()
-        prices = np.empty(2 + len(floors))
-        guess_prices(table, prices)
-        temperature = 0.3 * float(prices[0] + prices[1]) / n_subcarriers
+        prices = first_prices(table, floors)
+        temperature = 0.3 * float(price_of_budgets(prices)) / n
         root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, prices, temperature)
         self._node: Node | None = root
 
@@ -68,19 +61,18 @@ class Search:
 
     @property
     def found(self) -> bool:
-        return self.objective >= 0
+        return self.objective > BELOW_ANY_OBJECTIVE
 
     @property
     def infeasible(self) -> bool:
-        return self.bound < 0
+        return self.bound <= BELOW_ANY_OBJECTIVE
 
-    def run(self, deadline_s: float, max_nodes: float) -> str | None:
+    def run(self, max_nodes: float) -> str | None:
         """Search until done, or return the limit that stopped it."""
-        self._deadline_s = deadline_s
         while self._node:
             if self._node.bound > self._cutoff:
-                late = self.n_nodes and time.perf_counter() >= deadline_s
-                if late or self._affordable(self._node) < 1:
+                late = self.n_nodes and self._pace.late
+                if late or self._pace.affordable(len(self._node.live)) < 1:
                     return "time"
                 if self.n_nodes >= max_nodes:
                     return "node"
@@ -101,6 +93,10 @@ class Search:
         if row not in self.history[-1:]:
             self.history.append(row)
 
+    @property
+    def _scale(self) -> float:
+        return max(self.objective, self.least_scale)
+
     def _pop(self) -> Node | None:
         if not self._open or -self._open[0][0] <= self._cutoff:
             return None
@@ -108,66 +104,27 @@ class Search:
         self._open_bytes -= node.n_bytes
         return node
 
-    def _affordable(self, node: Node) -> int:
-        """How many evaluations of this node fit before the deadline."""
-        left_s = self._deadline_s + GRACE_S - time.perf_counter()
-        return int(min(left_s / (self._seconds_per_option * len(node.live)) - OVERHEAD, 1e9))
-
     def _visit(self, node: Node) -> list[Node]:
         """Bound the node and look for an allocation in it. Returns what is left to search."""
-        spent, sharpness = 0, SHARPNESS
+        left, sharpness = MAX_EVALUATIONS, SHARPNESS
         while node.bound > self._cutoff:
-            cutoff, n_live = self._cutoff, len(node.live)
-            slight = 0.01 * min(self.gap, 1e-4) * max(self.objective, self.one)
-            budget = min(max(WORK_PER_CALL // n_live, 1), MAX_EVALUATIONS - spent)
-            option_bounds = np.empty(n_live)
-            affordable = self._affordable(node)
-            # With little time, round the first guess before a step can be cut off halfway.
-            hurried = node.bound == math.inf and affordable < HURRIED
-            started_s = time.perf_counter()
-            bound, node.temperature, finished, evaluations, objective, branch = advance(
-                node.table,
-                node.live,
-                node.counts,
-                self.floors,
-                node.prices,
-                node.temperature,
-                self.objective,
-                cutoff,
-                sharpness,
-                slight if sharpness else RESIDUAL,
-                budget,
-                1 if hurried else affordable,
-                spent + budget == MAX_EVALUATIONS,
-                self.modes,
-                self.powers,
-                option_bounds,
-            )
-            if n_live > 1000:  # smaller calls are too short to time, or to matter
-                elapsed_s = time.perf_counter() - started_s
-                self._seconds_per_option = CAUTION * elapsed_s / (n_live * (evaluations + OVERHEAD))
-            node.bound = min(node.bound, bound)
-            spent = 0 if finished else spent + budget
-            if objective > self.objective:
-                self.objective = objective
-                self._cutoff = self.objective + 0.99 * self.gap * max(self.objective, self.one)
-                self.record()
+            n_live, slight = len(node.live), 0.01 * min(self.gap, 1e-4) * self._scale
+            goal = self._goal(node, sharpness, slight if sharpness else SETTLED, left)
+            finished, branch = self._advance(node, goal, last_call=goal.pause_after == left)
+            left = MAX_EVALUATIONS if finished else left - goal.pause_after
             if node.bound <= self._cutoff:
                 break
-            hopeless = option_bounds <= self._cutoff
-            self._closed_bound = float(option_bounds[hopeless].max(initial=self._closed_bound))
-            node.live = node.live[~hopeless]
-            if time.perf_counter() >= self._deadline_s or self._affordable(node) < 1:
+            if self._pace.late or self._pace.affordable(len(node.live)) < 1:
                 return [node]
-            if not finished or self._cutoff > cutoff + slight:
+            if not finished or self._cutoff > goal.cutoff + slight:
                 continue
 
             warm = min(REHEAT * node.temperature, node.bound - self._cutoff)
-            if children := split(node, Branch(*branch), warm):
+            if children := split(node, branch, warm):
                 return children
-            if len(node.live) < n_live:  # what was fractional has just been dropped
+            if len(node.live) < n_live:  # what was torn has just been dropped
                 continue
-            if sharpness:  # nothing is fractional, so converge fully
+            if sharpness:  # nothing is torn, so converge fully
                 sharpness = 0.0
             elif children := split_anywhere(node):
                 return children
@@ -175,3 +132,32 @@ class Search:
                 break
         self._closed_bound = max(self._closed_bound, node.bound)
         return []
+
+    def _goal(self, node: Node, sharpness: float, tolerance: float, evaluations_left: int) -> Goal:
+        pause_after = min(max(WORK_PER_CALL // len(node.live), 1), evaluations_left)
+        stop_after = self._pace.affordable(len(node.live))
+        if node.bound == math.inf and stop_after < HURRIED_BELOW:
+            stop_after = 1  # round the first guess, before a step can be cut off halfway
+        return Goal(self._cutoff, sharpness, tolerance, pause_after, stop_after)
+
+    def _advance(self, node: Node, goal: Goal, last_call: bool) -> tuple[bool, Branch]:
+        """Make one compiled call, keep what it found, and drop the modes that it rules out."""
+        live, mode_bounds = node.live, np.empty(len(node.live))
+        part = Part(node.table, live, node.counts, self.floors, node.prices, node.temperature)
+        self._pace.start_call()
+        reached, chosen = advance(part, goal, last_call, self.best, mode_bounds)
+        progress, branch = Progress(*reached), Branch(*chosen)
+        self._pace.end_call(len(live), progress.n_evaluations)
+
+        node.bound, node.temperature = min(node.bound, progress.bound), progress.temperature
+        if (objective := self.best.objective.item()) > self.objective:
+            self.objective = objective
+            self._cutoff = objective + 0.99 * self.gap * self._scale
+            self.record()
+        if node.bound > self._cutoff:
+            self._closed_bound = max(
+                self._closed_bound, drop_modes(node, mode_bounds, self._cutoff)
+            )
+        if branch.mode != ANY:  # the kernel counts only the live modes
+            branch = branch._replace(mode=int(live[branch.mode]))
+        return progress.finished, branch

@@ -1,0 +1,50 @@
+"""The bound D, on which every certificate rests. It holds at any prices that are not negative.
+
+    D = Σ over rows of price × limit + Σ over subcarriers of the most that a mode earns
+
+A feasible allocation uses no more of a row than its limit, so its objective is at most the first
+sum plus what its own modes earn, and that is at most D.
+"""
+
+import math
+
+from ccrnoma._checks import Floats
+from ccrnoma.solvers.exact.compiling import inlined
+from ccrnoma.solvers.exact.response import Responses, respond
+from ccrnoma.solvers.exact.rows import Rows, rewards
+from ccrnoma.solvers.exact.table import Table
+
+ROUNDING = 1e-13  # added to every bound, relative to the size of its terms
+
+# Weights and rates are never negative, so no allocation has an objective this low, and a bound
+# that is proves infeasibility. An objective that can be negative needs a lower number here.
+BELOW_ANY_OBJECTIVE = -1e-300
+
+
+@inlined
+def find_best(n: int, modes: Table, rows: Rows, prices: Floats, out: Responses) -> None:
+    """Fill in subcarrier n's responses and the most that one earns. Call it for each n in turn."""
+    end = out.ends[n - 1] if n else 0
+    index, best = out.records[end - 1].mode + 1 if end else 0, -math.inf
+    while index < len(modes) and modes[index].subcarrier == n:
+        place, end = end, respond(modes[index], prices, out, end)
+        while place < end:
+            out.records[place].mode = index
+            out.earnings[place] += rewards(rows, prices, modes[index], out.records[place])
+            best = max(best, out.earnings[place])
+            place += 1
+        index += 1
+    out.best[n], out.ends[n] = best, end
+
+
+@inlined
+def add_up(rows: Rows, prices: Floats, best: Floats) -> tuple[float, float]:
+    """D, and the allowance for rounding that has to be added to make it a proven bound."""
+    bound = magnitude = 0.0
+    for row in range(len(prices)):
+        bound += rows.limits[row] * prices[row]
+        magnitude += abs(rows.limits[row] * prices[row])
+    for earnings in best:
+        bound += earnings
+        magnitude += abs(earnings)
+    return bound, ROUNDING * magnitude

@@ -1,0 +1,185 @@
+"""Lower the bound: minimise the smoothed D over the prices, while its temperature falls.
+
+Nothing here has to converge for the result to be right: any prices give a valid bound.
+"""
+
+import math
+from typing import NamedTuple
+
+from ccrnoma._checks import Floats
+from ccrnoma.solvers.exact.compiling import inlined, step
+from ccrnoma.solvers.exact.dual import Dual, evaluate
+from ccrnoma.solvers.exact.newton import Newton, aim, dot, longest_move, move
+from ccrnoma.solvers.exact.rows import MIN_PRICE, price_of_budgets
+from ccrnoma.solvers.exact.table import Record
+
+COOLING = 0.2  # the temperature falls to at most this part of itself in a step
+STUCK_AFTER = 25  # trials in one line search
+MAX_TRIALS = 40
+
+
+class Goal(NamedTuple):
+    """When a descent ends. It is finished once the bound reaches the cutoff, or is known not to.
+
+    The second is so when the sharing loss is at most ``sharpness`` times the bound's distance
+    from the cutoff, or at most ``tolerance``. With no sharpness the temperature stays, and it is
+    so when the responses meet every row to ``tolerance``, relative.
+    """
+
+    cutoff: float
+    sharpness: float
+    tolerance: float
+    pause_after: int  # evaluations; the step under way is completed
+    stop_after: int  # evaluations; it is not
+
+
+class Progress(NamedTuple):
+    bound: float  # the lowest on the way
+    temperature: float
+    finished: bool
+    n_evaluations: int
+
+
+class Trial(NamedTuple):
+    """The smoothed D and its slope, at some length along a step."""
+
+    length: float
+    value: float
+    slope: float
+
+
+@step
+def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> Progress:
+    """Move ``prices`` until the goal is reached. ``dual`` is left evaluated at them."""
+    totals, scale = dual.totals[0], price_of_budgets(prices)
+    totals.lowest_bound, totals.n_evaluations = math.inf, 0
+    has_jumps, stuck, finished = len(dual.responses.records) > len(dual.modes), False, False
+    evaluate(dual, prices, temperature)
+    while not (finished or _cut_short(totals, goal) or totals.n_evaluations > goal.pause_after):
+        if stuck:  # where a second local maximum appears, the smoothed D jumps by a temperature
+            temperature, stuck = temperature * COOLING, False
+            evaluate(dual, prices, temperature)
+        elif goal.sharpness and price_of_budgets(prices) > 4 * scale:
+            # Near infeasibility all prices grow, and with them the earnings being smoothed.
+            temperature, scale = 4 * temperature, price_of_budgets(prices)
+            evaluate(dual, prices, temperature)
+        elif not goal.sharpness and _rows_are_met(dual, prices, goal.tolerance):
+            finished = True
+        else:
+            aim(newton, dual, prices, dual.gradient)
+            decrement = -dot(dual.gradient, newton.direction)
+            if goal.sharpness and _time_to_cool(totals, goal, temperature, decrement):
+                temperature = _cool(dual, newton, prices, temperature, goal)
+                evaluate(dual, prices, temperature)
+            elif not decrement > 0 or _sharp_enough(dual, prices, goal, temperature, decrement):
+                finished = True
+            else:
+                n_trials = _search_line(dual, newton, prices, temperature, goal)
+                stuck = has_jumps and n_trials > STUCK_AFTER
+    finished |= totals.lowest_bound <= goal.cutoff
+    return Progress(totals.lowest_bound, temperature, finished, totals.n_evaluations)
+
+
+@step
+def _search_line(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> int:
+    """Move along the step until its slope has halved. Returns the number of trials."""
+    totals, longest, length = dual.totals[0], longest_move(newton), 1.0
+    near = start = Trial(0.0, totals.smoothed, dot(dual.gradient, newton.direction))
+    far = Trial(0.0, 0.0, 0.0)  # until a trial has gone too far
+    for n_trials in range(1, MAX_TRIALS + 1):
+        move(newton, prices, length)
+        evaluate(dual, prices, temperature)
+        if _cut_short(totals, goal):
+            return n_trials
+        trial = Trial(length, totals.smoothed, dot(dual.gradient, newton.direction))
+        rose = -start.slope * length > 10 * totals.rounding and trial.value > start.value
+        if not trial.slope <= -0.5 * start.slope or (rose and trial.slope > 0):
+            far = trial
+        elif trial.slope < 0.5 * start.slope and length < longest:
+            near = trial
+        else:
+            return n_trials
+        if far.length:
+            length = _between(near, far, start.slope, totals.rounding)
+        else:
+            length = min(4 * length, longest)
+    return MAX_TRIALS
+
+
+@step
+def _between(near: Trial, far: Trial, first_slope: float, rounding: float) -> float:
+    """Where the two tangents meet: exact for a sharp bend, and otherwise about halfway."""
+    width = far.length - near.length
+    part = (far.slope - (far.value - near.value) / width) / (far.slope - near.slope)
+    clear = -first_slope * width > 10 * rounding and 0 < part < 1
+    return near.length + width * (min(max(part, 0.01), 0.99) if clear else 0.5)
+
+
+@step
+def _allowed_loss(totals: Record, goal: Goal) -> float:
+    bound = totals.lowest_bound
+    wanted = min(goal.sharpness * (bound - goal.cutoff), 1e-3 * bound)
+    return max(wanted, goal.tolerance, totals.rounding)
+
+
+@step
+def _time_to_cool(totals: Record, goal: Goal, temperature: float, decrement: float) -> bool:
+    """Whether the prices are near their best at this temperature, and it hides too much."""
+    near = decrement <= max(0.3 * temperature, totals.rounding)
+    return near and not totals.sharing_loss <= _allowed_loss(totals, goal)
+
+
+@step
+def _cool(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> float:
+    """Return a lower temperature, and follow the path of the best prices along its tangent."""
+    totals, expected = dual.totals[0], dual.amounts
+    part = 0.7 * _allowed_loss(totals, goal) / totals.sharing_loss
+    cooler = temperature * min(max(part, COOLING), 0.7)
+    for row in range(len(prices)):
+        change = (cooler - temperature) * dual.gradient_per_temperature[row]
+        expected[row] = dual.gradient[row] + change
+    aim(newton, dual, prices, expected)
+    move(newton, prices, 1.0)
+    return cooler
+
+
+@inlined
+def _cut_short(totals: Record, goal: Goal) -> bool:
+    return totals.lowest_bound <= goal.cutoff or totals.n_evaluations >= goal.stop_after
+
+
+@step
+def _sharp_enough(
+    dual: Dual, prices: Floats, goal: Goal, temperature: float, decrement: float
+) -> bool:
+    """Whether neither cooling nor better prices would lower the bound by much."""
+    totals = dual.totals[0]
+    allowed = _allowed_loss(totals, goal)
+    near = decrement <= max(min(0.01 * temperature, 0.1 * allowed), totals.rounding)
+    if not (goal.sharpness and near and totals.sharing_loss <= allowed):
+        return False
+    return _overuse(dual) < 0.01 and _price_of_unused(dual, prices) <= 10 * allowed
+
+
+@step
+def _rows_are_met(dual: Dual, prices: Floats, tolerance: float) -> bool:
+    allowed = tolerance * dual.totals[0].bound + dual.totals[0].rounding + 3 * MIN_PRICE
+    return _price_of_unused(dual, prices) <= allowed and _overuse(dual) <= tolerance
+
+
+@step
+def _price_of_unused(dual: Dual, prices: Floats) -> float:
+    total = 0.0
+    for row in range(len(prices)):
+        total += max(dual.gradient[row], 0.0) * prices[row]
+    return total
+
+
+@step
+def _overuse(dual: Dual) -> float:
+    """How far the shares break one of the problem's own rows, relative to its limit."""
+    worst = 0.0
+    for row in range(dual.rows.first_count):
+        if dual.gradient[row] < 0:
+            worst = max(worst, -dual.gradient[row] / abs(dual.rows.limits[row]))
+    return worst

@@ -1,0 +1,80 @@
+"""The modes that a solver has to consider. This is the only place where an SU is dropped.
+
+A mode is one use of a subcarrier: sent directly to a PU, or relayed to it beside an SU or alone.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccrnoma._checks import Bools, Floats, Ints
+from ccrnoma.problem import Problem
+
+
+class Pairing(NamedTuple):
+    """What decides a PU's partners, as plain arrays."""
+
+    relay_pu: Floats  # (N, K). Unscaled, so that rounding cannot decide the SIC condition
+    relay_su: Floats  # (N, J)
+    su_weight: Floats  # (J,)
+    ranked_sus: Ints  # (N, J): by falling gain. Of equal ones, a lighter SU that is first stays
+    allowed: Bools  # (N, K, J), or (1, K, J) for all subcarriers alike
+    sic: bool
+    relay_alone: bool
+    drop_dominated: bool
+
+
+def pairing_of(problem: Problem, *, drop_dominated: bool = True) -> Pairing:
+    """An SU is dominated if another admissible one has at least its gain and its weight.
+
+    The other then does as well with the same powers. That is so only while an SU's rate matters
+    through nothing but the weighted sum.
+    """
+    channels, allowed = problem.channels, problem.allowed_pairs
+    if allowed is None:
+        allowed = np.ones((1, channels.n_pus, channels.n_sus), dtype=np.bool_)
+    return Pairing(
+        channels.relay_pu,
+        channels.relay_su,
+        problem.su_weight,
+        (-channels.relay_su).argsort(axis=1, kind="stable"),
+        np.array(allowed, order="C"),
+        problem.sic,
+        problem.relay_alone,
+        drop_dominated,
+    )
+
+
+def where(condition: Any, if_so: Any, if_not: Any) -> Any:
+    """``np.where`` for finite values, which makes no array of a number."""
+    return condition * if_so + ~condition * if_not
+
+
+def mark_partners(pairing: Pairing, n: Any, k: Any, partners: Bools) -> None:
+    """Mark by rank the SUs to pair with PU k on subcarrier n, and last whether to relay it alone.
+
+    n and k are numbers when the exact method compiles this, and otherwise index arrays.
+    """
+    relay_pu, relay_su, su_weight, ranked_sus, allowed, sic, relay_alone, drop_dominated = pairing
+    least_gain, layer = relay_pu[n, k] * sic, n % len(allowed)  # with SIC a pair needs H ≤ G
+    heaviest: Any = -1.0  # of the partners so far
+    for rank in range(len(partners) - 1):
+        j = ranked_sus[n, rank]
+        undominated = (su_weight[j] > heaviest) | (not drop_dominated)
+        partners[rank] = kept = undominated & allowed[layer, k, j] & (relay_su[n, j] >= least_gain)
+        heaviest = where(kept, su_weight[j], heaviest)
+    # Any pair can leave its SU silent, so relaying alone adds something only where there is none.
+    partners[-1] = (heaviest < 0) & relay_alone
+
+
+def relayed_modes(problem: Problem, *, drop_dominated: bool = True) -> tuple[Bools, Bools]:
+    """The pairs to consider, of shape (N, K, J), and the PUs to relay alone, (N, K)."""
+    pairing = pairing_of(problem, drop_dominated=drop_dominated)
+    # Here every spare mode costs variables, so of equal gains the heavier SU goes first.
+    weights = np.broadcast_to(problem.su_weight, pairing.relay_su.shape)
+    pairing = pairing._replace(ranked_sus=np.lexsort((-weights, -pairing.relay_su)))
+    n, k = np.indices(pairing.relay_pu.shape, sparse=True)
+    partners = np.empty((problem.channels.n_sus + 1, n.size, k.size), dtype=np.bool_)
+    mark_partners(pairing, n, k, partners)
+    rank_of_su = pairing.ranked_sus.argsort(axis=1)
+    return partners[rank_of_su[:, None], n[..., None], k[..., None]], partners[-1]
