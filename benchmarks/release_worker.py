@@ -14,6 +14,7 @@ import ccrnoma
 def answer(links: dict[str, Any], settings: dict[str, Any], options: dict[str, Any]) -> Any:
     """The result of one solve, and the CPU time that it took."""
     problem = ccrnoma.Problem(ccrnoma.Channels(**links), **settings)
+    found: tuple[Any, ...]
     started_s = time.process_time()
     if options.get("method") == "greedy":
         from ccrnoma.solvers.greedy import greedy  # here, to keep cvxpy out of a first solve
@@ -33,9 +34,11 @@ def main() -> None:
     while True:
         pickle.dump(reply, sys.stdout.buffer)
         sys.stdout.buffer.flush()
-        if not sys.stdin.buffer.peek():
+        try:
+            request = pickle.load(sys.stdin.buffer)
+        except EOFError:
             return
-        reply = answer(*pickle.load(sys.stdin.buffer))
+        reply = answer(*request)
 
 
 if __name__ == "__main__":

@@ -73,8 +73,8 @@ def relayed_modes(problem: Problem, *, drop_dominated: bool = True) -> tuple[Boo
     # Here every spare mode costs variables, so of equal gains the heavier SU goes first.
     weights = np.broadcast_to(problem.su_weight, pairing.relay_su.shape)
     pairing = pairing._replace(ranked_sus=np.lexsort((-weights, -pairing.relay_su)))
-    n, k = np.indices(pairing.relay_pu.shape, sparse=True)
+    n, k = np.arange(problem.channels.n_subcarriers)[:, None], np.arange(problem.channels.n_pus)
     partners = np.empty((problem.channels.n_sus + 1, n.size, k.size), dtype=np.bool_)
     mark_partners(pairing, n, k, partners)
     rank_of_su = pairing.ranked_sus.argsort(axis=1)
-    return partners[rank_of_su[:, None], n[..., None], k[..., None]], partners[-1]
+    return partners[rank_of_su[:, None], n[:, None], k[:, None]], partners[-1]

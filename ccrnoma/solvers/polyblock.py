@@ -17,6 +17,8 @@ from ccrnoma._checks import Bools, Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
+from ccrnoma.solvers import physics
+from ccrnoma.solvers.modes import relayed_modes
 from ccrnoma.solvers.support import BASIC, Support
 
 SUPPORT = Support(BASIC | {"sic"})
@@ -88,9 +90,10 @@ class RateSpace:
         secondary = np.pad(secondary, [(0, 0), (n_pus, 0)], constant_values=np.inf)
         snr = np.minimum(primary, secondary)
 
-        relayable = self.pairs.any(axis=2) | problem.relay_alone
+        pairs, alone = relayed_modes(problem)
+        relayable, sus = pairs.any(axis=2) | alone, pairs.any(axis=1) & (problem.su_weight > 0)
         wanted = (problem.pu_weight > 0) | (problem.min_rate > 0)
-        useful = np.hstack([np.ones_like(relayable) & wanted, relayable & wanted, self._best_sus()])
+        useful = np.hstack([np.ones_like(relayable) & wanted, relayable & wanted, sus])
         useful &= snr > 1e-300
         # With nothing worth sending, one coordinate that is pinned to zero keeps the box a box.
         self.subcarrier, slot = np.nonzero(useful if useful.any() else [[True]])
@@ -98,7 +101,7 @@ class RateSpace:
         self.kind = np.repeat([DIRECT, RELAYED, SECONDARY], [n_pus, n_pus, n_sus])[slot]
         self.user = slot - n_pus * self.kind
         self.weight = np.r_[problem.pu_weight, problem.pu_weight, problem.su_weight][slot]
-        self.nats = math.log(2) * np.where(self.kind == DIRECT, 1, 2)  # relaying halves the slot
+        self.nats = 1 / physics.bits_per_nat(self.kind != DIRECT)
         self.snr = snr[at] * useful[at]
         self.upper = np.log1p(self.snr) / self.nats
 
@@ -107,25 +110,14 @@ class RateSpace:
         self.primary_cost = 1 / np.maximum(primary[at], 1e-300)
         relay_cost = 1 / np.maximum(secondary[at], 1e-300)
         for_pu, for_su = self.on * (self.kind == RELAYED), self.on * (self.kind == SECONDARY)
-        self.relay_terms = np.vstack([for_pu, for_su, for_pu * relay_cost, for_su * relay_cost])
+        self.relay_users = np.vstack([for_pu, for_su])
+        self.relay_costs = self.relay_users * relay_cost
 
         # Two coordinates of one subcarrier exclude each other, unless they are an admissible pair.
         pu, su = np.nonzero(for_pu.T @ for_su)
         self.clash = (self.on.T @ self.on - np.eye(len(slot))).astype(np.float32)
         barred = ~self.pairs[self.subcarrier[pu], self.user[pu], self.user[su]]
         self.clash[pu, su] = self.clash[su, pu] = barred
-
-    def _best_sus(self) -> Bools:
-        """Shape (N, J): drop an SU where another has its gain, its weight and its partners."""
-        gain, weight = self.problem.channels.relay_su, self.problem.su_weight
-        partners = self.pairs.astype(np.float32)
-        as_good = (  # entry (n, i, j): SU i can stand in for SU j
-            (gain[:, :, None] >= gain[:, None, :])
-            & (weight[:, None] >= weight)
-            & ((1 - partners).mT @ partners == 0)
-        )
-        beaten = (as_good & ~np.tril(as_good.mT)).any(axis=1)  # of equal ones the first stays
-        return ~beaten & self.pairs.any(axis=1) & (weight > 0)
 
     def objective(self, rates: Floats) -> Floats:
         return self.weight @ rates
@@ -137,19 +129,16 @@ class RateSpace:
     def affordable(self, rates: Floats) -> Bools:
         active = (rates > 0).astype(np.float32)
         one_mode = ((self.clash @ active) * active).sum(axis=0) == 0
-        sinr = np.expm1(self.nats[:, None] * rates)
+        sinr = np.expm1(self.nats[:, None] * rates) * one_mode
         for_pu, for_su = self._relay_shares(sinr)
         spent = np.maximum(self.primary_cost @ sinr, (for_pu + for_su).sum(axis=0))
         return one_mode & (spent <= 1 + _BUDGET_MARGIN)
 
     def _relay_shares(self, sinr: Floats) -> tuple[Floats, Floats]:
         """The least p_PU and p_SU on each subcarrier, as shares of the secondary budget."""
-        pu, su, pu_alone, su_alone = (self.relay_terms @ sinr).reshape(4, len(self.on), -1)
-        if self.problem.sic:
-            return pu_alone + pu * su_alone, su_alone
-        # Each signal is the other's noise, so no power is enough once the SINRs multiply to 1.
-        room = np.maximum(1 - pu * su, 1e-100)
-        return (pu_alone + pu * su_alone) / room, (su_alone + su * pu_alone) / room
+        pu, su = (self.relay_users @ sinr).reshape(2, len(self.on), -1)
+        h, g = (self.relay_costs @ (sinr > 0)).reshape(2, len(self.on), -1)
+        return physics.powers(pu, su, 0.0, h, g, residual=float(not self.problem.sic))[1:]
 
     def equal_power_point(self) -> Floats:
         """One user per subcarrier at an N-th of each budget: first a PU in need, else the best."""

@@ -1,6 +1,5 @@
-"""The ways to use each subcarrier, as flat arrays, and the powers that given rates cost."""
+"""The modes as flat arrays, with what SCA's programs and its rounding need to know of them."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,9 +10,10 @@ from scipy import sparse
 from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
+from ccrnoma.solvers import physics
+from ccrnoma.solvers.modes import relayed_modes
 
 MAX_PAIRS = 2**24  # subcarriers × PUs × SUs: the mask of admissible pairs
-NEGLIGIBLE_SNR = 1e-100  # counts as blocked, so that its reciprocal stays finite
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,14 @@ class Modes:
         return np.minimum(self.primary_snr, np.where(self.relayed, self.relay_pu_snr, np.inf))
 
     @cached_property
+    def unit_powers(self) -> tuple[Floats, Floats, Floats]:
+        """f, h and g as in ``physics``; zero for a link that is blocked or not used."""
+        one = np.ones(len(self))
+        return ratio(one, self.primary_snr), ratio(one, self.relay_pu_snr), ratio(one, self.su_snr)
+
+    @cached_property
     def bits_per_nat(self) -> Floats:
-        """Turns ln(1 + SNR) into bit/s/Hz: relaying has half the slot."""
-        return np.where(self.relayed, 0.5, 1.0) / math.log(2)
+        return physics.bits_per_nat(self.relayed)
 
     @cached_property
     def peak_pu_rate(self) -> Floats:
@@ -124,8 +129,10 @@ class Modes:
         balanced = ratio(mu * g - w * h, h * g * (w - mu))
         spare = ratio(h - feeder, h * (1 + feeder))
         part = np.clip([np.zeros(len(self)), np.ones(len(self)), balanced, spare], 0, 1)
-        second_hop = np.where(self.relayed, (1 - part) * h / (1 + part * h), np.inf)
-        pu_rate, su_rate = self.bits_per_nat * np.log1p([np.minimum(feeder, second_hop), part * g])
+        with np.errstate(divide="ignore"):
+            second_hop, su_sinr = physics.relay_sinrs(1 - part, part, 1 / h, 1 / g, residual=0.0)
+        pu_sinr = np.minimum(feeder, np.where(self.relayed, second_hop, np.inf))
+        pu_rate, su_rate = self.bits_per_nat * np.log1p([pu_sinr, su_sinr])
         best = self.value(pu_rate, su_rate).argmax(axis=0), np.arange(len(self))
         return pu_rate[best], su_rate[best]
 
@@ -144,10 +151,8 @@ class Modes:
 
     def powers(self, pu_rate: Floats, su_rate: Floats) -> tuple[Floats, Floats, Floats]:
         """The q, p_PU and p_SU that these rates need, as fractions of their budgets."""
-        sinr = np.expm1(pu_rate / self.bits_per_nat)
-        su_power = ratio(np.expm1(su_rate / self.bits_per_nat), self.su_snr)
-        pu_power = sinr * su_power + ratio(sinr, self.relay_pu_snr)
-        return ratio(sinr, self.primary_snr), pu_power, su_power
+        sinr, su_sinr = np.expm1(np.array([pu_rate, su_rate]) / self.bits_per_nat)
+        return physics.powers(sinr, su_sinr, *self.unit_powers, residual=0.0)
 
     def allocation(self, pu_rate: Floats, su_rate: Floats) -> Allocation:
         """For modes on distinct subcarriers. One that carries nothing is left idle."""
@@ -170,22 +175,10 @@ class Modes:
 
 
 def list_modes(problem: Problem, *, drop_dominated: bool, max_modes: int) -> Modes:
-    """Every mode that can carry something, ordered by subcarrier.
-
-    An SU is dominated in a pair if another admissible one has at least its gain and its weight.
-    """
+    """Every mode that can carry something, ordered by subcarrier."""
     channels = problem.channels
     _check_size(channels.direct.size * channels.n_sus, MAX_PAIRS, "pairs")
-    pairs = problem.admissible_pairs()
-    if drop_dominated:
-        rows, heaviest = np.arange(channels.n_subcarriers), np.full(channels.direct.shape, -1.0)
-        weights = np.broadcast_to(problem.su_weight, channels.relay_su.shape)
-        for su in np.lexsort((-weights, -channels.relay_su)).T:  # strongest first
-            weight = problem.su_weight[su, None]
-            kept = pairs[rows, :, su] = pairs[rows, :, su] & (weight > heaviest)
-            heaviest = np.where(kept, weight, heaviest)
-    # Any pair can leave its SU silent, so relaying alone adds something only where there is none.
-    alone = ~pairs.any(axis=2) & problem.relay_alone
+    pairs, alone = relayed_modes(problem, drop_dominated=drop_dominated)
     options = np.dstack([channels.direct > 0, alone, pairs])
     _check_size(int(np.count_nonzero(options)), max_modes, "modes")
     subcarrier, pu, option = np.nonzero(options)
@@ -206,7 +199,7 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _snr(gain: Floats, budget_w: float) -> Floats:
-    return np.where(gain * budget_w > NEGLIGIBLE_SNR, gain * budget_w, 0.0)
+    return np.where(gain * budget_w > physics.NEGLIGIBLE_SNR, gain * budget_w, 0.0)
 
 
 def _check_size(count: int, limit: int, what: str) -> None:

@@ -6,8 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
+from ccrnoma.solvers import physics
 from ccrnoma.solvers.sca.conic import solve_conic
-from ccrnoma.solvers.sca.modes import Modes, ratio
+from ccrnoma.solvers.sca.modes import Modes
 from ccrnoma.solvers.sca.powers import Candidate, best_powers
 from ccrnoma.solvers.sca.rate_model import RateModel
 
@@ -87,7 +88,7 @@ def _price_floors(modes: Modes, choice: Ints, deadline: float) -> tuple[float, F
     n = modes.problem.channels.n_subcarriers
     secondary, primary = n * np.maximum(model.constraints["C3, C4"].dual_value, 1e-12)
     per_nat = (np.maximum(floors.dual_value, 0) / model.floor_unit)[modes.pu] * modes.bits_per_nat
-    one = np.ones(len(modes))
-    per_snr = primary * ratio(one, modes.primary_snr) + secondary * ratio(one, modes.relay_pu_snr)
-    snr = np.clip(ratio(per_nat, per_snr) - 1, 0, modes.pu_snr)  # water-filling
+    f, h, _ = modes.unit_powers
+    per_snr = np.where(modes.pu_snr > 0, primary * f + secondary * h, 1.0)
+    snr = np.clip(physics.water_filling(per_nat, per_snr), 0, modes.pu_snr)
     return float(program.value), per_nat * np.log1p(snr) - per_snr * snr
