@@ -45,7 +45,7 @@ def pairing_of(problem: Problem, *, drop_dominated: bool = True) -> Pairing:
     )
 
 
-def where(condition: Any, if_so: Any, if_not: Any) -> Any:
+def _where(condition: Any, if_so: Any, if_not: Any) -> Any:
     """``np.where`` for finite values, which makes no array of a number."""
     return condition * if_so + ~condition * if_not
 
@@ -62,7 +62,7 @@ def mark_partners(pairing: Pairing, n: Any, k: Any, partners: Bools) -> None:
         j = ranked_sus[n, rank]
         undominated = (su_weight[j] > heaviest) | (not drop_dominated)
         partners[rank] = kept = undominated & allowed[layer, k, j] & (relay_su[n, j] >= least_gain)
-        heaviest = where(kept, su_weight[j], heaviest)
+        heaviest = _where(kept, su_weight[j], heaviest)
     # Any pair can leave its SU silent, so relaying alone adds something only where there is none.
     partners[-1] = (heaviest < 0) & relay_alone
 

@@ -23,23 +23,27 @@ def bits_per_nat(relayed: Reals) -> Reals:
     return (1 - 0.5 * relayed) / math.log(2)
 
 
-def relay_sinrs(pu_power: Reals, su_power: Reals, h: Reals, g: Reals, residual: float) -> Reals:
+def relay_sinrs(
+    pu_power: Reals, su_power: Reals, h: Reals, g: Reals, residual: float
+) -> tuple[Reals, Reals]:
     """The PU's SINR on the second hop and the SU's. The first hop limits the PU's to q / f."""
     su_hears = g + residual * pu_power if residual else g
     return pu_power / (su_power + h), su_power / su_hears
 
 
-def pu_powers(sinr: Reals, su_power: Reals, f: Reals, h: Reals) -> Reals:
+def pu_powers(sinr: Reals, su_power: Reals, f: Reals, h: Reals) -> tuple[Reals, Reals]:
     """The least q and p_PU that give the PU this SINR. They meet C1 exactly."""
     return sinr * f, sinr * (su_power + h)
 
 
-def powers(sinr: Reals, su_sinr: Reals, f: Reals, h: Reals, g: Reals, residual: float) -> Reals:
+def powers(
+    sinr: Reals, su_sinr: Reals, f: Reals, h: Reals, g: Reals, residual: float
+) -> tuple[Reals, Reals, Reals]:
     """The least q, p_PU and p_SU that give the PU and the SU these SINRs."""
     su_power = su_sinr * g
     if residual:  # each signal is the other's noise, so beyond some point no power is enough
         room = 1 - residual * sinr * su_sinr
-        su_power = su_sinr * (g + residual * sinr * h) / (room * (room > 0) + NEGLIGIBLE_SNR)
+        su_power = su_sinr * (g + residual * sinr * h) / (room * (room > 0) + 1e-100)
     primary_power, pu_power = pu_powers(sinr, su_power, f, h)
     return primary_power, pu_power, su_power
 
@@ -73,7 +77,9 @@ class Spending(NamedTuple):
     power_per_price: float  # −dP/dλ_S
 
 
-def earnings(alpha: float, terms: Terms, sinr: float, spending: Spending, residual: float) -> Reals:
+def earnings(
+    alpha: float, terms: Terms, sinr: float, spending: Spending, residual: float
+) -> tuple[float, float]:
     """What the mode earns, and ln(1 + s) for the caller's use."""
     m, primary_cost, price, h, g = terms
     nats, su_power = math.log1p(sinr) if sinr > 0 else 0.0, spending.su_power
@@ -85,6 +91,7 @@ def earnings(alpha: float, terms: Terms, sinr: float, spending: Spending, residu
 
 
 def spending_with_sic(terms: Terms, sinr: float) -> Spending:
+    """Water-filling in z = x (1 + p_SU / g), up to the level L = m / λ_S."""
     m, _, price, h, g = terms
     x, level = 1 + sinr, m / price
     su_power = max(level / x - g, 0.0)
@@ -94,7 +101,7 @@ def spending_with_sic(terms: Terms, sinr: float) -> Spending:
 
 
 def peak_with_sic(alpha: float, terms: Terms) -> float:
-    """The s that earns most, if it may be negative. The earnings are concave in the rates."""
+    """The s that earns most, or less than 0 if none pays. The earnings are concave in the rates."""
     m, primary_cost, price, h, g = terms
     x_alone = alpha * (1 / (primary_cost + price * h))
     x_paired = (alpha - m) * (1 / (primary_cost + price * (h - g)))

@@ -1,4 +1,16 @@
-"""The exact method: Lagrangian bounds in closed form, inside branch and bound."""
+"""The exact method: Lagrangian bounds in closed form, inside branch and bound.
+
+The files follow the book's chapter on this method, and use its terms:
+
+    Step 1, the modes         table
+    Step 2, the bound         rows, response, upper_bound
+    The prices                dual, newton, descent
+    The allocations           primal
+    Step 3, the search        branching, bounding, nodes, search, pacing
+
+A certificate rests on the first two lines, on ``physics`` and ``modes``, on the bounds by which
+``bounding`` drops modes, and on ``nodes`` and ``search`` losing no part. The rest only steers.
+"""
 
 import math
 import time
@@ -12,7 +24,6 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
-from ccrnoma.solvers.exact.bound import BELOW_ANY_OBJECTIVE
 from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import announcing_compilation
 from ccrnoma.solvers.exact.nodes import Node, drop_modes, twins_of
@@ -21,6 +32,7 @@ from ccrnoma.solvers.exact.primal import P_PU, P_SU, Q
 from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, in_group
 from ccrnoma.solvers.exact.search import Search
 from ccrnoma.solvers.exact.table import DIRECT, Table, mode_table, weight_unit
+from ccrnoma.solvers.exact.upper_bound import BELOW_ANY_OBJECTIVE
 from ccrnoma.solvers.support import BASIC, Support
 
 SUPPORT = Support(BASIC | {"sic"})
@@ -31,6 +43,7 @@ NODES_TO_EXPLAIN = 10  # per attempt to leave a floor out of a conflict
 def run(
     problem: Problem, *, gap: float, time_limit_s: float, max_nodes: int | None = None
 ) -> Outcome:
+    """Search until the gap closes, infeasibility is proven or a limit is reached."""
     node_limit = math.inf if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1)
     if too_short(time_limit_s, problem.channels.direct.size):
         return Outcome(message="The time limit is too short for one pass over this problem.")

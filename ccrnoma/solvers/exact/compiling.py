@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
         return numba.njit(nogil=True, **_SETTINGS)(function)
 
 
-# The rest become part of the kernels that call them. Python can call them too, as tests do.
+# Functions that only kernels need. They become part of the kernel, and of its cache.
 allocating = numba.njit(inline="always", **_SETTINGS)  # makes arrays; copied into its kernel
 step = register_jitable(_nrt=False, **_SETTINGS)  # makes none, so numba counts no references
 inlined = register_jitable(_nrt=False, forceinline=True, **_SETTINGS)  # a step in an inner loop

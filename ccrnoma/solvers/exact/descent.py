@@ -1,6 +1,7 @@
 """Lower the bound: minimise the smoothed D over the prices, while its temperature falls.
 
-Nothing here has to converge for the result to be right: any prices give a valid bound.
+Nothing here has to converge for the result to be right: any prices give a valid bound. The
+decrement is Newton's: the slope along a whole step, negated, which is twice the fall it expects.
 """
 
 import math
@@ -132,7 +133,7 @@ def _time_to_cool(totals: Record, goal: Goal, temperature: float, decrement: flo
 @step
 def _cool(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> float:
     """Return a lower temperature, and follow the path of the best prices along its tangent."""
-    totals, expected = dual.totals[0], dual.amounts
+    totals, expected = dual.totals[0], dual.amounts  # the gradient, once cooler
     part = 0.7 * _allowed_loss(totals, goal) / totals.sharing_loss
     cooler = temperature * min(max(part, COOLING), 0.7)
     for row in range(len(prices)):

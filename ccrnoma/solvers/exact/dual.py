@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.bound import add_up, find_best
 from ccrnoma.solvers.exact.compiling import allocating, inlined, step
 from ccrnoma.solvers.exact.response import Responses, make_responses
 from ccrnoma.solvers.exact.rows import Rows, add_curvature, list_use, make_rows
 from ccrnoma.solvers.exact.table import Table
+from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 
 NO_SHARE = 30.0  # a response this many temperatures below the best is ignored
 

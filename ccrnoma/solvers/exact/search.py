@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ccrnoma._checks import Floats
-from ccrnoma.solvers.exact.bound import BELOW_ANY_OBJECTIVE
 from ccrnoma.solvers.exact.bounding import Best, Part, advance
 from ccrnoma.solvers.exact.branching import Branch
 from ccrnoma.solvers.exact.descent import Goal, Progress
@@ -17,6 +16,7 @@ from ccrnoma.solvers.exact.pacing import Pace
 from ccrnoma.solvers.exact.primal import SETTLED
 from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, first_prices, price_of_budgets
 from ccrnoma.solvers.exact.table import MODE, Table
+from ccrnoma.solvers.exact.upper_bound import BELOW_ANY_OBJECTIVE
 
 SHARPNESS = 0.3  # branch once the smoothing hides at most this part of a node's gap
 REHEAT = 3.0  # a child starts this much warmer than its parent ended
@@ -155,9 +155,8 @@ class Search:
             self._cutoff = objective + 0.99 * self.gap * self._scale
             self.record()
         if node.bound > self._cutoff:
-            self._closed_bound = max(
-                self._closed_bound, drop_modes(node, mode_bounds, self._cutoff)
-            )
+            dropped_bound = drop_modes(node, mode_bounds, self._cutoff)
+            self._closed_bound = max(self._closed_bound, dropped_bound)
         if branch.mode != ANY:  # the kernel counts only the live modes
             branch = branch._replace(mode=int(live[branch.mode]))
         return progress.finished, branch

@@ -16,8 +16,8 @@ from ccrnoma.solvers.exact.table import Table
 
 ROUNDING = 1e-13  # added to every bound, relative to the size of its terms
 
-# Weights and rates are never negative, so no allocation has an objective this low, and a bound
-# that is proves infeasibility. An objective that can be negative needs a lower number here.
+# Weights and rates are never negative, so no allocation's objective is this low, and a bound this
+# low proves infeasibility. A goal whose objective can be negative needs a lower number here.
 BELOW_ANY_OBJECTIVE = -1e-300
 
 
