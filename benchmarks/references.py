@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -137,15 +138,52 @@ def _scip_powers(
 def enumerate_modes(problem: Problem) -> Allocation | None:
     """Try every choice of modes, with SLSQP for the rates. For SIC and a few subcarriers only."""
     best, best_objective = None, -math.inf
+    for modes in _choices(problem):
+        allocation = _best_rates(problem, modes)
+        report = audit(problem, allocation)
+        if report.ok and report.objective > best_objective:
+            best, best_objective = allocation, report.objective
+    return best
+
+
+def floors_out_of_reach(problem: Problem) -> bool:
+    """Whether SLSQP converges, for every choice of modes, to less than the floors. With SIC only.
+
+    It cannot tell a problem with no feasible point from its own failure. So it is asked for the
+    largest part of the floors that can be met, which always has an answer.
+    """
+    return all(_part_of_floors(problem, modes) < 1 for modes in _choices(problem))
+
+
+def _choices(problem: Problem) -> Iterator[list[Mode]]:
+    """Each choice of one mode per subcarrier that names every PU with a floor."""
     needy = set(np.flatnonzero(problem.min_rate).tolist())
     per_subcarrier = [modes_of(problem, n) for n in range(problem.channels.n_subcarriers)]
     for modes in itertools.product(*per_subcarrier):
         if needy <= {mode.pu for mode in modes}:
-            allocation = _best_rates(problem, list(modes))
-            report = audit(problem, allocation)
-            if report.ok and report.objective > best_objective:
-                best, best_objective = allocation, report.objective
-    return best
+            yield list(modes)
+
+
+def _part_of_floors(problem: Problem, modes: list[Mode]) -> float:
+    """NaN if SLSQP fails. The variables are the PUs' rates as parts of their most, then this."""
+    n, most = len(modes), np.array([mode.max_rates[0] for mode in modes])
+    needy = np.flatnonzero(problem.min_rate)
+    reach = (np.array([mode.pu for mode in modes]) == needy[:, None]) * most
+    reach /= problem.min_rate[needy, None]
+
+    def room(point: np.ndarray) -> np.ndarray:
+        spent = _powers(modes, np.array([point[:n] * most, np.zeros(n)]), sic=True)[:2].sum(axis=1)
+        return np.concatenate([math.log(2) - np.log1p(spent), reach @ point[:n] - point[n]])
+
+    result = minimize(
+        lambda point: -point[n],
+        np.zeros(n + 1),
+        method="SLSQP",
+        bounds=[(0, 1)] * n + [(0, 2)],
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-9, "maxiter": 80},
+    )
+    return float(result.x[n]) if result.success else math.nan
 
 
 def _best_rates(problem: Problem, modes: list[Mode]) -> Allocation:

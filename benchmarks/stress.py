@@ -5,6 +5,7 @@ python -m benchmarks.stress [--problems 12000]
 
 import argparse
 import json
+import math
 import sys
 from collections import Counter
 from pathlib import Path
@@ -14,8 +15,8 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from benchmarks.random_problems import REGIMES, random_problem
-from benchmarks.references import MARGIN, enumerate_modes, scip
-from ccrnoma import audit, solve
+from benchmarks.references import MARGIN, enumerate_modes, floors_out_of_reach, scip
+from ccrnoma import Problem, Solution, audit, solve
 from ccrnoma_book import RECORDED
 
 # (reference, most subcarriers, most users, SIC), taken in turn
@@ -47,26 +48,38 @@ def check(seed: int) -> Check:
     solution = solve(problem, time_limit_s=None, max_nodes=MAX_NODES)
     if reference == "audit only":
         return Check(regime, solution.status, "")
+    return Check(regime, solution.status, compare(solution, ask(reference, problem)))
+
+
+def ask(reference: str, problem: Problem) -> float | None:
+    """The objective that a reference reaches: −inf if it shows infeasibility, None if it fails.
+
+    Only a point that passes the audit counts, because solvers have tolerances.
+    """
     if reference == "enumeration":
         rival = enumerate_modes(problem)
+        infeasible = rival is None and floors_out_of_reach(problem)
     else:
         try:
-            rival = scip(problem, gap=1e-6, time_limit_s=1, margin=10 * MARGIN).allocation
+            result = scip(problem, gap=1e-6, time_limit_s=1, margin=10 * MARGIN)
         except Exception:  # PySCIPOpt raises nothing narrower for its numerical troubles
-            rival = None
+            return None
+        rival, infeasible = result.allocation, result.status == "infeasible"
+    if rival is not None and (report := audit(problem, rival)).ok:
+        return report.objective
+    return -math.inf if infeasible else None
 
-    # Only a point that passes the audit counts against a bound: solvers have tolerances.
-    report = None if rival is None else audit(problem, rival)
-    if report is None or not report.ok:
-        comparison = "agrees" if solution.status == "infeasible" else "reference found less"
-    elif solution.upper_bound is None:
-        comparison = "WRONG" if solution.status == "infeasible" else "no bound"
-    elif report.objective > solution.upper_bound + 2e-7 * max(report.objective, 1):
-        comparison = "WRONG"
-    else:
-        close = solution.upper_bound - report.objective <= 1e-4 * max(report.objective, 1)
-        comparison = "agrees" if close else "reference found less"
-    return Check(regime, solution.status, comparison)
+
+def compare(solution: Solution, reached: float | None) -> str:
+    """A reference that fails says nothing, whatever our status is."""
+    if reached is None:
+        return "reference failed"
+    if solution.status == "infeasible":
+        return "agrees" if reached == -math.inf else "WRONG"
+    if solution.upper_bound is None:
+        return "no bound"
+    excess = (reached - solution.upper_bound) / max(reached, 1)
+    return "WRONG" if excess > 2e-7 else "agrees" if excess >= -1e-4 else "reference found less"
 
 
 def main() -> int:
@@ -109,6 +122,7 @@ def _tally(kind: tuple[str, int, int, bool], checks: list[Check]) -> dict[str, s
         "Open": counts["feasible"] + counts["unknown"],
         "Agrees": counts["agrees"],
         "Weaker": counts["reference found less"],
+        "Failed": counts["reference failed"],
         "Wrong": counts["WRONG"],
     }
 
