@@ -144,7 +144,9 @@ def test_no_other_method_is_loaded():
         "import sys, ccrnoma\n"
         "problem = ccrnoma.Scenario(n_subcarriers=2, n_pus=2).draw()\n"
         "print(ccrnoma.solve(problem, method='polyblock').status)\n"
-        "print(*(name for name in sys.modules if name.startswith('ccrnoma.solvers.')))"
+        "shared = [f'ccrnoma.solvers.{name}' for name in ('modes', 'physics', 'support')]\n"
+        "methods = (name for name in sys.modules if name.startswith('ccrnoma.solvers.'))\n"
+        "print(*{*methods} - {*shared}, *{'numba', 'cvxpy', 'scipy'} & {*sys.modules})"
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert output.split() == ["optimal", "ccrnoma.solvers.polyblock"]

@@ -25,11 +25,8 @@ def round_shares(dual: Dual, secured: float) -> Table:
 
     Before that, each PU is given subcarriers until it has over ``secured`` times its floor.
     """
-    modes, floors, responses = (
-        dual.modes,
-        dual.rows.floors,
-        dual.responses.records[: n_responses(dual)],
-    )
+    modes, floors = dual.modes, dual.rows.floors
+    responses = dual.responses.records[: n_responses(dual)]
     picked = np.full(len(dual.responses.best), -1)
     quota, served = np.zeros((len(floors), FOR_SU + 1)), np.zeros(len(floors))
     for r in range(len(responses)):
@@ -64,10 +61,8 @@ def round_shares(dual: Dual, secured: float) -> Table:
 def _contenders(dual: Dual) -> Ints:
     """The responses that have a fair part of a torn subcarrier, by falling share."""
     modes, responses = dual.modes, dual.responses.records[: n_responses(dual)]
-    top_of_pu, top_of_subcarrier = (
-        np.zeros(len(dual.rows.floors)),
-        np.zeros(len(dual.responses.best)),
-    )
+    top_of_pu = np.zeros(len(dual.rows.floors))
+    top_of_subcarrier = np.zeros(len(dual.responses.best))
     for response in responses:
         if response.share == 0:
             continue
@@ -89,7 +84,7 @@ def _contenders(dual: Dual) -> Ints:
 
 @step
 def _sort_by_share(places: Ints, responses: Table) -> None:
-    """Largest first, and equal ones in order. Shell's sort compiles far faster than NumPy's."""
+    """Largest first, and equal ones in order. This Shell sort compiles faster than NumPy's."""
     stride = len(places)
     while stride > 1:
         stride = stride // 3 + 1 if stride > 2 else 1
@@ -119,7 +114,7 @@ def set_powers(
     Returns their objective first, or −inf without a feasible point above ``to_beat``.
     """
     powers, rates = np.zeros((3, len(modes))), np.zeros(len(modes))
-    dual = make_dual(modes, floors, np.empty((0, 0), dtype=np.int64))
+    dual = make_dual(modes, floors, np.empty((0, 0), dtype=np.int64))  # no counts
     prices = prices[: dual.rows.first_count].copy()
     n_evaluations = min(max(200_000 // len(modes), 30), 200)
     goal = Goal(to_beat, 0.0, SETTLED, n_evaluations, 2 * n_evaluations)
