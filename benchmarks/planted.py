@@ -70,11 +70,12 @@ def planted(seed: int, n_subcarriers: int, n_users: int) -> tuple[Problem, Alloc
     )
     direct_bits = np.log2(1 + q_direct * direct)[n, k_direct]
     bits = np.where(relayed, pu_nats[n, k, j, band] / math.log(4), direct_bits)
+    pu_rates = (allocation.pu == np.arange(n_users)[:, None]) @ bits
     problem = Problem(
         Channels(direct=direct, feeder=feeder, relay_pu=relay_pu, relay_su=relay_su),
         primary_budget_w=allocation.primary_power_w.sum(),
         secondary_budget_w=(p_pu + p_su).sum(),
-        min_rate=np.bincount(allocation.pu, bits, n_users) * np.where(rewards > 0, 1, 0.5),
+        min_rate=np.where(rewards > 0, 1.0, 0.5) * pu_rates,
         pu_weight=pu_weight,
         su_weight=su_weight,
         sic=False,
