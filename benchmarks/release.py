@@ -98,6 +98,11 @@ def running(source: Path, kernel_cache: Path) -> Iterator[Version]:
         yield version
 
 
+def first_solve_s(source: Path, kernel_cache: Path) -> float:
+    with running(source, kernel_cache) as version:
+        return version.solve(Scenario().draw()).cpu_s
+
+
 def time_ratio(versions: Sequence[Version], work: Workload, n_rounds: int) -> tuple[float, float]:
     """The release's mean time in seconds, and ours over it. Each drop counts its fastest round."""
     times_s = np.empty((n_rounds, work.n_drops, 2))
@@ -155,10 +160,13 @@ def main() -> int:
         folder = Path(name).resolve()
         archive = subprocess.check_output(["git", "archive", RELEASE, "ccrnoma"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        with running(folder, folder / "theirs") as theirs, running(ROOT, folder / "ours") as ours:
+        sides = (folder, folder / "their kernels"), (ROOT, folder / "our kernels")
+        first_s = [first_solve_s(*side) for side in sides]
+        print(f"first solve, which compiles: {first_s[0]:.1f} s, now {first_s[1]:.1f} s")
+        with running(*sides[0]) as theirs, running(*sides[1]) as ours:
             versions = theirs, ours
-            first_s = [version.solve(Scenario().draw()).cpu_s for version in versions]
-            print(f"first solve, which compiles: {first_s[0]:.1f} s, now {first_s[1]:.1f} s")
+            for version in versions:
+                version.solve(Scenario().draw())  # loads the cached kernels
             passed = []
             for work in TIMED if arguments.rounds else ():
                 theirs_s, ratio = time_ratio(versions, work, arguments.rounds)

@@ -1,6 +1,6 @@
 """Check an allocation against its problem from the powers alone. It knows nothing of solvers."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
     }
     violations = [
         f"C2: PU {k} gets {pu_rates[k]:.9g} bit/s/Hz, below its floor of {problem.min_rate[k]:.9g}"
-        for k in np.flatnonzero(pu_rates < problem.min_rate * (1 - TOLERANCE))
+        for k in (pu_rates < problem.min_rate * (1 - TOLERANCE)).nonzero()[0]
     ]
     relay_w = a.relay_pu_power_w + a.relay_su_power_w
     for label, station, used_w, budget_w in (
@@ -105,7 +105,7 @@ def _mode_faults(problem: Problem, a: Allocation) -> dict[str, tuple[Bools, str]
         "C8": (~a.relayed & ~has_pu & (a.primary_power_w > 0), "primary power with no receiver"),
     }
     paired = a.relayed & has_pu & has_su
-    n, k, j = np.flatnonzero(paired), a.pu[paired], a.su[paired]
+    n, k, j = paired.nonzero()[0], a.pu[paired], a.su[paired]
     if problem.sic:
         fails = paired.copy()
         fails[n] = problem.channels.relay_pu[n, k] > problem.channels.relay_su[n, j]
@@ -122,9 +122,10 @@ def _check_fit(problem: Problem, allocation: Allocation) -> None:
         raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
     if not isinstance(allocation, Allocation):
         raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
-    for field in fields(problem):
-        if field.name not in _AUDITED and np.any(getattr(problem, field.name) != field.default):
-            raise ValueError(f"the audit cannot check {field.name} unless it is {field.default!r}")
+    for name in sorted(problem.__dataclass_fields__.keys() - _AUDITED):
+        default = problem.__dataclass_fields__[name].default
+        if np.any(getattr(problem, name) != default):
+            raise ValueError(f"the audit cannot check {name} unless it is {default!r}")
     channels = problem.channels
     if len(allocation.pu) != channels.n_subcarriers:
         raise ValueError(

@@ -30,15 +30,16 @@ def pairing_of(problem: Problem, *, drop_dominated: bool = True) -> Pairing:
     The other then does as well with the same powers. That is so only while an SU's rate matters
     through nothing but the weighted sum.
     """
-    channels, allowed = problem.channels, problem.allowed_pairs
-    if allowed is None:
-        allowed = np.ones((1, channels.n_pus, channels.n_sus), dtype=np.bool_)
+    channels = problem.channels
+    layers = 1 if problem.allowed_pairs is None else channels.n_subcarriers
+    allowed = np.empty((layers, channels.n_pus, channels.n_sus), dtype=np.bool_)
+    allowed[...] = True if problem.allowed_pairs is None else problem.allowed_pairs
     return Pairing(
         channels.relay_pu,
         channels.relay_su,
         problem.su_weight,
         (-channels.relay_su).argsort(axis=1, kind="stable"),
-        np.array(allowed, order="C"),
+        allowed,
         problem.sic,
         problem.relay_alone,
         drop_dominated,
@@ -78,3 +79,21 @@ def relayed_modes(problem: Problem, *, drop_dominated: bool = True) -> tuple[Boo
     mark_partners(pairing, n, k, partners)
     rank_of_su = pairing.ranked_sus.argsort(axis=1)
     return partners[rank_of_su[:, None], n[:, None], k[:, None]], partners[-1]
+
+
+def useful_sus(problem: Problem) -> Bools:
+    """Shape (N, J), for a method with one variable per SU instead of one per pair.
+
+    An SU goes only if one other can stand in for it beside every PU.
+    """
+    pairs = problem.admissible_pairs()
+    if not pairing_of(problem).drop_dominated:
+        return np.any(pairs, axis=1)
+    gain, weight, partners = problem.channels.relay_su, problem.su_weight, pairs.astype(np.float32)
+    as_good = (  # entry (n, i, j): SU i can stand in for SU j
+        (gain[:, :, None] >= gain[:, None, :])
+        & (weight[:, None] >= weight)
+        & ((1 - partners).mT @ partners == 0)
+    )
+    beaten = (as_good & ~np.tril(as_good.mT)).any(axis=1)  # of equal ones the first stays
+    return ~beaten & pairs.any(axis=1) & (weight > 0)

@@ -18,7 +18,7 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers import physics
-from ccrnoma.solvers.modes import relayed_modes
+from ccrnoma.solvers.modes import useful_sus
 from ccrnoma.solvers.support import BASIC, Support
 
 SUPPORT = Support(BASIC | {"sic"})
@@ -90,8 +90,7 @@ class RateSpace:
         secondary = np.pad(secondary, [(0, 0), (n_pus, 0)], constant_values=np.inf)
         snr = np.minimum(primary, secondary)
 
-        pairs, alone = relayed_modes(problem)
-        relayable, sus = pairs.any(axis=2) | alone, pairs.any(axis=1) & (problem.su_weight > 0)
+        relayable, sus = self.pairs.any(axis=2) | problem.relay_alone, useful_sus(problem)
         wanted = (problem.pu_weight > 0) | (problem.min_rate > 0)
         useful = np.hstack([np.ones_like(relayable) & wanted, relayable & wanted, sus])
         useful &= snr > 1e-300
@@ -137,7 +136,7 @@ class RateSpace:
     def _relay_shares(self, sinr: Floats) -> tuple[Floats, Floats]:
         """The least p_PU and p_SU on each subcarrier, as shares of the secondary budget."""
         pu, su = (self.relay_users @ sinr).reshape(2, len(self.on), -1)
-        h, g = (self.relay_costs @ (sinr > 0)).reshape(2, len(self.on), -1)
+        h, g = (self.relay_costs @ np.sign(sinr)).reshape(2, len(self.on), -1)
         return physics.powers(pu, su, 0.0, h, g, residual=float(not self.problem.sic))[1:]
 
     def equal_power_point(self) -> Floats:

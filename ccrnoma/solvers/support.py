@@ -1,8 +1,7 @@
 """What a method supports. A setting that it has not declared is refused, never ignored."""
 
-import dataclasses
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ class Support:
     """
 
     settings: Collection[str]
-    refusals: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    refusals: Mapping[str, str] = field(default_factory=dict)
 
     def check(self, problem: Problem, method: str) -> None:
         for name, default in changed_fields(problem, but=self.settings).items():
@@ -36,8 +35,9 @@ class Support:
 
 def changed_fields(record: Any, *, but: Collection[str]) -> dict[str, Any]:
     """The default of each field of a dataclass that is set otherwise, the named ones aside."""
+    fields = record.__dataclass_fields__
     return {
-        field.name: field.default
-        for field in dataclasses.fields(record)
-        if field.name not in but and np.any(getattr(record, field.name) != field.default)
+        name: fields[name].default
+        for name in sorted(fields.keys() - but)
+        if np.any(getattr(record, name) != fields[name].default)
     }

@@ -78,7 +78,7 @@ def run(
 
 
 def _allocation(problem: Problem, best: Best) -> Allocation:
-    modes, powers, active = best.modes, best.powers, best.powers.any(axis=0)
+    modes, powers, active = best.modes, best.powers, np.logical_or.reduce(best.powers)
     return Allocation(
         pu=np.where(active, modes["pu"], -1),
         su=np.where(active, modes["su"], -1),

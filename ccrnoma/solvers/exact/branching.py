@@ -6,7 +6,7 @@ users or subcarriers has a large V, so symmetry attracts no branching.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -151,7 +151,8 @@ def _branch_on_group(
             total_spread += inside * outside
             score = _score(amount, inside * outside, pull, torn.temperature)
             if outside and score > best.score:
-                best = Branch(score, inside, mode.subcarrier, pu, su, kinds, ANY, 0.0)
+                subcarrier: Any = np.int64(mode.subcarrier)
+                best = Branch(score, inside, subcarrier, pu, su, kinds, ANY, 0.0)
             for a in range(len(pull)):
                 total_pull[a] += pull[a]
                 pull[a] = 0.0
@@ -182,7 +183,8 @@ def _branch_on_mode(best: Branch, torn: Torn, modes: Table) -> Branch:
                     part = min(max(other.share / (share + other.share), 0.2), 0.8)
                     rate = response.rate + part * (other.rate - response.rate)
                     sinr = math.expm1(rate / mode.bits_per_nat)
-            best = Branch(score, share, mode.subcarrier, ANY, ANY, 0, response.mode, sinr)
+            subcarrier: Any = np.int64(mode.subcarrier)
+            best = Branch(score, share, subcarrier, ANY, ANY, 0, response.mode, sinr)
     return best
 
 

@@ -114,7 +114,7 @@ def _weigh(
             total, lags = total + share, lags + share * lag
             rivals[n_rivals] = place
             n_rivals += 1
-    return n_rivals, total, lags / total
+    return n_rivals, total, lags / total if total > 1.0 else 0.0
 
 
 @inlined

@@ -32,7 +32,7 @@ class Node:
 
 def drop_modes(node: Node, mode_bounds: Floats, cutoff: float) -> float:
     """Drop the modes whose bounds do not pass the cutoff, and return the highest of those."""
-    kept = np.empty_like(node.live)
+    kept = np.empty(len(node.live), dtype=np.int64)
     n_kept, highest = _sift(node.live, mode_bounds, cutoff, kept)
     node.live = kept[:n_kept].copy()
     return highest
@@ -95,7 +95,7 @@ def split_anywhere(node: Node) -> list[Node]:
     rivals = np.flatnonzero(np.diff(subcarriers) == 0)
     if not rivals.size:
         return []
-    branch = Branch(0.0, 1.0, subcarriers[rivals[0]], ANY, ANY, 0, node.live[rivals[0]], 0.0)
+    branch = Branch(0.0, 1.0, int(subcarriers[rivals[0]]), ANY, ANY, 0, node.live[rivals[0]], 0.0)
     return split(node, branch, node.temperature)
 
 

@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from ccrnoma.solvers.exact.table import Table
 
 SECONDS_PER_MODE = 1.5e-7  # a cautious guess for one evaluation, until it is measured
@@ -20,7 +22,7 @@ class Pace:
     """A ``time.perf_counter`` deadline, and an estimate of how much work fits before it."""
 
     def __init__(self, table: Table, deadline_s: float) -> None:
-        responses_per_mode = 2 if any(table["interfered"][:64].tolist()) else 1
+        responses_per_mode = 2 if np.count_nonzero(table["interfered"][:64]) else 1
         self._seconds_per_mode = SECONDS_PER_MODE * responses_per_mode
         self._deadline_s = deadline_s
         self._started_s = 0.0

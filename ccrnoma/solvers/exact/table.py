@@ -26,9 +26,9 @@ FOR_SU = 4  # relayed for the SU's sake: the PU may get nothing, so it does not 
 
 MODE = np.dtype(
     [
-        ("subcarrier", np.int64),
-        ("pu", np.int64),
-        ("su", np.int64),
+        ("subcarrier", np.int32),
+        ("pu", np.int32),
+        ("su", np.int32),
         ("kind", np.int16),
         ("interfered", np.bool_),  # the SU hears the PU's signal, so the mode is not convex
         ("bits_per_nat", np.float64),
