@@ -27,7 +27,7 @@ from ccrnoma.solution import Outcome
 from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import announcing_compilation
 from ccrnoma.solvers.exact.nodes import Node, drop_modes, twins_of
-from ccrnoma.solvers.exact.pacing import too_short
+from ccrnoma.solvers.exact.pacing import Pace, too_short
 from ccrnoma.solvers.exact.primal import P_PU, P_SU, Q
 from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, in_group
 from ccrnoma.solvers.exact.search import Search
@@ -52,9 +52,7 @@ def run(
     unit = weight_unit(problem)
     table = mode_table(problem, unit)
     search_gap = max(gap, SMALLEST_GAP) if unit else math.inf
-    search = Search(
-        table, problem.min_rate, gap=search_gap, least_scale=1 / (unit or 1), deadline_s=deadline_s
-    )
+    search = Search(table, problem.min_rate, search_gap, 1 / (unit or 1), Pace(table, deadline_s))
     limit = search.run(node_limit)
     search.record()
 
@@ -62,18 +60,19 @@ def run(
         return value * unit if BELOW_ANY_OBJECTIVE < value < math.inf else None
 
     history = [
-        {**row, "objective": scaled(row["objective"]), "upper_bound": scaled(row["upper_bound"])}
-        for row in search.history
+        {"nodes": n_nodes, "objective": scaled(objective), "upper_bound": scaled(bound)}
+        for n_nodes, objective, bound in search.history
     ]
     if search.infeasible:
         message = _explain(table, problem.min_rate, deadline_s)
         return Outcome(infeasible=True, history=history, message=message)
     nodes = f"{search.n_nodes} node{'s' * (search.n_nodes != 1)}"
+    start = f"Stopped at the {limit.name.lower()} limit after" if limit else "Searched"
     return Outcome(
         allocation=_allocation(problem, search.best) if search.found else None,
         upper_bound=scaled(search.bound),
         history=history,
-        message=f"Stopped at the {limit} limit after {nodes}." if limit else f"Searched {nodes}.",
+        message=f"{start} {nodes}.",
     )
 
 
@@ -97,7 +96,7 @@ def _explain(table: Table, floors: Floats, deadline_s: float) -> str:
             return False
         kept = np.zeros_like(floors)
         kept[pus] = floors[pus]
-        search = Search(table, kept, gap=math.inf, least_scale=1.0, deadline_s=deadline_s)
+        search = Search(table, kept, math.inf, 1.0, Pace(table, deadline_s))
         search.run(NODES_TO_EXPLAIN)
         return search.infeasible
 
@@ -121,8 +120,8 @@ def _load() -> None:
     channels = Channels(direct=gain, feeder=gain[0], relay_pu=gain, relay_su=gain)
     with announcing_compilation():
         table = mode_table(Problem(channels), unit=1.0)
-        Search(table, np.ones(1), gap=1e-6, least_scale=1.0, deadline_s=math.inf).run(1)
-        root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, np.ones(1), 1.0)
+        Search(table, np.ones(1), 1e-6, 1.0, Pace(table, math.inf)).run(1)
+        root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, np.ones(1), 1.0, False)
         drop_modes(root, np.ones(len(table)), 0.0)
         twins_of(table, root.live, 0)
         in_group(table[0], ANY, ANY, DIRECT)

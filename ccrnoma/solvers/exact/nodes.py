@@ -1,7 +1,6 @@
 """The nodes of the search, and how one is split in two."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,17 +11,26 @@ from ccrnoma.solvers.exact.rows import ANY, LIMIT, in_group
 from ccrnoma.solvers.exact.table import Record, Table
 
 
-@dataclass(slots=True)
 class Node:
     """The allocations that use only ``table[live]`` and keep ``counts``, with a warm start."""
 
-    bound: float
-    table: Table
-    live: Ints
-    counts: Ints
-    prices: Floats
-    temperature: float
-    own_table: bool = False
+    def __init__(
+        self,
+        bound: float,
+        table: Table,
+        live: Ints,
+        counts: Ints,
+        prices: Floats,
+        temperature: float,
+        own_table: bool,
+    ) -> None:
+        self.bound, self.table, self.live, self.counts = bound, table, live, counts
+        self.prices, self.temperature, self.own_table = prices, temperature, own_table
+        self.order = 0  # in which it was opened
+
+    def __lt__(self, other: "Node") -> bool:
+        """Whether it is searched sooner."""
+        return self.bound > other.bound or (self.bound == other.bound and self.order < other.order)
 
     @property
     def n_bytes(self) -> int:
@@ -54,11 +62,12 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
     """Two nodes that hold this one's best allocation, the likelier first; or none."""
     table, live, own_table = node.table, node.live, node.own_table
     if branch.subcarrier == ANY:
+        children = [node][:0]
         if not branch.kinds:
-            return []
-        children = []
+            return children
         for sign, limit in ((1, math.ceil(branch.amount)), (-1, math.floor(branch.amount))):
-            counts, prices = _with_count(node, [branch.pu, branch.su, branch.kinds, sign, limit])
+            count = np.array([branch.pu, branch.su, branch.kinds, sign, limit])
+            counts, prices = _with_count(node, count)
             children.append(Node(node.bound, table, live, counts, prices, temperature, own_table))
         return children if branch.amount % 1 > 0.3 else children[::-1]
 
@@ -76,12 +85,12 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
     twins = twins_of(table, live, branch.subcarrier)
     here = table["subcarrier"][live] == branch.subcarrier
     member = np.zeros(len(live), dtype=np.bool_)
-    for index in live[here].tolist():
+    for index in live[here]:
         if index == chosen or in_group(table[index], branch.pu, branch.su, branch.kinds):
             member |= twins == index
     parts = live[member | ~here], live[~member]
-    if len(live) in map(len, parts):
-        return []
+    if len(live) in (len(parts[0]), len(parts[1])):
+        return [node][:0]
     children = [
         Node(node.bound, table, part, node.counts, node.prices.copy(), temperature, own_table)
         for part in parts
@@ -92,21 +101,21 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
 def split_anywhere(node: Node) -> list[Node]:
     """The last resort, when the prices point nowhere: any mode that has a rival."""
     subcarriers = node.table["subcarrier"][node.live]
-    rivals = np.flatnonzero(np.diff(subcarriers) == 0)
+    rivals = np.flatnonzero(subcarriers[1:] == subcarriers[:-1])
     if not rivals.size:
-        return []
+        return [node][:0]
     branch = Branch(0.0, 1.0, int(subcarriers[rivals[0]]), ANY, ANY, 0, node.live[rivals[0]], 0.0)
     return split(node, branch, node.temperature)
 
 
-def _with_count(node: Node, count: list[int]) -> tuple[Ints, Floats]:
+def _with_count(node: Node, count: Ints) -> tuple[Ints, Floats]:
     """Add a count, or tighten the one with the same group and sign."""
-    counts = node.counts.tolist()
-    for old in counts:
-        if old[:LIMIT] == count[:LIMIT]:
+    counts = np.vstack((node.counts, count[None]))
+    for old in counts[:-1]:
+        if (old[:LIMIT] == count[:LIMIT]).all():
             old[LIMIT] = count[LIMIT]
-            return np.array(counts), node.prices.copy()
-    return np.array([*counts, count]), np.append(node.prices, 0.0)
+            return counts[:-1], node.prices.copy()
+    return counts, np.append(node.prices, 0.0)
 
 
 def twins_of(table: Table, live: Ints, subcarrier: int) -> Ints:

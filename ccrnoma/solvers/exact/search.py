@@ -1,9 +1,12 @@
-"""Branch and bound: dive to a leaf, then go on from the node with the highest bound."""
+"""Branch and bound: dive to a leaf, then go on from the node with the highest bound.
+
+This runs as Python, which can read the clock and hear Ctrl-C between kernels. The book also
+compiles it and ``nodes`` for its pages, so both keep to the Python that numba understands.
+"""
 
 import heapq
-import itertools
 import math
-from typing import Any
+from enum import IntEnum
 
 import numpy as np
 
@@ -26,6 +29,15 @@ HURRIED_BELOW = 100  # evaluations left at the start
 MAX_OPEN_BYTES = 400e6
 
 
+class Limit(IntEnum):
+    """What stopped a search before it was done."""
+
+    NONE = 0
+    TIME = 1
+    NODE = 2
+    MEMORY = 3
+
+
 class Search:
     """One run. Objectives and bounds are in units of the largest weight.
 
@@ -33,30 +45,31 @@ class Search:
     """
 
     def __init__(
-        self, table: Table, floors: Floats, *, gap: float, least_scale: float, deadline_s: float
+        self, table: Table, floors: Floats, gap: float, least_scale: float, pace: Pace
     ) -> None:
-        self.floors, self.gap, self.least_scale = np.array(floors), gap, least_scale
+        self.floors, self.gap, self.least_scale = floors.copy(), gap, least_scale
         self.objective = BELOW_ANY_OBJECTIVE
         n = int(table[-1]["subcarrier"]) + 1
         self.best = Best(np.empty(n, dtype=MODE), np.empty((3, n)), np.array([self.objective]))
         self.n_nodes = 0
-        self.history: list[dict[str, Any]] = []
+        self.history = [(0, 0.0, 0.0)][:0]  # of nodes, objective and bound; typed for numba
         self._cutoff = BELOW_ANY_OBJECTIVE  # a bound this low ends a node
         self._closed_bound = -math.inf  # the highest bound on what has been set aside
-        self._open: list[tuple[float, int, Node]] = []
         self._open_bytes = 0
-        self._pace = Pace(table, deadline_s)
-        self._order = itertools.count()
-        prices = first_prices(table, floors)
+        self._n_opened = 0
+        self._pace = pace
+        prices = first_prices(table, self.floors)
         temperature = 0.3 * float(price_of_budgets(prices)) / n
-        root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, prices, temperature)
-        self._node: Node | None = root
+        live = np.arange(len(table))
+        self._node = Node(math.inf, table, live, NO_COUNTS.copy(), prices, temperature, False)
+        self._open = [self._node][:0]  # a heap
+        self._is_done = False
 
     @property
     def bound(self) -> float:
         """No allocation does better."""
-        current = self._node.bound if self._node else -math.inf
-        waiting = -self._open[0][0] if self._open else -math.inf
+        current = -math.inf if self._is_done else self._node.bound
+        waiting = self._open[0].bound if len(self._open) else -math.inf
         return max(self._closed_bound, current, waiting, self.objective)
 
     @property
@@ -67,42 +80,45 @@ class Search:
     def infeasible(self) -> bool:
         return self.bound <= BELOW_ANY_OBJECTIVE
 
-    def run(self, max_nodes: float) -> str | None:
+    def run(self, max_nodes: float) -> Limit:
         """Search until done, or return the limit that stopped it."""
-        while self._node:
+        while not self._is_done:
             if self._node.bound > self._cutoff:
-                late = self.n_nodes and self._pace.late
+                late = self.n_nodes > 0 and self._pace.late
                 if late or self._pace.affordable(len(self._node.live)) < 1:
-                    return "time"
+                    return Limit.TIME
                 if self.n_nodes >= max_nodes:
-                    return "node"
+                    return Limit.NODE
                 if self._open_bytes > MAX_OPEN_BYTES:
-                    return "memory"
+                    return Limit.MEMORY
                 self.n_nodes += 1
             children = self._visit(self._node)
             for child in children[1:]:
-                heapq.heappush(self._open, (-child.bound, next(self._order), child))
+                child.order = self._n_opened = self._n_opened + 1
+                heapq.heappush(self._open, child)
                 self._open_bytes += child.n_bytes
-            self._node = children[0] if children else self._pop()
-            if self.n_nodes.bit_count() == 1:
+            if len(children):
+                self._node = children[0]
+            else:
+                self._pop()
+            if self.n_nodes & (self.n_nodes - 1) == 0:  # a power of two
                 self.record()
-        return None
+        return Limit.NONE
 
     def record(self) -> None:
-        row = {"nodes": self.n_nodes, "objective": self.objective, "upper_bound": self.bound}
-        if row not in self.history[-1:]:
+        row = self.n_nodes, self.objective, self.bound
+        if not len(self.history) or row != self.history[-1]:
             self.history.append(row)
 
     @property
     def _scale(self) -> float:
         return max(self.objective, self.least_scale)
 
-    def _pop(self) -> Node | None:
-        if not self._open or -self._open[0][0] <= self._cutoff:
-            return None
-        node = heapq.heappop(self._open)[2]
-        self._open_bytes -= node.n_bytes
-        return node
+    def _pop(self) -> None:
+        self._is_done = not len(self._open) or self._open[0].bound <= self._cutoff
+        if not self._is_done:
+            self._node = heapq.heappop(self._open)
+            self._open_bytes -= self._node.n_bytes
 
     def _visit(self, node: Node) -> list[Node]:
         """Bound the node and look for an allocation in it. Returns what is left to search."""
@@ -110,7 +126,7 @@ class Search:
         while node.bound > self._cutoff:
             n_live, slight = len(node.live), 0.01 * min(self.gap, 1e-4) * self._scale
             goal = self._goal(node, sharpness, slight if sharpness else SETTLED, left)
-            finished, branch = self._advance(node, goal, last_call=goal.pause_after == left)
+            finished, branch = self._advance(node, goal, goal.pause_after == left)
             left = MAX_EVALUATIONS if finished else left - goal.pause_after
             if node.bound <= self._cutoff:
                 break
@@ -120,18 +136,20 @@ class Search:
                 continue
 
             warm = min(REHEAT * node.temperature, node.bound - self._cutoff)
-            if children := split(node, branch, warm):
+            children = split(node, branch, warm)
+            if len(children):
                 return children
             if len(node.live) < n_live:  # what was torn has just been dropped
                 continue
             if sharpness:  # nothing is torn, so converge fully
                 sharpness = 0.0
-            elif children := split_anywhere(node):
+                continue
+            children = split_anywhere(node)
+            if len(children):
                 return children
-            else:
-                break
+            break
         self._closed_bound = max(self._closed_bound, node.bound)
-        return []
+        return [node][:0]
 
     def _goal(self, node: Node, sharpness: float, tolerance: float, evaluations_left: int) -> Goal:
         pause_after = min(max(WORK_PER_CALL // len(node.live), 1), evaluations_left)
@@ -150,13 +168,14 @@ class Search:
         self._pace.end_call(len(live), progress.n_evaluations)
 
         node.bound, node.temperature = min(node.bound, progress.bound), progress.temperature
-        if (objective := self.best.objective.item()) > self.objective:
-            self.objective = objective
-            self._cutoff = objective + 0.99 * self.gap * self._scale
+        if self.best.objective[0] > self.objective:
+            self.objective = float(self.best.objective[0])
+            self._cutoff = self.objective + 0.99 * self.gap * self._scale
             self.record()
         if node.bound > self._cutoff:
             dropped_bound = drop_modes(node, mode_bounds, self._cutoff)
             self._closed_bound = max(self._closed_bound, dropped_bound)
         if branch.mode != ANY:  # the kernel counts only the live modes
-            branch = branch._replace(mode=int(live[branch.mode]))
+            score, amount, subcarrier, pu, su, kinds, mode, sinr = branch
+            branch = Branch(score, amount, subcarrier, pu, su, kinds, int(live[mode]), sinr)
         return progress.finished, branch

@@ -80,7 +80,11 @@ def mode_table(problem: Problem, unit: float) -> Table:
         problem.pu_weight / unit if unit else np.ones(channels.n_pus),
         problem.su_weight / (unit or 1.0),
     )
-    table = np.empty(channels.direct.size * (2 if problem.sic else 4), dtype=MODE)
+    return list_modes(pairing, settings)
+
+
+def list_modes(pairing: Pairing, settings: Settings) -> Table:
+    table = np.empty(settings.direct.size * (2 if pairing.sic else 4), dtype=MODE)
     count = _fill(table, pairing, settings)
     if count > len(table):
         table = np.empty(count, dtype=MODE)
