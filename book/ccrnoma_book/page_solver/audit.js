@@ -1,0 +1,45 @@
+// ccrnoma/auditing.py for the page: rates and constraints from the powers alone.
+/* global MODEL */
+/* exported audit */
+function audit(problem, allocation) {
+  const [k, j] = [problem.min_rate.length, problem.su_weight.length];
+  const capacity = (snr) => Math.log1p(snr) / Math.LN2;
+  const halfSlot = (gain, powerW, otherW) => capacity((powerW * gain) / (1 + otherW * gain)) / 2;
+  const rates = { pu_rate: [], su_rate: [] };
+  const [pu_rates, su_rates] = [Array(k).fill(0), Array(j).fill(0)];
+  const violations = new Set();
+  const check = (label, holds) => holds || violations.add(label);
+  let [primaryW, secondaryW] = [0, 0];
+
+  allocation.pu.forEach((pu, n) => {
+    const [su, relayed] = [allocation.su[n], allocation.relayed[n]];
+    const [q, pPu, pSu] = ["primary", "relay_pu", "relay_su"].map((x) => allocation[`${x}_power_w`][n]);
+    const [f, h] = [problem.direct, problem.relay_pu].map((gains) => (pu < 0 ? 0 : gains[n * k + pu]));
+    const g = su < 0 ? 0 : problem.relay_su[n * j + su];
+    check("users and powers", pu < k && su < j && q >= 0 && pPu >= 0 && pSu >= 0);
+    if (relayed) {
+      check("C5", su >= 0 || (problem.relay_alone && pSu === 0));
+      check("C6", pu >= 0);
+      if (pu >= 0 && su >= 0) {
+        check("SIC", !problem.sic || h <= g);
+        check("allowed_pairs", problem.allowed_pairs?.[(n * k + pu) * j + su] ?? true);
+      }
+    } else {
+      check("C7", su < 0 && pPu === 0 && pSu === 0);
+      check("C8", pu >= 0 || q === 0);
+    }
+    const bothHops = Math.min(halfSlot(problem.feeder[n], q, 0), halfSlot(h, pPu, pSu)); // C1
+    rates.pu_rate[n] = relayed ? bothHops : capacity(q * f);
+    rates.su_rate[n] = relayed ? halfSlot(g, pSu, problem.sic ? 0 : pPu) : 0;
+    if (pu >= 0) pu_rates[pu] += rates.pu_rate[n];
+    if (su >= 0) su_rates[su] += rates.su_rate[n];
+    primaryW += q;
+    secondaryW += pPu + pSu;
+  });
+  check("C2", pu_rates.every((rate, pu) => rate >= problem.min_rate[pu] * (1 - MODEL.tolerance)));
+  check("C3", secondaryW <= problem.secondary_budget_w * (1 + MODEL.tolerance));
+  check("C4", primaryW <= problem.primary_budget_w * (1 + MODEL.tolerance));
+  const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
+  const objective = weighted(pu_rates, problem.pu_weight) + weighted(su_rates, problem.su_weight);
+  return { violations: [...violations], objective, pu_rates, su_rates, rates };
+}

@@ -1,0 +1,109 @@
+// In a worker: solve, audit, and give each result the status that it has earned.
+/* global MODEL, audit, drawDrop, drawPairs, loadSolver */
+const LIMITS = [null, "time", "node", "memory"]; // as in search.Limit
+const BASELINES = {
+  exact: () => ({}),
+  "no-sic": () => ({ sic: false }),
+  "random-pairing": (problem, seed, pairing) => ({ allowed_pairs: drawPairs(problem, seed, pairing) }),
+  "direct-only": (problem) => ({ allowed_pairs: new Uint8Array(nPairs(problem)), relay_alone: false }),
+};
+const nPairs = (problem) => problem.direct.length * problem.su_weight.length;
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+let compiled;
+
+function solve(problem, maxNodes) {
+  const p = problem;
+  const [n, k, j] = [p.feeder.length, p.min_rate.length, p.su_weight.length];
+  const [flat, [limit, nNodes, found, infeasible, bound]] = compiled(
+    [n, k, j, p.primary_budget_w, p.secondary_budget_w, MODEL.gap, maxNodes, p.sic, p.relay_alone],
+    p.direct, p.feeder, p.relay_pu, p.relay_su,
+    p.allowed_pairs ?? new Uint8Array(nPairs(p)).fill(1),
+    p.min_rate, p.pu_weight, p.su_weight,
+    new Float64Array(6 * n), new Float64Array(5),
+  ).slice(-2);
+  const nodes = `${nNodes} node${nNodes === 1 ? "" : "s"}`;
+  const solution = {
+    status: "unknown", objective: null, upper_bound: Number.isFinite(bound) ? bound : null, gap: null,
+    message: limit ? `Stopped at the ${LIMITS[limit]} limit after ${nodes}.` : `Searched ${nodes}.`,
+    min_rate: p.min_rate, pu_rates: null, su_rates: null, allocation: null,
+  };
+  if (infeasible) {
+    return { ...solution, status: "infeasible", upper_bound: null, message: "The floors (C2) cannot all be met." };
+  }
+  if (!found) return solution;
+
+  const [pu, su, relayed, primary_power_w, relay_pu_power_w, relay_su_power_w] =
+    [0, 1, 2, 3, 4, 5].map((row) => Array.from(flat.subarray(row * n, (row + 1) * n)));
+  const allocation = { pu, su, relayed: relayed.map(Boolean), primary_power_w, relay_pu_power_w, relay_su_power_w };
+  const { violations, objective, pu_rates, su_rates, rates } = audit(problem, allocation);
+  const gap = (bound - objective) / Math.max(objective, 1);
+  if (violations.length) throw Error(`a bug: the allocation fails the audit (${violations.join(", ")})`);
+  if (gap < -10 * MODEL.tolerance) throw Error("a bug: the bound is below the allocation's objective");
+  return {
+    ...solution, objective, pu_rates, su_rates,
+    status: gap <= MODEL.gap ? "optimal" : "feasible",
+    upper_bound: Math.max(bound, objective), gap: Math.max(gap, 0),
+    allocation: { ...allocation, ...rates },
+  };
+}
+
+function solveScheme(problem, scheme, { seed, pairing = "admissible", max_nodes }) {
+  if (!Object.hasOwn(BASELINES, scheme)) throw Error(`the page cannot run the scheme ${scheme}`);
+  const changed = { ...problem, ...BASELINES[scheme](problem, seed, pairing) };
+  return solve(changed, max_nodes ?? MODEL.max_nodes[scheme]);
+}
+
+function measures({ objective, pu_rates, su_rates, allocation }) {
+  const total_rate = sum(pu_rates) + sum(su_rates);
+  return {
+    objective, total_rate,
+    pu_rate: sum(pu_rates) / pu_rates.length,
+    su_rate: sum(su_rates) / Math.max(su_rates.length, 1),
+    min_pu_rate: Math.min(...pu_rates),
+    rate_per_user: total_rate / (pu_rates.length + su_rates.length),
+    primary_power_w: sum(allocation.primary_power_w),
+    secondary_power_w: sum(allocation.relay_pu_power_w) + sum(allocation.relay_su_power_w),
+    n_relayed: sum(allocation.relayed),
+  };
+}
+
+const JOBS = {
+  problem: ({ problem, scheme, ...options }) => solveScheme(problem, scheme, options),
+
+  drop({ scenario, schemes, ...options }) {
+    const { layout, problem } = drawDrop(scenario, options.seed, options);
+    const solved = schemes.map((scheme) => [scheme, solveScheme(problem, scheme, options)]);
+    return { layout, solutions: Object.fromEntries(solved) };
+  },
+
+  // One drop of a study at some of its points, as rows of run_study's table.
+  rows({ points, firstPoint, schemes, drop, seed, pairing }) {
+    const blank = Object.fromEntries(MODEL.columns.map((name) => [name, NaN]));
+    return points.flatMap((scenario, index) => {
+      const { problem } = drawDrop(scenario, seed);
+      const { n_subcarriers, n_pus, n_sus } = scenario;
+      const rows = schemes.map((scheme) => {
+        const started = performance.now();
+        const solution = solveScheme(problem, scheme, { seed, pairing });
+        const { status, message, upper_bound, gap } = solution;
+        return {
+          ...blank, point: firstPoint + index, drop, seed: String(seed), scheme, status,
+          upper_bound: upper_bound ?? NaN, gap: gap ?? NaN, ...(solution.allocation && measures(solution)),
+          time_s: (performance.now() - started) / 1000, n_subcarriers, n_pus, n_sus,
+          message: status === "optimal" ? "" : message,
+        };
+      });
+      const drop_infeasible = rows.some((row) => row.scheme === "exact" && row.status === "infeasible");
+      return rows.map((row) => ({ ...row, drop_infeasible }));
+    });
+  },
+};
+
+onmessage = ({ data: { wasm, kind, job } }) => {
+  try {
+    compiled ??= loadSolver(new WebAssembly.Module(wasm));
+    postMessage({ result: JOBS[kind](job) });
+  } catch (error) {
+    postMessage({ error: error.message });
+  }
+};
