@@ -6,6 +6,7 @@ import functools
 import inspect
 import math
 import numbers
+import sys
 from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
@@ -22,7 +23,7 @@ def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> f
     """A finite real number within [low, high]."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
         raise ValueError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, not {value}")
@@ -66,7 +67,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 def known(name: str, given: Iterable[str], options: Collection[str]) -> None:
     """Every given keyword is one of the options."""
     for keyword in given:
-        choice(name, keyword, options)
+        if keyword not in options:
+            choice(name, keyword, options)
 
 
 def known_settings(record: type[Record]) -> type[Record]:
@@ -84,7 +86,7 @@ def known_settings(record: type[Record]) -> type[Record]:
 
 def array(name: str, value: Any) -> NDArray[Any]:
     """A rectangular array of real numbers or booleans."""
-    if np.ma.is_masked(value):
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: fill them first")
     try:
         result = np.asarray(value)
@@ -100,11 +102,19 @@ def array(name: str, value: Any) -> NDArray[Any]:
 def non_negative(name: str, value: Any, high: float = math.inf) -> Floats:
     """A read-only copy of an array whose entries are finite and within [0, high]."""
     result = np.array(array(name, value), dtype=np.float64, order="C")
-    good = np.isfinite(result) & (result >= 0) & (result <= high)
-    if not good.all():
-        place = np.argwhere(~good)[0].tolist()
+    most = min(high, sys.float_info.max)
+    if not within(result, 0, most):
+        place = np.argwhere(~((result >= 0) & (result <= most)))[0].tolist()
         number(f"{name}{place or ''}", result[tuple(place)], 0, high)
     return read_only(result)
+
+
+def within(values: NDArray[Any], low: float, high: float) -> bool:
+    """Whether all entries lie in [low, high], which NaN does not."""
+    if not values.size:
+        return True
+    # A study checks many small arrays, and on those these two are far quicker than min and max.
+    return low <= values.item(values.argmin()) and values.item(values.argmax()) <= high
 
 
 def mask(name: str, value: Any) -> Bools:
@@ -116,7 +126,7 @@ def mask(name: str, value: Any) -> Bools:
 
 
 def read_only(values: NDArray[Any]) -> NDArray[Any]:
-    values.flags.writeable = False
+    values.setflags(write=False)
     return values
 
 

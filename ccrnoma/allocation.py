@@ -51,6 +51,6 @@ def _indices(name: str, value: Any) -> Ints:
     whole = values.dtype.kind in "iu" or (
         values.dtype.kind == "f" and bool((values == np.round(values)).all())
     )
-    if not whole or ((values < -1) | (values > 2**31)).any():
+    if not whole or not _checks.within(values, -1, 2**31):
         raise ValueError(f"{name} must hold user indices counted from 0, or -1 for none")
     return _checks.read_only(values.astype(np.int64))

@@ -61,14 +61,13 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
     pu_rates = rates.per_user_rates(a.pu, carried.pu, channels.n_pus)
     su_rates = rates.per_user_rates(a.su, carried.su, channels.n_sus)
 
-    spare = (carried.feeder - carried.pu)[a.relayed]
-    slack = {
-        "C1": float(spare.min()) if spare.size else 0.0,
-        "C2": float((pu_rates - problem.min_rate).min()),
-    }
+    spare = (carried.feeder - carried.pu)[a.relayed].tolist()
+    with_floors = list(zip(pu_rates.tolist(), problem.min_rate.tolist(), strict=True))
+    slack = {"C1": min(spare, default=0.0), "C2": min(rate - floor for rate, floor in with_floors)}
     violations = [
-        f"C2: PU {k} gets {pu_rates[k]:.9g} bit/s/Hz, below its floor of {problem.min_rate[k]:.9g}"
-        for k in (pu_rates < problem.min_rate * (1 - TOLERANCE)).nonzero()[0]
+        f"C2: PU {k} gets {rate:.9g} bit/s/Hz, below its floor of {floor:.9g}"
+        for k, (rate, floor) in enumerate(with_floors)
+        if rate < floor * (1 - TOLERANCE)
     ]
     relay_w = a.relay_pu_power_w + a.relay_su_power_w
     for label, station, used_w, budget_w in (
@@ -88,7 +87,7 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
     return Report(
         slack=slack,
         violations=tuple(violations),
-        objective=float(problem.pu_weight @ pu_rates + problem.su_weight @ su_rates),
+        objective=float(problem.pu_weight.dot(pu_rates) + problem.su_weight.dot(su_rates)),
         pu_rates=_checks.read_only(pu_rates),
         su_rates=_checks.read_only(su_rates),
     )
@@ -136,7 +135,7 @@ def _check_fit(problem: Problem, allocation: Allocation) -> None:
         ("pu", allocation.pu, channels.n_pus),
         ("su", allocation.su, channels.n_sus),
     ):
-        if users.max() >= count:
+        if not _checks.within(users, -1, count - 1):
             raise ValueError(
                 f"{name} names user {users.max()}, but the problem has {count}, counted from 0"
             )

@@ -1,6 +1,7 @@
 """One optimisation problem: channels, budgets, floors, weights and pairing rules."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -49,24 +50,7 @@ class Problem(_checks.ArrayRecord):
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
             raise ValueError(f"channels must be a Channels, not {type(self.channels).__name__}")
-        for name in ("primary_budget_w", "secondary_budget_w"):
-            self._set(**{name: _checks.number(name, getattr(self, name), 0, MAX_SETTING)})
-        self._set(
-            min_rate=per_user("min_rate", self.min_rate, self.channels.n_pus),
-            pu_weight=per_user("pu_weight", self.pu_weight, self.channels.n_pus),
-            su_weight=per_user("su_weight", self.su_weight, self.channels.n_sus),
-            sic=_checks.flag("sic", self.sic),
-            relay_alone=_checks.flag("relay_alone", self.relay_alone),
-        )
-        if self.allowed_pairs is not None:
-            allowed = _checks.mask("allowed_pairs", self.allowed_pairs)
-            shape = self._pairs_shape
-            if allowed.shape not in (shape, shape[1:]):
-                raise ValueError(
-                    f"allowed_pairs must have shape {shape} (subcarriers, PUs, SUs) "
-                    f"or {shape[1:]}, not {allowed.shape}"
-                )
-            self._set(allowed_pairs=np.broadcast_to(allowed, shape))
+        self._set(**{name: check(self, name, vars(self)[name]) for name, check in _CHECKS.items()})
 
     @property
     def _pairs_shape(self) -> tuple[int, int, int]:
@@ -74,7 +58,11 @@ class Problem(_checks.ArrayRecord):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
-        return dataclasses.replace(self, **changes)
+        if not changes.keys() <= _CHECKS.keys():
+            return dataclasses.replace(self, **changes)
+        copy = object.__new__(type(self))  # with the same channels, the rest needs no second check
+        copy._set(**vars(self) | {n: _CHECKS[n](self, n, value) for n, value in changes.items()})
+        return copy
 
     def admissible_pairs(self) -> Bools:
         """Shape (N, K, J): the pairs that are allowed and, under SIC, have H ≤ G."""
@@ -91,9 +79,33 @@ def per_user(name: str, value: Any, n_users: int) -> Floats:
         raise ValueError(f"{name} must be a number or one number per user, not {value!r}")
     values = _checks.non_negative(name, value, MAX_SETTING)
     if values.ndim == 0:
-        return _checks.read_only(np.full(n_users, values))
+        return _checks.read_only(values.repeat(n_users))
     if values.shape != (n_users,):
         raise ValueError(
             f"{name} must be one number or {n_users}, one per user, not of shape {values.shape}"
         )
     return values
+
+
+def _pairs(problem: Problem, name: str, value: Any) -> Bools | None:
+    if value is None:
+        return None
+    allowed, shape = _checks.mask(name, value), problem._pairs_shape
+    if allowed.shape not in (shape, shape[1:]):
+        raise ValueError(
+            f"{name} must have shape {shape} (subcarriers, PUs, SUs) "
+            f"or {shape[1:]}, not {allowed.shape}"
+        )
+    return allowed if allowed.shape == shape else np.broadcast_to(allowed, shape)
+
+
+_CHECKS: dict[str, Callable[[Problem, str, Any], Any]] = {
+    "primary_budget_w": lambda _, name, value: _checks.number(name, value, 0, MAX_SETTING),
+    "secondary_budget_w": lambda _, name, value: _checks.number(name, value, 0, MAX_SETTING),
+    "min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
+    "pu_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
+    "su_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),
+    "sic": lambda _, name, value: _checks.flag(name, value),
+    "relay_alone": lambda _, name, value: _checks.flag(name, value),
+    "allowed_pairs": _pairs,
+}

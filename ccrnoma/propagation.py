@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 
 # Every user has its own random stream, so that no setting disturbs another user's draws.
 _FEEDER, _PU, _SU = range(3)
+_MOST_KEPT_GAINS = 512
 
 
 class Layout(NamedTuple):
@@ -79,6 +81,12 @@ def _user_draws(scenario: Scenario, seed: int) -> tuple[_Draws, _Draws]:
 
 
 def _draws(seed: int, kind: int, n_users: int, n_subcarriers: int, n_links: int) -> _Draws:
+    # Every point of a sweep needs the same draws, so the latest small ones are kept.
+    make = _kept_draws if n_users * n_subcarriers <= _MOST_KEPT_GAINS else _new_draws
+    return make(seed, kind, n_users, n_subcarriers, n_links)
+
+
+def _new_draws(seed: int, kind: int, n_users: int, n_subcarriers: int, n_links: int) -> _Draws:
     # Only uniform draws, whose stream NumPy keeps stable; the transforms are ours.
     head = 2 + 2 * n_links
     uniform = np.empty((n_users, head + n_subcarriers * n_links))
@@ -91,6 +99,9 @@ def _draws(seed: int, kind: int, n_users: int, n_subcarriers: int, n_links: int)
     return _Draws(place=uniform[:, :2], shadowing=box_muller, fading=fading)
 
 
+_kept_draws = lru_cache(maxsize=512)(_new_draws)
+
+
 def _layout(scenario: Scenario, pus: _Draws, sus: _Draws) -> Layout:
     inner_m = scenario.reference_distance_m
     power = 2 if scenario.user_placement == "area" else 1
@@ -98,7 +109,7 @@ def _layout(scenario: Scenario, pus: _Draws, sus: _Draws) -> Layout:
     def ring(place: Floats, outer_m: float) -> Floats:
         radius_m = (inner_m**power + place[:, 0] * (outer_m**power - inner_m**power)) ** (1 / power)
         angle = 2 * np.pi * place[:, 1]
-        return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
+        return (radius_m * np.array([np.cos(angle), np.sin(angle)])).T
 
     span_m = scenario.primary_radius_m - inner_m
     relay_m = np.array([inner_m + scenario.normalized_distance * span_m, 0.0])

@@ -32,18 +32,16 @@ def half_slot_rate(gain: ArrayLike, power_w: ArrayLike, interferer_w: ArrayLike 
 def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRates:
     """What each subcarrier delivers. A relayed PU gets the lesser of its two hops (C1)."""
     channels, a = problem.channels, allocation
-    feeder = half_slot_rate(channels.feeder, a.primary_power_w) * a.relayed
-    second_hop = half_slot_rate(
-        _gain_of(channels.relay_pu, a.pu), a.relay_pu_power_w, a.relay_su_power_w
-    )
-    direct = capacity(a.primary_power_w * _gain_of(channels.direct, a.pu))
-    su = half_slot_rate(
-        _gain_of(channels.relay_su, a.su),
-        a.relay_su_power_w,
-        0.0 if problem.sic else a.relay_pu_power_w,
-    )
-    pu = np.where(a.relayed, np.minimum(feeder, second_hop), direct)
-    return SubcarrierRates(pu=pu, su=su * a.relayed, feeder=feeder)
+    f, h = (_gain_of(gains, a.pu) for gains in (channels.direct, channels.relay_pu))
+    g, q = _gain_of(channels.relay_su, a.su), a.primary_power_w
+    su_snr = a.relay_su_power_w * g
+    if not problem.sic:
+        su_snr /= 1 + a.relay_pu_power_w * g
+    second_hop_snr = a.relay_pu_power_w * h / (1 + a.relay_su_power_w * h)
+    in_half_a_slot = capacity([q * channels.feeder, second_hop_snr, su_snr]) * (0.5 * a.relayed)
+    feeder, second_hop, su = in_half_a_slot[0], in_half_a_slot[1], in_half_a_slot[2]
+    pu = np.where(a.relayed, np.minimum(feeder, second_hop), capacity(q * f))
+    return SubcarrierRates(pu=pu, su=su, feeder=feeder)
 
 
 def per_user_rates(users: Ints, rates: Floats, n_users: int) -> Floats:
@@ -52,6 +50,7 @@ def per_user_rates(users: Ints, rates: Floats, n_users: int) -> Floats:
 
 
 def _gain_of(gains: Floats, users: Ints) -> Floats:
+    """On each subcarrier, the gain of its user; 0 for user -1."""
     if gains.shape[1] == 0:
         return np.zeros(len(users))
     return gains[np.arange(len(users)), users] * (users >= 0)

@@ -34,4 +34,5 @@ def assert_same_results(left, right):
 
 def reused(earlier, later):
     """How many rows came from the store: only those repeat their time to the nanosecond."""
-    return int(later["time_s"].isin(earlier["time_s"]).sum())
+    earlier_cells = set(zip(earlier["drop"], earlier["time_s"], strict=True))
+    return sum(cell in earlier_cells for cell in zip(later["drop"], later["time_s"], strict=True))

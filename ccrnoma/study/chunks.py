@@ -72,12 +72,15 @@ def run_all(
 
 
 def run_chunk(chunk: Chunk) -> Finished:
-    rows: dict[int, list[Row]] = {index: [] for index in chunk.schemes}
     with _ONE_AT_A_TIME, global_generators_restored():
         for scheme in chunk.schemes.values():
             scheme.warm_up()
-        for drop in chunk.drops:
-            problem = chunk.point.problem(drop.seed, drop.channels)
-            for index, scheme in chunk.schemes.items():
-                rows[index].append({"drop": drop.number} | scheme.row(problem, drop.seed))
+        # One kind of work at a time, which keeps its code in the processor's cache.
+        drawn = [(drop, chunk.point.problem(drop.seed, drop.channels)) for drop in chunk.drops]
+        rows = {
+            index: [
+                {"drop": drop.number} | scheme.row(problem, drop.seed) for drop, problem in drawn
+            ]
+            for index, scheme in chunk.schemes.items()
+        }
     return Finished(chunk.point_index, rows, versions.solving_code() if chunk.is_stored else None)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import heapq
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -198,18 +199,22 @@ class Study:
                     self._fill(p, s, row)
 
     def _chunks(self, missing: Bools) -> Iterator[chunks.Chunk]:
-        for p, point in enumerate(self.grid):
-            n, k, j = self.sizes[p].max(axis=0).tolist()
-            # Schemes that lack the same drops share a chunk, so each drop is drawn once.
-            sharing: dict[tuple[int, ...], dict[int, Scheme]] = {}
-            for s, scheme in enumerate(self.schemes):
-                length = max(1, scheme.chunk_drops // max(1, n * (k + j) // _PAPER_SIZE))
-                lacking = np.flatnonzero(missing[p, :, s]).tolist()
-                for start in range(0, len(lacking), length):
-                    sharing.setdefault(tuple(lacking[start : start + length]), {})[s] = scheme
-            for numbers, schemes in sharing.items():
-                drops = [self._drop(d) for d in numbers]
-                yield chunks.Chunk(p, point, schemes, drops, is_stored=self.store is not None)
+        """In order of their drops, whose random draws a worker can then use at several points."""
+        by_point = (self._chunks_at(p, missing[p]) for p in range(len(self.grid)))
+        return heapq.merge(*by_point, key=lambda chunk: chunk.drops[0].number)
+
+    def _chunks_at(self, p: int, missing: Bools) -> Iterator[chunks.Chunk]:
+        n, k, j = self.sizes[p].max(axis=0).tolist()
+        # Schemes that lack the same drops share a chunk, so each drop is drawn once.
+        sharing: dict[tuple[int, ...], dict[int, Scheme]] = {}
+        for s, scheme in enumerate(self.schemes):
+            length = max(1, scheme.chunk_drops // max(1, n * (k + j) // _PAPER_SIZE))
+            lacking = np.flatnonzero(missing[:, s]).tolist()
+            for start in range(0, len(lacking), length):
+                sharing.setdefault(tuple(lacking[start : start + length]), {})[s] = scheme
+        for numbers, schemes in sorted(sharing.items()):
+            drops = [self._drop(d) for d in numbers]
+            yield chunks.Chunk(p, self.grid[p], schemes, drops, is_stored=self.store is not None)
 
     def _keep(self, finished: chunks.Finished) -> None:
         p = finished.point_index
