@@ -3,7 +3,6 @@
 Importing this swaps the search's classes for compiled ones, so only the build's own process does.
 """
 
-import inspect
 import math
 from typing import Any
 
@@ -45,10 +44,8 @@ def _instance(compiled: Any) -> Any:
     return compiled.class_type.instance_type
 
 
-for _, _function in inspect.getmembers(nodes, inspect.isfunction):
-    if _function.__module__ == nodes.__name__ and _function is not nodes._alike:
-        register_jitable(error_model="numpy")(_function)
-for _function in (rows.first_prices, table.list_modes):
+_PLAIN_PYTHON = [nodes.drop_modes, nodes.split, nodes.split_anywhere, nodes.twins_of]
+for _function in (*_PLAIN_PYTHON, nodes._with_count, rows.first_prices, table.list_modes):
     register_jitable(error_model="numpy")(_function)
 
 _Node = _compiled(
