@@ -22,6 +22,7 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     offline_book: book/_ext
+    live_pages: book/_ext
   recursive_update: true
   config:
     html_static_path: [book/_static]

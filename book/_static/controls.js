@@ -3,6 +3,7 @@ for (const figure of document.querySelectorAll(".ccr-figure")) {
   const { states, pool } = JSON.parse(figure.querySelector("script").textContent);
   const root = figure.querySelector(".ccr-view");
   const draw = ccrnomaPanels(root, root.dataset.alt);
+  figure.ccrDraw = draw; // for a script that computes the figure anew
 
   const expand = (index) => {
     const part = pool[index];
@@ -22,8 +23,9 @@ for (const figure of document.querySelectorAll(".ccr-figure")) {
         input.setAttribute("aria-valuetext", labels[input.value]);
       }
     }
-    draw(expand(states[state]));
+    figure.ccrView = expand(states[state]);
+    draw(figure.ccrView);
   };
-  figure.addEventListener("input", update);
+  figure.querySelector(".ccr-controls")?.addEventListener("input", update);
   update();
 }

@@ -66,3 +66,5 @@ globalThis.ccrnomaPanels = function (root, alt) {
     draw();
   };
 };
+
+globalThis.ccrnomaPanels.plotly = async () => Plotly;
