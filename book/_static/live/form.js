@@ -1,0 +1,298 @@
+// A live page's controls, kept in step with its address. page_form.py writes the description.
+//
+//   const form = ccrnomaForm(element, description, (values) => { ... });
+//
+// The callback follows every move and Reset, and runs once just after this call if the address
+// holds a setting. `values` has each control's value by name, and any other Scenario setting
+// that the address gives. If the callback throws or rejects, the message is shown as text.
+// An address with a bad value is refused whole, and the controls stay at their start.
+//
+//   form.values, form.isAtStart
+//   form.set({name: value})    moves controls from a script, as a reader would
+//   form.scenario(base, more)  `base` (all of Scenario's fields) with the form's settings and then
+//                              `more`; throws if they do not fit together
+//   form.showError(text)       until the next move
+//   form.buttons               the row that holds Reset, for buttons of your own
+globalThis.ccrnomaForm = (() => {
+  const FLAGS = new Map([
+    ...["true", "yes", "on", "1"].map((word) => [word, true]),
+    ...["false", "no", "off", "0"].map((word) => [word, false]),
+  ]);
+  const NOT_OURS = /^(highlight|utm_\w+|fbclid|gclid)$/; // added by the search and by other sites
+  const ADDRESS_PAUSE_MS = 350; // Safari refuses over 100 changes of address in 30 s
+
+  const add = (parent, tag, properties = {}) =>
+    parent.appendChild(Object.assign(document.createElement(tag), properties));
+  const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+  const quoted = (text) => `"${text.length > 40 ? `${text.slice(0, 40)}…` : text}"`;
+  const limitText = (limit) =>
+    Math.abs(limit) < 1e10 ? limit.toLocaleString("en") : limit.toExponential();
+
+  function parse(name, typed, rule) {
+    const text = typed.trim();
+    const refuse = (wanted) => {
+      throw new Error(`${name} must be ${wanted}, not ${quoted(text)}.`);
+    };
+    if (rule.type === "list") return parseList(name, text, rule);
+    if (rule.type === "flag") return FLAGS.get(text.toLowerCase()) ?? refuse("true or false");
+    if (rule.type === "choice") {
+      const option = rule.options.find((each) => String(each) === text);
+      return option ?? refuse(`one of ${rule.options.join(", ")}`);
+    }
+    const plain = text.replace("−", "-");
+    const value = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain) : NaN;
+    const isWhole = rule.type === "whole";
+    const fits = (rule.above_zero ? value > 0 : value >= rule.low) && value <= rule.high;
+    if (fits && (!isWhole || Number.isInteger(value))) return value + 0;
+    const from = rule.above_zero ? "above 0, up" : `from ${limitText(rule.low)}`;
+    const where = isWhole && value > rule.high ? " in this page" : "";
+    return refuse(`a ${isWhole ? "whole " : ""}number ${from} to ${limitText(rule.high)}${where}`);
+  }
+
+  function parseList(name, text, { item, longest, repeats }) {
+    const inner = text.replace(/^\[(.*)\]$/, "$1").replace(/,\s*$/, "").trim();
+    if (!inner) throw new Error(`${name} needs at least one value.`);
+    const separator = /\s*[,;]\s*|\s+/g;
+    // "0,1 0,5" and "0,1, 0,5" mean two numbers to someone who writes decimal commas.
+    const kinds = new Set(inner.match(separator)?.map((each) => each.trim()));
+    if (kinds.size > 1 || /^\d+,\d+(, +\d+,\d+)+$/.test(inner)) {
+      throw new Error(`${name} mixes separators: write decimal points, and commas between values.`);
+    }
+    const parts = inner.split(separator);
+    if (parts.length > longest) {
+      throw new Error(`${name} takes at most ${longest} values in this page, not ${parts.length}.`);
+    }
+    const items = parts.map((part) => parse(name, part, item));
+    if (!repeats && new Set(items).size < items.length) {
+      throw new Error(`${name} holds a value twice.`);
+    }
+    return items;
+  }
+
+  function parsePerUser(name, text, item) {
+    const each = parseList(name, text, { item, longest: 16, repeats: true });
+    return each.length > 1 ? each : each[0];
+  }
+
+  function readAddress({ controls, settings, refused, as_preset }) {
+    const given = {};
+    const unknown = [];
+    for (const [name, text] of new URLSearchParams(location.search)) {
+      const control = controls.find((each) => each.name === name);
+      const rule = control?.rule ?? (Object.hasOwn(settings, name) ? settings[name] : null);
+      if (Object.hasOwn(refused, name)) throw new Error(`${name}: ${refused[name]}.`);
+      if (Object.hasOwn(given, name)) throw new Error(`${name} is given twice.`);
+      if (!rule) {
+        if (!NOT_OURS.test(name)) unknown.push(quoted(name));
+      } else if (control?.values?.includes(as_preset) && [as_preset, "None"].includes(text)) {
+        given[name] = as_preset;
+      } else {
+        given[name] = (rule.per ? parsePerUser : parse)(name, text, rule);
+      }
+      if (control?.kind === "ticks" && !same(given[name], control.start)) {
+        given[name] = control.values.filter((each) => given[name].includes(each));
+      }
+    }
+    return { given, unknown };
+  }
+
+  function addressWriter() {
+    let waiting = null;
+    let timer = null;
+    function flush() {
+      if (waiting === null) return;
+      history.replaceState(history.state, "", location.pathname + waiting + location.hash);
+      waiting = null;
+    }
+    function pause() {
+      timer = waiting === null ? null : setTimeout(pause, ADDRESS_PAUSE_MS);
+      flush();
+    }
+    document.addEventListener("click", flush, true); // before a link leaves the page
+    return (entries) => {
+      const query = new URLSearchParams(entries).toString().replaceAll("%2C", ",");
+      waiting = query && `?${query}`;
+      if (timer === null) pause();
+    };
+  }
+
+  // Each kind of control draws itself in `parent`, calls `move` with a function that gives its
+  // new value, and returns a function that shows a value.
+  function field(parent, label, tag, properties) {
+    const box = add(parent, "label", { className: "ccr-field" });
+    const title = add(box, "span", { innerHTML: label });
+    const output = properties.type === "range" ? add(box, "output", { ariaHidden: true }) : null;
+    const input = add(box, tag, { ...properties, ariaLabel: title.textContent });
+    input.setAttribute("autocomplete", "off"); // or Back would restore a value behind our back
+    return { box, input, output };
+  }
+
+  function slider(parent, { name, label, values, texts, rule }, move) {
+    const { input, output } = field(parent, label, "input", { type: "range", name, min: 0 });
+    const positions = values.map((value, i) => ({ value, text: texts[i] }));
+    input.oninput = () => move(() => positions[input.value].value);
+    return (value) => {
+      if (!positions.some((each) => same(each.value, value))) {
+        const above = positions.findIndex((each) => each.value > value);
+        const text = `${value} ${(rule.item ?? rule).unit ?? ""}`.trim();
+        positions.splice(above < 0 ? positions.length : above, 0, { value, text });
+      }
+      input.max = positions.length - 1;
+      input.value = positions.findIndex((each) => same(each.value, value));
+      output.textContent = positions[input.value].text;
+      input.setAttribute("aria-valuetext", output.textContent);
+    };
+  }
+
+  function sliderForEach(parent, control, move) {
+    const group = add(parent, "div", { className: "ccr-each" });
+    let shown = [];
+    let shows = [];
+    return (items) => {
+      if (items.length !== shown.length) {
+        group.replaceChildren();
+        shows = items.map((_, i) =>
+          slider(group, { ...control, label: `${control.label} ${i + 1}` }, (read) =>
+            move(() => shown.map((item, j) => (j === i ? read() : item))),
+          ),
+        );
+      }
+      shown = items;
+      items.forEach((item, i) => shows[i](item));
+    };
+  }
+
+  function menu(parent, { name, label, values, texts }, move) {
+    const { input } = field(parent, label, "select", { name });
+    input.append(...texts.map((text, i) => new Option(text, values[i])));
+    input.onchange = () => move(() => values[input.selectedIndex]);
+    return (value) => (input.selectedIndex = values.indexOf(value));
+  }
+
+  function textBox(parent, { name, label, rule }, move) {
+    const { box, input } = field(parent, label, "input", { type: "text", name, spellcheck: false });
+    box.classList.toggle("ccr-list", rule.type === "list");
+    input.onchange = () => move(() => parse(name, input.value, rule));
+    return (value) => (input.value = [value].flat().join(", "));
+  }
+
+  function ticks(parent, { name, label, values, texts, start }, move) {
+    const row = add(parent, "div", { className: "ccr-tick-row", role: "group" });
+    row.ariaLabel = add(row, "span", { innerHTML: label }).textContent;
+    const boxes = values.map((value, i) => {
+      const item = add(row, "label");
+      const box = add(item, "input", { type: "checkbox", name, value, autocomplete: "off" });
+      item.append(texts[i]);
+      return box;
+    });
+    row.onchange = () =>
+      move(() => {
+        const ticked = values.filter((_, i) => boxes[i].checked);
+        if (!ticked.length) throw new Error(`${name} needs at least one value.`);
+        return same([...ticked].sort(), [...start].sort()) ? start : ticked;
+      });
+    return (ticked) => boxes.forEach((box) => (box.checked = ticked.includes(box.value)));
+  }
+
+  const KINDS = { slider, sliders: sliderForEach, menu, text: textBox, ticks };
+
+  function checkTogether(scenario, settings) {
+    for (const [name, { per, at_least }] of Object.entries(settings)) {
+      const value = scenario[name];
+      if (Array.isArray(value) && value.length !== scenario[per]) {
+        const wanted = `one value, or one for each user (${per} is ${scenario[per]})`;
+        throw new Error(`${name} needs ${wanted}, not ${value.length}.`);
+      }
+      if (at_least && value < scenario[at_least]) {
+        throw new Error(`${name} must be at least ${at_least}, ${scenario[at_least]}.`);
+      }
+    }
+    return scenario;
+  }
+
+  return function (element, description, onChange) {
+    const { controls, settings, as_preset } = description;
+    const start = Object.fromEntries(controls.map((each) => [each.name, each.start]));
+    const root = add(element, "div", { className: "ccr-form" });
+    const main = add(root, "div", { className: "ccr-fields" });
+    const fold = add(root, "details", { hidden: !controls.some((each) => each.folded) });
+    add(fold, "summary", { textContent: "What the paper leaves open" });
+    const folded = add(fold, "div", { className: "ccr-fields" });
+    const buttons = add(root, "div", { className: "ccr-buttons" });
+    const reset = add(buttons, "button", { type: "button", textContent: "Reset" });
+    const others = add(root, "p", { className: "ccr-others" });
+    const error = add(root, "p", { className: "ccr-error", role: "alert" });
+    const writeAddress = addressWriter();
+    const showError = (text) => (error.textContent = text);
+    const changedNames = () => Object.keys(values).filter((n) => !same(values[n], start[n]));
+    let values = start;
+
+    const shows = new Map();
+    for (const control of controls.filter((each) => each.kind in KINDS)) {
+      const move = (read) => {
+        try {
+          apply({ ...values, [control.name]: read() });
+        } catch (problem) {
+          showError(`Not applied: ${problem.message}`);
+          if (control.kind === "ticks") show();
+        }
+      };
+      shows.set(control.name, KINDS[control.kind](control.folded ? folded : main, control, move));
+    }
+
+    function show() {
+      for (const [name, showValue] of shows) showValue(values[name]);
+      const unseen = changedNames().filter((name) => name in settings && !shows.has(name));
+      const texts = unseen.map((name) => `${name} = ${values[name]}`);
+      others.textContent = texts.length ? `Also set: ${texts.join(", ")}.` : "";
+    }
+
+    async function announce() {
+      const announced = values;
+      try {
+        await onChange(values);
+      } catch (problem) {
+        if (values === announced) showError(problem.message);
+      }
+    }
+
+    function apply(next) {
+      values = next;
+      showError("");
+      show();
+      writeAddress(changedNames().map((name) => [name, String(values[name])]));
+      announce();
+    }
+
+    reset.onclick = () => apply({ ...start });
+    try {
+      const { given, unknown } = readAddress(description);
+      values = { ...start, ...given };
+      if (unknown.length) showError(`This page has no setting ${unknown.slice(0, 3).join(", ")}.`);
+      if (Object.keys(given).length) queueMicrotask(announce);
+    } catch (problem) {
+      showError(`The address was not applied: ${problem.message}`);
+    }
+    fold.open = controls.some((each) => each.folded && changedNames().includes(each.name));
+    show();
+    addEventListener("pageshow", show);
+
+    return {
+      buttons,
+      showError,
+      get values() {
+        return values;
+      },
+      get isAtStart() {
+        return !changedNames().length;
+      },
+      set: (changes) => apply({ ...values, ...changes }),
+      scenario(base, more = {}) {
+        const own = Object.entries(values).filter(
+          ([name, value]) => name in settings && value !== as_preset && value !== null,
+        );
+        return checkTogether({ ...base, ...Object.fromEntries(own), ...more }, settings);
+      },
+    };
+  };
+})();
