@@ -9,9 +9,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from slim_plotly import slim
 from sphinx.application import Sphinx
 
 FOLDED_TAGS = {"parameters": "Parameters", "setup": "Set-up", "solution": "Solution"}
+_LAST = 950  # Sphinx's priority of a script
 
 
 def prepare(app: Sphinx) -> None:
@@ -19,19 +21,23 @@ def prepare(app: Sphinx) -> None:
     os.environ["CCRNOMA_BOOK"] = "1"
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
     app.config.mathjax_path = "tex-svg-full.js"
+    app.config.mathjax_options = {"type": "text/plain"}  # page.js runs it, after the first figures
 
     mathjax = distribution("sphinx-mathjax-offline")
     static = Path(app.outdir, "_static")
     static.mkdir(parents=True, exist_ok=True)
     for source in (
         mathjax.locate_file("sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"),
-        files("plotly") / "package_data/plotly.min.js",
+        files("ccrnoma") / "figures/controls.js",
         files("ccrnoma") / "figures/legend.js",
         files("ccrnoma") / "figures/panels.js",
         files("ccrnoma") / "figures/panels.css",
     ):
         shutil.copy(str(source), static)
+    plotly = (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
+    (static / "plotly.min.js").write_text(slim(plotly), encoding="utf-8")
     app.add_css_file("panels.css")
+    app.add_js_file("page.js", defer="defer")
 
 
 def fold_cells(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -55,8 +61,10 @@ def choose_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any
         if "thebe" not in f"{script.filename}{script.attributes.get('body')}"
     ]
     if "ccr-figure" in context.get("body", ""):
-        for name in ("plotly.min.js", "legend.js", "panels.js", "controls.js"):
-            app.builder.add_js_file(name, defer="defer")  # type: ignore[attr-defined]
+        builder: Any = app.builder  # unlike the app, it forgets them before the next page
+        for name in ("legend.js", "panels.js", "controls.js"):
+            builder.add_js_file(name, defer="defer")
+        builder.add_js_file("plotly.min.js", priority=_LAST, defer="defer")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 // Draws a view (a line of text and plotly panels), on the site and in JupyterLab alike.
-globalThis.ccrnomaPanels = function (root, alt) {
+// With `lazy`, the plots keep their room empty until they come near the screen or are printed.
+globalThis.ccrnomaPanels = function (root, alt, { lazy = false } = {}) {
   const INK = "#767d88"; // as in theme.py
   const CONFIG = { displayModeBar: false, typesetMath: false };
   const add = (parent, className) =>
@@ -12,13 +13,14 @@ globalThis.ccrnomaPanels = function (root, alt) {
   grid.setAttribute("role", "img");
   grid.setAttribute("aria-label", alt);
   let view = null;
+  let isWanted = !lazy;
 
   function draw() {
     if (!view) return;
     note.innerHTML = view.note;
     legend.show(view.panels.filter(sharesLegend).flatMap((panel) => panel.data));
     while (grid.children.length > view.panels.length) {
-      Plotly.purge(grid.lastChild.lastChild);
+      globalThis.Plotly?.purge(grid.lastChild.lastChild);
       grid.lastChild.remove();
     }
     while (grid.children.length < view.panels.length) {
@@ -26,14 +28,23 @@ globalThis.ccrnomaPanels = function (root, alt) {
       add(cell, "ccr-title");
       add(cell, "ccr-plot");
     }
-    view.panels.forEach((panel, i) => {
-      grid.children[i].classList.toggle("ccr-wide", panel.layout.meta === "wide");
+    view.panels.forEach(({ layout }, i) => {
+      const [title, plot] = grid.children[i].children;
+      grid.children[i].classList.toggle("ccr-wide", layout.meta === "wide");
+      // An HTML title wraps on a phone, where plotly's would be cut off.
+      const heading = (layout.title?.text ?? "").replaceAll(" = ", "\u00a0=\u00a0");
+      title.innerHTML = heading.replace(/<(?!\/?(sub|sup|i|b|br)>)/g, "&lt;");
+      plot.style.minHeight = `${layout.height}px`;
     });
-    if (!root.clientWidth) return; // folded away: the observer below draws it once it opens
+    // Where it is folded away, the ResizeObserver draws it once it opens.
+    if (isWanted && globalThis.Plotly && root.clientWidth) drawPlots();
+  }
+
+  function drawPlots() {
     const ink = getComputedStyle(root).color;
     const widths = [...grid.children].map((cell) => cell.clientWidth);
     view.panels.forEach((panel, i) => {
-      const [title, plot] = grid.children[i].children;
+      const plot = grid.children[i].lastChild;
       const text = JSON.stringify(panel).replaceAll(INK, ink);
       const state = [text, widths[i], ...legend.hidden].join();
       if (plot.drawn === (plot.drawn = state)) return;
@@ -42,9 +53,6 @@ globalThis.ccrnomaPanels = function (root, alt) {
         layout.showlegend = false;
         for (const trace of data) trace.visible = !legend.hidden.has(trace.legendgroup);
       }
-      // An HTML title wraps on a phone, where plotly's would be cut off.
-      const heading = (layout.title?.text ?? "").replaceAll(" = ", "\u00a0=\u00a0");
-      title.innerHTML = heading.replace(/<(?!\/?(sub|sup|i|b|br)>)/g, "&lt;");
       delete layout.title;
       const top = layout.annotations?.some((a) => a.yref === "paper" && a.y >= 1) ? 28 : 10;
       layout.margin = { t: top, ...layout.margin };
@@ -53,6 +61,21 @@ globalThis.ccrnomaPanels = function (root, alt) {
       Plotly.react(plot, data, layout, CONFIG);
     });
   }
+
+  const want = () => {
+    isWanted = true;
+    draw();
+  };
+  if (lazy) {
+    const nearness = new IntersectionObserver(
+      (entries) => !isWanted && entries.some((entry) => entry.isIntersecting) && want(),
+      { rootMargin: "50% 0px" },
+    );
+    ccrnomaPanels.plotly().then(() => nearness.observe(root));
+  } else if (!globalThis.Plotly) {
+    ccrnomaPanels.plotly().then(draw);
+  }
+  addEventListener("beforeprint", want); // by now the page has the paper's width and colours
 
   let width = 0;
   new ResizeObserver(() => {
@@ -67,4 +90,8 @@ globalThis.ccrnomaPanels = function (root, alt) {
   };
 };
 
-globalThis.ccrnomaPanels.plotly = async () => Plotly;
+// On the site plotly is a deferred script that comes last, so that the rest need not wait for it.
+globalThis.ccrnomaPanels.plotly = async () => {
+  if (!globalThis.Plotly) await new Promise((done) => addEventListener("DOMContentLoaded", done));
+  return Plotly;
+};

@@ -1,8 +1,9 @@
 // Connects each figure's controls to its precomputed views, so that no kernel is needed.
 for (const figure of document.querySelectorAll(".ccr-figure")) {
+  if (figure.ccrDraw) continue; // on Colab, each figure brings a copy of this script
   const { states, pool } = JSON.parse(figure.querySelector("script").textContent);
   const root = figure.querySelector(".ccr-view");
-  const draw = ccrnomaPanels(root, root.dataset.alt);
+  const draw = ccrnomaPanels(root, root.dataset.alt, { lazy: true });
   figure.ccrDraw = draw; // for a script that computes the figure anew
 
   const expand = (index) => {
@@ -12,6 +13,7 @@ for (const figure of document.querySelectorAll(".ccr-figure")) {
     return Object.fromEntries(Object.entries(part.object).map(([key, i]) => [key, expand(i)]));
   };
 
+  let shownState;
   const update = () => {
     let state = 0;
     for (const control of figure.querySelectorAll(".ccr-control")) {
@@ -23,9 +25,13 @@ for (const figure of document.querySelectorAll(".ccr-figure")) {
         input.setAttribute("aria-valuetext", labels[input.value]);
       }
     }
+    if (state === shownState) return;
+    shownState = state;
     figure.ccrView = expand(states[state]);
     draw(figure.ccrView);
   };
   figure.querySelector(".ccr-controls")?.addEventListener("input", update);
+  // After Back or a reload, the browser puts the controls back late, and sends no input event.
+  addEventListener("pageshow", () => setTimeout(update));
   update();
 }
