@@ -23,6 +23,8 @@ sphinx:
   local_extensions:
     offline_book: book/_ext
     live_pages: book/_ext
+    search_excerpts: book/_ext
+    code_links: book/_ext
   recursive_update: true
   config:
     html_static_path: [book/_static]
@@ -32,7 +34,7 @@ sphinx:
       default_mode: auto
     html_theme_options:
       use_fullscreen_button: false
-      footer_content_items: []
+      footer_content_items: [code-links.html]
       navbar_persistent: []
     myst_heading_anchors: 3
     myst_dmath_double_inline: true

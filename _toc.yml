@@ -19,6 +19,7 @@ parts:
       - file: notebooks/what_would_it_take
   - caption: Use it
     chapters:
+      - file: book/get_started
       - file: notebooks/your_own
       - file: book/studies
       - file: book/files
