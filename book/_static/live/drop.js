@@ -1,0 +1,162 @@
+/* global ccrnomaDropMap */
+// Draws one solved drop: its map, each user's rate, the time slot and what is proven.
+// It is plain SVG and HTML, because plotly cannot redraw three panels within a frame.
+//
+//   const view = ccrnomaDrop(element, afterDraw);
+//   view.show(scenario, result)   `result` is from ccrnomaSolver.solveDrop. If it holds
+//                                 "direct-only", each PU's rate is shown beside that one.
+globalThis.ccrnomaDrop = (() => {
+  const MOST_LABELLED_ROWS = 64;
+  const ROWS_A_COLUMN = 8;
+  const COLUMN_PX = { labelled: 150, bare: 70 };
+  const key = (kind, text) => `<span><i class="${kind}"></i>${text}</span>`;
+  const SKELETON = `
+    <div class="ccr-drop-place">
+      <div class="ccr-drop-map"></div>
+      <div class="ccr-drop-key">
+        ${key("line direct", "Direct")}${key("line feeder", "To the relay")}
+        ${key("line relay_pu", "Relay to PU")}${key("line relay_su", "Relay to SU")}
+        ${key("cell primary", "Primary cell")}${key("cell secondary", "Relay's cell")}
+      </div>
+    </div>
+    <div class="ccr-drop-rates">
+      <div class="ccr-drop-title">Rates <small>bit/s/Hz, over all subcarriers</small></div>
+      <div class="ccr-drop-bars"></div>
+      <div class="ccr-drop-key">
+        ${key("direct", "Direct")}${key("relayed", "Relayed")}
+        ${key("alone", "With no relay")}${key("floor", "Floor")}
+      </div>
+    </div>
+    <div class="ccr-drop-slot">
+      <div class="ccr-drop-title">The time slot <small></small></div>
+      <div class="ccr-drop-rows"></div>
+    </div>
+    <div class="ccr-drop-status"></div>`;
+
+  const zeros = (length) => Array(length).fill(0);
+
+  function linkRatesOf({ n_pus, n_sus }, allocation) {
+    const [direct, relay_pu, relay_su, feeder] = [n_pus, n_pus, n_sus, 1].map(zeros);
+    allocation?.pu.forEach((k, n) => {
+      if (k >= 0) (allocation.relayed[n] ? relay_pu : direct)[k] += allocation.pu_rate[n];
+      if (allocation.relayed[n]) feeder[0] += allocation.pu_rate[n];
+      if (allocation.su[n] >= 0) relay_su[allocation.su[n]] += allocation.su_rate[n];
+    });
+    return { direct, feeder, relay_pu, relay_su };
+  }
+
+  function barsMarkup(best, alone, linkRates, topRate) {
+    const share = (rate) => `${(100 * rate) / topRate}%`;
+    const bar = (kind, rate) =>
+      rate > 0 ? `<i class="${kind}" style="width:${share(rate)}"></i>` : "";
+    const written = (rate) => rate?.toFixed(1) ?? "–";
+    const row = (kind, name, bars, rate) =>
+      `<div class="${kind}"><span>${name}</span><div>${bars}</div><b>${written(rate)}</b></div>`;
+    const pus = best.min_rate.map((floor, k) => {
+      const bars =
+        bar("direct", linkRates.direct[k]) +
+        bar("relayed", linkRates.relay_pu[k]) +
+        `<i class="floor" style="left:${share(floor)}" title="Floor: ${floor}"></i>`;
+      const own = row("pu", `PU ${k}`, bars, best.pu_rates?.[k]);
+      if (!alone) return own;
+      const rate = alone.pu_rates?.[k];
+      const without = alone.allocation ? bar("alone", rate) : alone.status;
+      return own + row("without", "no relay", without, rate);
+    });
+    const sus = linkRates.relay_su.map((rate, j) =>
+      row("su", `SU ${j}`, bar("secondary", rate), best.su_rates?.[j]),
+    );
+    return [...pus, ...sus].join("");
+  }
+
+  function slotRow(allocation, n) {
+    const block = (kind, text) => `<i class="${kind}">${text}</i>`;
+    if (!allocation) return `<div><span>${n}</span>${block("idle", "")}</div>`;
+    const [puRate, suRate] = [allocation.pu_rate[n], allocation.su_rate[n]];
+    const [pu, su] = [`PU ${allocation.pu[n]}`, `SU ${allocation.su[n]}`];
+    let blocks = block("idle", "idle");
+    if (puRate > 0 && !allocation.relayed[n]) blocks = block("direct", `${pu}, direct`);
+    else if (puRate > 0) {
+      const onward = suRate > 0 ? block("both", `${pu} + ${su}`) : block("direct", pu);
+      blocks = block("feeder", "to the relay") + onward;
+    } else if (suRate > 0) blocks = block("idle", "") + block("secondary", su);
+    const rates = `PU: ${puRate.toFixed(2)} bit/s/Hz, SU: ${suRate.toFixed(2)} bit/s/Hz`;
+    return `<div title="${rates}"><span>${n}</span>${blocks}</div>`;
+  }
+
+  function drawSlot(rows, nRows, allocation, width) {
+    const isLabelled = nRows <= MOST_LABELLED_ROWS;
+    const room = Math.floor(width / COLUMN_PX[isLabelled ? "labelled" : "bare"]);
+    const nColumns = Math.max(1, Math.min(Math.ceil(nRows / ROWS_A_COLUMN), room));
+    rows.classList.toggle("bare", !isLabelled);
+    rows.classList.toggle("tight", nColumns > 1);
+    rows.style.gridTemplateRows = `repeat(${Math.ceil(nRows / nColumns)}, auto)`;
+    rows.innerHTML = Array.from({ length: nRows }, (_, n) => slotRow(allocation, n)).join("");
+  }
+
+  function proof({ status, gap, message, allocation }) {
+    if (status === "infeasible") return `infeasible (proven). ${message}`;
+    if (!allocation) return `undecided. ${message}`;
+    const claim = status === "optimal" ? "proven optimal" : "feasible, not proven optimal";
+    const gapText = gap === 0 ? "0" : (gap?.toExponential(1).replace("-", "−") ?? "unknown");
+    return `${claim}, gap ${gapText}, audit passed.`;
+  }
+
+  function statusText(best, alone) {
+    const start = best.allocation
+      ? `Weighted throughput ${best.objective.toFixed(1)} bit/s/Hz:`
+      : "This drop is";
+    const without = alone ? ` With no relay: ${proof({ ...alone, message: "" })}` : "";
+    return `${start} ${proof(best)}${without}`.trim();
+  }
+
+  function slotSummary({ allocation, status }) {
+    if (status === "infeasible") return "no allocation meets the floors";
+    if (!allocation) return "no allocation found";
+    const { relayed } = allocation;
+    return `${relayed.filter(Boolean).length} of ${relayed.length} subcarriers relayed`;
+  }
+
+  return function (element, afterDraw = () => {}) {
+    element.innerHTML = SKELETON;
+    const part = (name) => element.querySelector(`.ccr-drop-${name}`);
+    const map = ccrnomaDropMap(part("map"));
+    let shown = null;
+    let topRate = 0;
+
+    // The bars' scale changes only when it must, so that a move shows as a change of length.
+    function rescale(...lists) {
+      const most = Math.max(1, ...lists.flatMap((list) => list ?? []));
+      if (most > topRate || most < topRate / 2) topRate = 1.15 * most;
+    }
+
+    function draw() {
+      if (!shown || !element.clientWidth) return;
+      const { scenario, result } = shown;
+      const { exact: best, "direct-only": alone } = result.solutions;
+      const linkRates = linkRatesOf(scenario, best.allocation);
+      const slotWidth = part("slot").clientWidth; // read before any write, for one layout a frame
+      map.draw(scenario, result.layout, linkRates);
+      rescale(best.pu_rates, best.su_rates, best.min_rate, alone?.pu_rates);
+      part("bars").innerHTML = barsMarkup(best, alone, linkRates, topRate);
+      part("key .alone").parentNode.hidden = !alone;
+      drawSlot(part("rows"), scenario.n_subcarriers, best.allocation, slotWidth);
+      part("slot small").textContent = slotSummary(best);
+      part("status").textContent = statusText(best, alone);
+      element.dataset.status = best.status;
+      afterDraw(map, shown);
+    }
+
+    let width = element.clientWidth;
+    new ResizeObserver(() => {
+      if (width !== (width = element.clientWidth)) requestAnimationFrame(draw);
+    }).observe(element);
+    return {
+      map,
+      show(scenario, result) {
+        shown = { scenario, result };
+        draw();
+      },
+    };
+  };
+})();

@@ -1,0 +1,44 @@
+/* global ccrnomaForm, ccrnomaSolver */
+// Joins a figure of page_drop.py to its form and to the solver.
+//
+//   const form = ccrnomaDropPage(figure, built, view, (form, scenario) => moreOfTheRequest);
+//
+// The form is null where the solver cannot run. The built drop then stands, with a note.
+globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheRequest = () => ({})) {
+  const controls = figure.querySelector(".ccr-drop-controls");
+  view.show(built.request.scenario, built.result);
+  if (!ccrnomaSolver.available) {
+    const unused = location.search ? " The setting in the address is not applied." : "";
+    controls.classList.add("ccr-drop-still");
+    controls.textContent = `A still picture: moving it needs WebAssembly, which is off.${unused}`;
+    return null;
+  }
+
+  // One solve is in flight at a time, and of the moves made meanwhile only the newest follows.
+  async function follow() {
+    if (figure.ariaBusy === "true") return;
+    figure.ariaBusy = "true";
+    let values;
+    while (values !== form.values) {
+      values = form.values;
+      try {
+        const scenario = form.scenario(built.request.scenario);
+        const more = moreOfTheRequest(form, scenario);
+        const request = { ...built.request, scenario, seed: values.seed, ...more };
+        view.show(scenario, await ccrnomaSolver.solveDrop(request));
+        figure.classList.remove("ccr-stale");
+      } catch (problem) {
+        if (values === form.values) form.showError(`Not solved: ${problem.message}`);
+        figure.classList.add("ccr-stale");
+      }
+    }
+    figure.ariaBusy = "false";
+  }
+
+  const form = ccrnomaForm(controls, built.form, follow);
+  ccrnomaSolver.solveDrop(built.request).catch((problem) => {
+    // This call starts the worker before the first move, and finds out whether it can run.
+    form.showError(`The solver did not start: ${problem.message}`);
+  });
+  return form;
+};
