@@ -73,9 +73,21 @@ def typed(name: str, label: str, start: Any, rule: Rule) -> Control:
     return _control("text", name, label, start, rule)
 
 
-def ticks(name: str, label: str, texts: Mapping[str, str], start: Sequence[str]) -> Control:
-    """Check boxes, whose value is the list of the names that are ticked."""
-    rule = list_of(one_of(list(texts)), longest=len(texts))
+def slider_for_each(name: str, slider: Slider, start: Sequence[float], rule: Rule) -> Control:
+    """A copy of the slider for each item of a list."""
+    return control(slider, rule) | {"kind": "sliders", "name": name, "start": list(start)}
+
+
+def ticks(
+    name: str,
+    label: str,
+    texts: Mapping[str, str],
+    start: Sequence[str],
+    refused: Mapping[str, str] | None = None,
+) -> Control:
+    """Check boxes, whose value is the list of the ticked names. ``refused`` explains others."""
+    refused = dict(refused or {})
+    rule = list_of(one_of(list(texts)) | {"refused": refused}, longest=len(texts) + len(refused))
     positions = {"values": list(texts), "texts": list(texts.values())}
     return _control("ticks", name, label, list(start), rule) | positions
 

@@ -14,6 +14,12 @@ from ccrnoma.study.points import SIZES
 
 FEW_DROPS = 10  # a mean over fewer is called too few to rely on
 ARROW_SCHEMES = ("no-sic", "random-pairing")
+PANEL_LAYOUT = {"height": 300, "meta": theme.SHARED_LEGEND}
+ARROW_LOOK = {
+    **{"text": "", "axref": "x", "ayref": "y", "arrowcolor": theme.INK, "arrowwidth": 1.5},
+    **{"arrowside": "end+start", "arrowhead": 2, "startarrowhead": 2},
+}
+CHIP_LOOK = {"font": {"color": "black", "size": 12}, "showarrow": False, "yshift": 16}
 
 
 def comparison_view(
@@ -153,7 +159,7 @@ def _panel(
             for label, key in keys.items()
         ]
     panel = sweeps.curves_panel(bands + lines, rows, x)
-    panel["layout"] |= {"height": 300, "meta": theme.SHARED_LEGEND}
+    panel["layout"] |= PANEL_LAYOUT
     if rows["mean"].notna().any():
         # The means set the scale: the intervals of a few drops would flatten every curve.
         lowest, highest = rows["mean"].min(), rows["mean"].max()
@@ -177,14 +183,11 @@ def _arrows(
         if scheme not in first or scheme == reference or scheme in sampled:
             continue
         for row in first[scheme][first[scheme][x] == at[x]].dropna(subset="gain").itertuples():
-            ends: Any = at["mean"], row.mean
-            colour, place = theme.scheme_style(scheme).colour, {"x": at[x], "xshift": 7 * side}
-            arrow = {"ax": at[x], "ay": ends[1], "axref": "x", "ayref": "y", "arrowwidth": 1.5}
-            arrow |= {"arrowside": "end+start", "arrowhead": 2, "startarrowhead": 2}
-            yield {**place, "y": ends[0], "text": "", "arrowcolor": theme.INK, **arrow}
-            chip = {"bgcolor": colour, "font": {"color": "black", "size": 12}, "showarrow": False}
+            ends = {"y": at["mean"], "ax": at[x], "ay": row.mean}
+            yield {"x": at[x], "xshift": 7 * side, **ends, **ARROW_LOOK}
+            chip = {"text": percent(row.gain), "bgcolor": theme.scheme_style(scheme).colour}
             chip |= {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
-            yield place | {"y": top, "yshift": 16, "text": percent(row.gain), **chip}
+            yield {"x": at[x], "y": top, **chip, **CHIP_LOOK}
 
 
 def _support(rows: pd.DataFrame, reference: str) -> str:

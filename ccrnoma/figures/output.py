@@ -19,7 +19,7 @@ from ccrnoma.figures.theme import INK, SHARED_LEGEND, TEMPLATE, escape
 if TYPE_CHECKING:
     import pandas as pd
 
-_PRINT_INK = "#23272e"
+PRINT_INK = "#23272e"
 
 
 def show(view: Any, *, caption: str, alt: str) -> None:
@@ -54,7 +54,7 @@ def standalone(panels: list[dict[str, Any]]) -> list[dict[str, Any]]:
     Nothing follows the page's theme there, so they bring their own paper. A shared legend
     becomes a panel of its own.
     """
-    panels = json.loads(json.dumps(panels).replace(INK, _PRINT_INK))
+    panels = json.loads(json.dumps(panels).replace(INK, PRINT_INK))
     entries: dict[str, Any] = {}
     for figure in panels:
         layout = figure["layout"]

@@ -24,7 +24,8 @@ AXIS_TITLES = {
     "n_relayed": "Relayed subcarriers",
     "time_s": "Time per solve (s)",
 }
-_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+VARIANT_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 
 class Curve(NamedTuple):
@@ -117,7 +118,7 @@ def curves(rows: pd.DataFrame, x: str, who: str, everything: pd.DataFrame) -> It
         if others:
             style = style._replace(label=f"{style.label}, {settings}")
         if len(variants) > 2:  # too many for markers alone to tell apart
-            style = style._replace(dash=_DASHES[variant % len(_DASHES)])
+            style = style._replace(dash=VARIANT_DASHES[variant % len(VARIANT_DASHES)])
         look = style.trace()
         if variant:  # a ring round the first variant's marker, where the curves coincide
             symbol = style.symbol.removesuffix("-open") + "-open"
@@ -145,30 +146,36 @@ def banded(curve: Curve, x: str, y: str, *, as_bars: bool = False) -> list[dict[
         bars = {"array": (high - middle).tolist(), "arrayminus": (middle - low).tolist()}
         return [line | {"error_y": {**bars, "thickness": 1}} if known.any() else line]
     at = np.array(at)[known].tolist()
-    band = {
-        "x": at + at[::-1],
-        "y": high[known].tolist() + low[known][::-1].tolist(),
-        "mode": "none",
-        "fill": "toself",
-        "fillcolor": theme.translucent(curve.look["line"]["color"], 0.11),
-        "hoverinfo": "skip",
-        "showlegend": False,
-    }
-    return [band | group, line]
+    outline = {"x": at + at[::-1], "y": high[known].tolist() + low[known][::-1].tolist()}
+    return [outline | band_look(curve.look["line"]["color"]) | group, line]
+
+
+def band_look(colour: str) -> dict[str, Any]:
+    fill = {"fill": "toself", "fillcolor": theme.translucent(colour, 0.11)}
+    return {"mode": "none", **fill, "hoverinfo": "skip", "showlegend": False}
 
 
 def curves_panel(traces: list[dict[str, Any]], rows: pd.DataFrame, x: str) -> dict[str, Any]:
     """These traces over the axis of ``x``; with nothing to draw, a banner that says so."""
-    x_title, axis = AXIS_TITLES.get(x, theme.escape(x)), {}
-    if x == "n_pus" and "n_sus" in rows and rows[x].equals(rows["n_sus"]):
-        x_title = "Users on each side, K = J"
+    x_title = axis_title(x, as_many_sus="n_sus" in rows and rows[x].equals(rows["n_sus"]))
+    axis = {}
     if rows[x].dtype.kind == "i" and rows[x].nunique() <= 12:
         axis = {"tickvals": rows[x].unique().tolist()}
-    layout: dict[str, Any] = {"showlegend": True, "legend": {"tracegroupgap": 0}, "xaxis": axis}
+    layout = curves_layout() | {"xaxis": axis}
     if not any(pd.notna(trace["y"]).any() for trace in traces):
         layout |= {"xaxis": {"visible": False}, "yaxis": {"visible": False}}
-        layout["annotations"] = [theme.banner("Nothing to draw: no drop<br>gives this a value")]
+        layout["annotations"] = [NOTHING_TO_DRAW]
     return theme.panel([{"type": "scatter", **trace} for trace in traces], x=x_title, **layout)
+
+
+def curves_layout() -> dict[str, Any]:
+    return {"showlegend": True, "legend": {"tracegroupgap": 0}}
+
+
+def axis_title(x: str, *, as_many_sus: bool) -> str:
+    if x == "n_pus" and as_many_sus:
+        return "Users on each side, K = J"
+    return AXIS_TITLES.get(x, theme.escape(x))
 
 
 def _made_by(maker: str, table: Any, needs: str) -> pd.DataFrame:

@@ -93,7 +93,7 @@ class LiveStudy:
         "first scheme, or from the optimum where that ran.",
         alt: str = "A plot for each metric, with a curve for each scheme.",
     ) -> None:
-        self._choice = Choice.of(
+        self.choice = Choice.of(
             scenario,
             schemes,
             sweep,
@@ -109,7 +109,7 @@ class LiveStudy:
             raise ValueError(f"name must be a file's name with no folder, not {name!r}")
         if arrows_at is not None:
             _checks.number("arrows_at", arrows_at, -np.inf)
-        self._metrics, self._arrows_at, self._name = _checked_metrics(metrics), arrows_at, name
+        self.metrics, self.arrows_at, self.name = _checked_metrics(metrics), arrows_at, name
         self._store = None if store is None else writable_folder("store", store)
         self._workers = 1 if n_jobs is None else chunks.worker_count(n_jobs)
         self._figure: LiveFigure | None = None
@@ -118,11 +118,11 @@ class LiveStudy:
             from ccrnoma.widgets.study_controls import StudyControls
 
             self._study = Study(**self.arguments)  # bad arguments are an error of this cell
-            controls = StudyControls(self._choice, stop=self.stop, save=self._save_anew)
+            controls = StudyControls(self.choice, stop=self.stop, save=self._save_anew)
             self._figure = controls.display(
                 self._run,
                 command=None if command is None else lambda: command(self),
-                n_panels=len(self._choice.scenarios) * len(self._metrics),
+                n_panels=len(self.choice.scenarios) * len(self.metrics),
                 caption=caption,
                 alt=alt,
             )
@@ -133,12 +133,12 @@ class LiveStudy:
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords with which ``run_study`` repeats the current setting."""
-        return self._choice.arguments()
+        return self.choice.arguments()
 
     @property
     def reading(self) -> dict[str, Any]:
         """The current ``unsolved`` and ``throughput``, for ``summarize`` and ``paired_gains``."""
-        return {"unsolved": self._choice.unsolved, "throughput": self._choice.throughput}
+        return {"unsolved": self.choice.unsolved, "throughput": self.choice.throughput}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -168,10 +168,10 @@ class LiveStudy:
         return self._write(self.table, target)
 
     def __repr__(self) -> str:
-        return f"<LiveStudy of {', '.join(self._metrics)} against {self._choice.x}>"
+        return f"<LiveStudy of {', '.join(self.metrics)} against {self.choice.x}>"
 
     def _run(self, choice: Choice) -> Iterator[tuple[float, Any]]:
-        self._choice, self._stopping, self._table = choice, False, pd.DataFrame()
+        self.choice, self._stopping, self._table = choice, False, pd.DataFrame()
         return self._steps()
 
     def _steps(self) -> Iterator[tuple[float, Any]]:
@@ -190,34 +190,31 @@ class LiveStudy:
             yield cells.sum() / total, self._view(progress, *notes)
 
     def _keep(self, table: pd.DataFrame) -> None:
-        self._table = table.assign(**{n: make for n, make in self._metrics.items() if make})
+        self._table = table.assign(**{n: make for n, make in self.metrics.items() if make})
 
     def _view(self, *notes: str) -> list[Any]:
         twins = [
             f"With these settings `{name}` is the same experiment as `{first}`, and runs once."
-            for name, first in self._choice.twins().items()
+            for name, first in self.choice.twins().items()
             if name != first
         ]
         view = comparison_view(
             self._table,
-            x=self._choice.x,
-            metrics=list(self._metrics),
-            arrows_at=self._arrows_at,
+            x=self.choice.x,
+            metrics=list(self.metrics),
+            arrows_at=self.arrows_at,
             **self.reading,
         )
         return [*notes, *twins, *view]
 
     def _write(self, table: pd.DataFrame, folder: Path) -> list[Path]:
-        metrics = list(dict.fromkeys([*RATES, *self._metrics]))
+        metrics = list(dict.fromkeys([*RATES, *self.metrics]))
         summary = summarize(on_every_drop(table)[0], metrics=metrics, **self.reading)
         view = self._view()
         return [
-            save_table(table, folder / f"{self._name}.csv"),
-            save_table(summary, folder / f"{self._name}_summary.csv"),
-            *(
-                save_figure(view, folder / f"{self._name}.{kind}")
-                for kind in ("html", "pdf", "svg")
-            ),
+            save_table(table, folder / f"{self.name}.csv"),
+            save_table(summary, folder / f"{self.name}_summary.csv"),
+            *(save_figure(view, folder / f"{self.name}.{kind}") for kind in ("html", "pdf", "svg")),
         ]
 
     def _save_anew(self, folder: str) -> list[Path]:
@@ -226,8 +223,8 @@ class LiveStudy:
             raise ValueError("there is no result for this setting")
         target, copy = writable_folder("folder", folder), 1
         first = target.resolve()
-        while (target / f"{self._name}.csv").exists():
-            target = first / f"{self._name}-{(copy := copy + 1)}"
+        while (target / f"{self.name}.csv").exists():
+            target = first / f"{self.name}-{(copy := copy + 1)}"
         return self._write(self._table, target)
 
 

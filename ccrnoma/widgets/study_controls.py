@@ -32,19 +32,9 @@ class StudyControls:
         self, start: Choice, *, stop: Callable[[], None], save: Callable[[str], list[Path]]
     ) -> None:
         self.start, self.stop, self.save = start, stop, save
-        settings = scenario_sliders(list(start.scenarios.values()), start.settings, but=start.swept)
-        n_drops = sorted({*_DROPS, start.n_drops})
-        drops = Slider("n_drops", "Drops", n_drops, value=start.n_drops, text="{:,}")
-        readings = [
-            Slider("unsolved", "Drops with no allocation", UNSOLVED, value=start.unsolved),
-            Slider("throughput", "A user's rate", THROUGHPUTS, value=start.throughput),
-        ]
-        if start.schemes["random-pairing"] == "random-pairing":
-            pairing = start.options.get("random-pairing", {}).get("pairing")
-            readings.append(Slider("pairing", "Baseline 2's pairs", PAIRINGS, value=pairing))
-        self.main = dict(self._swept_inputs())
-        self.main |= _widgets([*(s for s in settings if not is_folded(s.name)), drops])
-        self.folded = _widgets([*(s for s in settings if is_folded(s.name)), *readings])
+        main, folded = study_sliders(start)
+        self.main = dict(self._swept_inputs()) | _widgets(main)
+        self.folded = _widgets(folded)
         labels = {name: scheme_style(name).label for name in start.schemes}
         self.ticks = {"schemes": inputs.Ticks("Schemes", labels, start.ticked_schemes)}
         if len(start.scenarios) > 1:
@@ -117,19 +107,17 @@ class StudyControls:
     def _swept_inputs(self) -> Iterator[tuple[str, ipywidgets.Widget]]:
         """The values of the axis are typed; those that make curves have a slider each."""
         for key, steps in self.start.sweep.items():
-            name, *tied = names_of(key)
+            name = names_of(key)[0]
             if not all(isinstance(step, int | float | str) for step in steps):
                 continue  # one value for each user, or for each tied setting
-            few = len(steps) <= _MOST_SLIDERS_FOR_A_KEY and name != self.start.x
-            if few and not tied and SETTINGS[name].steps:
+            if has_a_slider_each(self.start, key):
                 for index, step in enumerate(steps, 1):
                     slider = setting_slider(name, step)
                     slider.label += f" {index}"
                     yield f"{name} {index}", inputs.for_slider(slider)
             else:
-                label = " = ".join(SETTINGS[each].title for each in (name, *tied))
                 typed = ", ".join(str(step).removesuffix(".0") for step in steps)
-                yield f"{name} values", inputs.text_box(label, typed)
+                yield f"{name} values", inputs.text_box(swept_title(key), typed)
 
     def _steps(self, key: Any, values: dict[str, Any]) -> list[Any]:
         name = names_of(key)[0]
@@ -137,6 +125,35 @@ class StudyControls:
             return parameters.list_of(parameters.setting)(name, values[f"{name} values"])
         slid = [value for each, value in values.items() if each.startswith(f"{name} ")]
         return list(dict.fromkeys(slid)) or self.start.sweep[key]
+
+
+def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
+    """The sliders for all that is not swept: those in view, and those folded away."""
+    settings = scenario_sliders(list(start.scenarios.values()), start.settings, but=start.swept)
+    n_drops = sorted({*_DROPS, start.n_drops})
+    drops = Slider("n_drops", "Drops", n_drops, value=start.n_drops, text="{:,}")
+    readings = [
+        Slider("unsolved", "Drops with no allocation", UNSOLVED, value=start.unsolved),
+        Slider("throughput", "A user's rate", THROUGHPUTS, value=start.throughput),
+    ]
+    if start.schemes["random-pairing"] == "random-pairing":
+        pairing = start.options.get("random-pairing", {}).get("pairing")
+        readings.append(Slider("pairing", "Baseline 2's pairs", PAIRINGS, value=pairing))
+    return (
+        [*(s for s in settings if not is_folded(s.name)), drops],
+        [*(s for s in settings if is_folded(s.name)), *readings],
+    )
+
+
+def has_a_slider_each(start: Choice, key: Any) -> bool:
+    """Whether the values of this key of the sweep are slid. Otherwise they are typed."""
+    name, *tied = names_of(key)
+    few = len(start.sweep[key]) <= _MOST_SLIDERS_FOR_A_KEY and name != start.x
+    return few and not tied and bool(SETTINGS[name].steps)
+
+
+def swept_title(key: Any) -> str:
+    return " = ".join(SETTINGS[name].title for name in names_of(key))
 
 
 def _widgets(sliders: list[Slider]) -> dict[str, ipywidgets.Widget]:

@@ -1,0 +1,196 @@
+// The page's copy of comparison_view, for schemes that ran on every drop. Styles and labels come
+// from page_study.py, and tests/test_page_study.py holds the two to the same figure.
+/* global ccrnomaStudyMeans */
+globalThis.ccrnomaStudyView = function (study, run, drops) {
+  const { look } = study;
+  const axis = study.sweep.at(-1);
+  const x = axis.settings[0];
+  const variantSetting = study.sweep.length > 1 ? study.sweep[0].settings[0] : null;
+  const variants = variantSetting ? run.sweep[study.sweep[0].parameter] : [null];
+  const means = ccrnomaStudyMeans(run, drops, study.metrics, study.t_quantiles);
+
+  const known = (values) => values.filter((value) => !Number.isNaN(value));
+  const count = (n) => n.toLocaleString("en");
+  const dropsText = (n) => `${count(n)} drop${n === 1 ? "" : "s"}`;
+  const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+
+  // Python's format "g".
+  function general(value) {
+    const [digits, exponent] = value.toExponential(5).split("e").map(Number);
+    if (exponent >= -4 && exponent < 6) return String(Number(value.toPrecision(6)));
+    return `${digits}e${exponent < 0 ? "-" : "+"}${String(Math.abs(exponent)).padStart(2, "0")}`;
+  }
+
+  function percent(share) {
+    const digits = (Math.abs(share) < 0.1) + (Math.abs(share) < 0.001);
+    const format = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+    const size = Math.abs(100 * share).toLocaleString("en", format);
+    return `${share < 0 && /[1-9]/.test(size) ? "−" : "+"}${size}%`;
+  }
+
+  function settingText(name, value) {
+    let text = typeof value === "number" ? general(value) : value;
+    if (typeof value === "boolean") text = value ? "True" : "False";
+    if (Array.isArray(value)) {
+      text = `(${value.map((each) => (Number.isInteger(each) ? `${each}.0` : each)).join(", ")})`;
+    }
+    return look.setting_prefixes[name] + text;
+  }
+
+  function heading(name) {
+    const own = run.points.filter((point) => point.labels.scenario === name);
+    const [n, k, j] = look.sizes.map((size) => own.map((point) => point.scenario[size]));
+    const sizes = Object.entries({ K: k, J: j, N: n })
+      .filter(([, values]) => new Set(values).size === 1)
+      .map(([letter, values]) => `${letter} = ${values[0]}`);
+    if (new Set(k).size > 1) sizes.unshift(`K = J = ${Math.min(...k)} to ${Math.max(...k)}`);
+    const changes = Object.entries(run.changes[name])
+      .filter(([setting]) => !look.sizes.includes(setting))
+      .map(([setting, value]) => settingText(setting, value));
+    return `${name}${changes.length ? ` with ${changes.join(", ")}` : ""}: ${sizes.join(", ")}`;
+  }
+
+  function support(levels) {
+    const used = levels.map((level) => level.n_used);
+    const [fewest, most] = [Math.min(...used), Math.max(...used)];
+    const range = fewest === most ? count(fewest) : `${count(fewest)} to ${count(most)}`;
+    const text = (fewest === drops.length ? "" : `Means over ${range} of `) + dropsText(drops.length);
+    if (fewest < look.few_drops) {
+      return `${text}: too few${most < look.few_drops ? "" : " at some points"} to rely on`;
+    }
+    const luck = Math.max(...levels.map((level) => level.luck));
+    return `${text}; level known to ±${general(Number(luck.toPrecision(2)))}`;
+  }
+
+  function curvesOf(name, metric) {
+    const own = means.filter((point) => point.labels.scenario === name);
+    own.sort((a, b) => a.labels[x] - b.labels[x]);
+    return run.schemes.flatMap((scheme) =>
+      variants.map((value, variant) => ({
+        scheme,
+        variant,
+        label: variants.length > 1 ? settingText(variantSetting, value) : "",
+        rows: own
+          .filter((point) => !variantSetting || point.labels[variantSetting] === value)
+          .map((point) => ({ x: point.labels[x], ...point.metrics[metric][scheme] })),
+      })),
+    );
+  }
+
+  function lineOf({ scheme, variant, label, rows }) {
+    const trace = structuredClone(look.schemes[scheme].trace);
+    const isReference = scheme === run.reference;
+    if (isReference) trace.line.width = 3;
+    if (variants.length > 2) trace.line.dash = look.variant_dashes[variant];
+    if (variant) {
+      trace.name += `, ${label}`;
+      trace.marker.symbol += "-open";
+      trace.marker.size = 8 + 3 * Math.min(variant, 3);
+    }
+    if (known(rows.map((row) => row.low)).length === 1) {
+      trace.error_y = {
+        array: rows.map((row) => row.high - row.mean),
+        arrayminus: rows.map((row) => row.mean - row.low),
+        thickness: 1,
+      };
+    }
+    const place = { x: rows.map((row) => row.x), y: rows.map((row) => row.mean) };
+    const order = { legendgroup: scheme, showlegend: !variant, zorder: Number(isReference) };
+    return { ...trace, ...place, ...order, mode: "lines+markers" };
+  }
+
+  function bandOf({ scheme, rows }) {
+    const there = rows.filter((row) => !Number.isNaN(row.low));
+    if (there.length < 2) return [];
+    const back = [...there].reverse();
+    const outline = {
+      x: [...there, ...back].map((row) => row.x),
+      y: [...there.map((row) => row.high), ...back.map((row) => row.low)],
+    };
+    return [{ ...outline, ...look.schemes[scheme].band, legendgroup: scheme }];
+  }
+
+  function legendKeyOf(curve) {
+    const { line, marker, mode } = lineOf(curve);
+    const grey = { line: { ...line, color: look.grey }, marker: { ...marker, color: look.grey } };
+    return { x: [null], y: [null], name: curve.label, mode, ...grey };
+  }
+
+  function arrows(curves) {
+    const first = (scheme) => curves.find((curve) => curve.scheme === scheme)?.rows;
+    const level = first(run.reference);
+    const distances = level.map((row) => Math.abs(row.x - study.arrows_at));
+    const place = distances.indexOf(Math.min(...distances));
+    const at = level[place];
+    const reach = (level.at(-1).x - level[0].x) / 4;
+    const near = curves.flatMap((curve) => curve.rows).filter((row) => Math.abs(row.x - at.x) <= reach);
+    const top = Math.max(...known(near.map((row) => row.mean)));
+    return look.arrow_schemes.flatMap((scheme, index) => {
+      const row = first(scheme)?.[place];
+      if (!row || Number.isNaN(row.gain)) return [];
+      const side = index ? 1 : -1;
+      const chip = { text: percent(row.gain), bgcolor: look.schemes[scheme].trace.line.color };
+      return [
+        { x: at.x, y: at.mean, ax: at.x, ay: row.mean, xshift: 7 * side, ...look.arrow },
+        { x: at.x, y: top, xshift: 2 * side, xanchor: index ? "left" : "right", ...chip, ...look.chip },
+      ];
+    });
+  }
+
+  function panel(name, metric) {
+    const curves = curvesOf(name, metric);
+    const levels = curves.filter((curve) => curve.scheme === run.reference);
+    const keys = variants.length > 1 ? levels.map(legendKeyOf) : [];
+    const traces = [...curves.flatMap(bandOf), ...curves.map(lineOf), ...keys];
+    const layout = {
+      ...look.layout,
+      title: { text: `${heading(name)}<br><i>${support(levels.flatMap((curve) => curve.rows))}</i>` },
+      xaxis: { title: { text: look.x_title } },
+      yaxis: { title: { text: look.y_titles[run.throughput][metric] } },
+    };
+    const rows = curves.flatMap((curve) => curve.rows);
+    const heights = known(rows.map((row) => row.mean));
+    if (heights.length) {
+      const ticks = run.sweep[axis.parameter];
+      if (look.sizes.includes(x) && ticks.length <= 12) layout.xaxis.tickvals = ticks;
+      // The means set the scale: the intervals of a few drops would flatten every curve.
+      const [lowest, highest] = [Math.min(...heights), Math.max(...heights)];
+      const span = highest - lowest;
+      if (span > 1e-6 * highest && known(rows.map((row) => row.gain)).length) {
+        layout.yaxis.range = [lowest - 0.2 * span, highest + 0.3 * span];
+      }
+      if (study.arrows_at !== null) layout.annotations = arrows(curves);
+    } else {
+      layout.xaxis.visible = layout.yaxis.visible = false;
+      layout.annotations = [look.nothing_to_draw];
+    }
+    return { data: traces.map((trace) => ({ type: "scatter", ...trace })), layout };
+  }
+
+  function* notes() {
+    const rows = drops.flat(2);
+    const failed = rows.filter((row) => row.status === "error" || row.status === "violation");
+    if (failed.length) {
+      const first = `${failed[0].scheme}: ${escaped(failed[0].message)}`;
+      yield `Solves that failed, and score zero: ${count(failed.length)}. The first, of ${first}`;
+    }
+    for (const [name, first] of run.twins) {
+      yield `With these settings <code>${name}</code> is the same experiment as ` +
+        `<code>${first}</code>, and runs once.`;
+    }
+    const nDrops = drops.length * means.length;
+    const nFeasible = means.reduce((left, point) => left - point.n_infeasible, nDrops);
+    if (nFeasible < nDrops) {
+      yield `Over all points, ${count(nFeasible)} of ${dropsText(nDrops)} are feasible; the rest ` +
+        "are proven not to meet the floors.";
+    }
+    const unproven = rows.filter((row) => row.status === "feasible" && !Number.isNaN(row.gap));
+    if (unproven.length) {
+      yield `Solves that stopped short of a proof: ${count(unproven.length)} of ${count(rows.length)}.`;
+    }
+  }
+
+  const names = Object.keys(run.changes);
+  const panels = names.flatMap((name) => study.metrics.map((metric) => panel(name, metric)));
+  return { note: [...notes()].join(" "), panels };
+};
