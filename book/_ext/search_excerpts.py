@@ -15,7 +15,7 @@ _NOT_PROSE = (
     "pre, script, style, noscript, svg, summary, h1, div.math, dt.sig, "
     ".headerlink, .cell_input, .ccr-controls, .toctree-wrapper"
 )
-_BLOCKS = "p, li, td, th, dt, dd, h2, h3, h4, figcaption"
+_BLOCKS = "p, br, li, td, th, dt, dd, figcaption"
 
 
 def prose_by_section(page: str) -> list[tuple[str, str]]:
@@ -27,7 +27,9 @@ def prose_by_section(page: str) -> list[tuple[str, str]]:
         tex = formula.get_text()[2:-2]
         formula.replace_with("…" if re.search(r"[\\{]", tex) else tex)
     for block in article.select(_BLOCKS):
-        block.append(" ")
+        block.insert_after(" ")
+    for heading in article.select("h2, h3, h4"):
+        heading.append(" " if heading.get_text().endswith("?") else ". ")
     sections = [section.extract() for section in article.select("section[id]")]
     return [(str(section["id"]), " ".join(section.get_text().split())) for section in sections]
 
