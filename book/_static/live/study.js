@@ -191,6 +191,7 @@
 
     function showNews() {
       if (job.error) form.showError(`The solver failed: ${job.error.message}`);
+      if (job.isRunning && redraw.timer !== null) return;
       clearTimeout(redraw.timer);
       redraw.timer = setTimeout(draw, job.isRunning ? redraw.notBeforeMs - performance.now() : 0);
     }
