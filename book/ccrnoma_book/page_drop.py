@@ -85,7 +85,8 @@ def playground(seed: int) -> None:
     caption = (
         "The best way to share the band. A link is as wide as the rate it carries, and "
         "each row of the time slot is a subcarrier. Best means the largest weighted sum of all "
-        "rates, so a PU can lose by the deal, though it never falls below its floor. "
+        "rates, so a PU can lose by the deal, though it keeps its floor: the least rate that it "
+        "must get. "
         + "We chose the starting places and loss to show the deal both paying and failing. "
         * is_chosen
         + "The paper has no extra loss on direct links: slide it to 0 dB, and see what is left "

@@ -69,19 +69,17 @@ globalThis.ccrnomaDrop = (() => {
     return [...pus, ...sus].join("");
   }
 
-  function slotRow(allocation, n) {
+  function slotBlocks(allocation, n) {
     const block = (kind, text) => `<i class="${kind}">${text}</i>`;
-    if (!allocation) return `<div><span>${n}</span>${block("idle", "")}</div>`;
+    if (!allocation) return block("idle", "");
     const [puRate, suRate] = [allocation.pu_rate[n], allocation.su_rate[n]];
     const [pu, su] = [`PU ${allocation.pu[n]}`, `SU ${allocation.su[n]}`];
-    let blocks = block("idle", "idle");
-    if (puRate > 0 && !allocation.relayed[n]) blocks = block("direct", `${pu}, direct`);
-    else if (puRate > 0) {
-      const onward = suRate > 0 ? block("both", `${pu} + ${su}`) : block("direct", pu);
-      blocks = block("feeder", "to the relay") + onward;
-    } else if (suRate > 0) blocks = block("idle", "") + block("secondary", su);
-    const rates = `PU: ${puRate.toFixed(2)} bit/s/Hz, SU: ${suRate.toFixed(2)} bit/s/Hz`;
-    return `<div title="${rates}"><span>${n}</span>${blocks}</div>`;
+    if (puRate <= 0) {
+      return suRate > 0 ? block("idle", "") + block("secondary", su) : block("idle", "idle");
+    }
+    if (!allocation.relayed[n]) return block("direct", `${pu}, direct`);
+    const onward = suRate > 0 ? block("both", `${pu} + ${su}`) : block("direct", pu);
+    return block("feeder", "to the relay") + onward;
   }
 
   function drawSlot(rows, nRows, allocation, width) {
@@ -91,7 +89,14 @@ globalThis.ccrnomaDrop = (() => {
     rows.classList.toggle("bare", !isLabelled);
     rows.classList.toggle("tight", nColumns > 1);
     rows.style.gridTemplateRows = `repeat(${Math.ceil(nRows / nColumns)}, auto)`;
-    rows.innerHTML = Array.from({ length: nRows }, (_, n) => slotRow(allocation, n)).join("");
+    while (rows.children.length > nRows) rows.lastChild.remove();
+    for (let n = 0; n < nRows; n++) {
+      const row = rows.children[n] ?? rows.appendChild(document.createElement("div"));
+      const markup = `<span>${n}</span>${slotBlocks(allocation, n)}`;
+      if (row.innerHTML !== markup) row.innerHTML = markup; // a move leaves most rows as they are
+      const [pu, su] = ["pu_rate", "su_rate"].map((name) => allocation?.[name][n].toFixed(2));
+      row.title = allocation ? `PU: ${pu} bit/s/Hz, SU: ${su} bit/s/Hz` : "";
+    }
   }
 
   function proof({ status, gap, message, allocation }) {

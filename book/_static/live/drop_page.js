@@ -36,9 +36,11 @@ globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheRequest = (
   }
 
   const form = ccrnomaForm(controls, built.form, follow);
-  ccrnomaSolver.solveDrop(built.request).catch((problem) => {
-    // This call starts the worker before the first move, and finds out whether it can run.
-    form.showError(`The solver did not start: ${problem.message}`);
-  });
+  if (form.isAtStart) {
+    // Start the worker before the first move, and find out whether it can run.
+    ccrnomaSolver
+      .solveDrop(built.request)
+      .catch((problem) => form.showError(`The solver did not start: ${problem.message}`));
+  }
   return form;
 };

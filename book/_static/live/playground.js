@@ -43,7 +43,8 @@
       return ["even", headline, `The PUs get about as much as with no relay. ${sus}`];
     }
     const percent = Math.round(100 * Math.abs(change)).toLocaleString("en");
-    const pus = `The PUs get ${percent}% ${change > 0 ? "more" : "less"} than with no relay`;
+    const way = change > 0 ? "more" : "less";
+    const pus = `In all, the PUs get ${percent}% ${way} than with no relay`;
     if (change < 0) return ["fails", "The deal fails the PUs.", `${pus}. ${sus}`];
     const losers = best.pu_rates.flatMap((rate, k) =>
       rate < alone.pu_rates[k] - LEAST_RATE ? [`PU ${k}`] : [],
