@@ -22,7 +22,7 @@ from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES
 MAX_DROPS = 1000
 MAX_SOLVES = 200_000
 MAX_AXIS_VALUES = 50
-_SCRIPTS = "form study_means study_view study_files study"
+_SCRIPTS = "form study_run study_means study_view study_files study"
 _NOTEBOOK_ONLY = ("sca_points", "sca_drops", "output_dir", "store", "n_jobs")
 
 

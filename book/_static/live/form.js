@@ -36,7 +36,8 @@ globalThis.ccrnomaForm = (() => {
     if (rule.type === "list") return parseList(name, text, rule);
     if (rule.type === "flag") return FLAGS.get(text.toLowerCase()) ?? refuse("true or false");
     if (rule.type === "choice") {
-      if (Object.hasOwn(rule.refused ?? {}, text)) throw new Error(`${text} ${rule.refused[text]}.`);
+      const { refused = {} } = rule;
+      if (Object.hasOwn(refused, text)) throw new Error(`${text} ${refused[text]}.`);
       const option = rule.options.find((each) => String(each) === text);
       return option ?? refuse(`one of ${rule.options.join(", ")}`);
     }

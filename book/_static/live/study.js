@@ -1,96 +1,14 @@
 // Gives a built study's figure its controls, and computes it again after every move.
 // page_study.py writes the description, in the cell that shows the figure.
-/* global ccrnomaForm, ccrnomaSolver, ccrnomaStudyFiles, ccrnomaStudyView */
+/* global ccrnomaForm, ccrnomaSolver, ccrnomaStudyFiles, ccrnomaStudyRun, ccrnomaStudyView */
 (() => {
-  const LEAST_PAUSE_MS = 250;
+  const { runOf, Job } = ccrnomaStudyRun;
+  const MIN_PAUSE_MS = 250;
   const PAUSE_PER_REDRAW = 6; // redraws take at most a seventh of a core from the workers
 
   const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
   const count = (n) => n.toLocaleString("en");
   const dropsText = (n) => `${count(n)} drop${n === 1 ? "" : "s"}`;
-
-  // What the form asks for: its values, the points to solve, and how each preset was changed.
-  function runOf(study, form) {
-    const { values } = form;
-    const sweep = {};
-    let steps = [{}];
-    for (const { parameter, settings } of study.sweep) {
-      sweep[parameter] = [...new Set(values[parameter])];
-      const tied = (value) => Object.fromEntries(settings.map((name) => [name, value]));
-      steps = steps.flatMap((step) => sweep[parameter].map((value) => ({ ...step, ...tied(value) })));
-    }
-    const reference = values.schemes[0]; // the optimum's box comes first
-    const run = { ...values, sweep, reference, points: [], changes: {}, twins: [] };
-    const firsts = new Map();
-    for (const name of values.preset) {
-      const preset = study.presets[name];
-      const scenarios = steps.map((step) => form.scenario({ ...preset, ...study.fixed }, step));
-      const physics = JSON.stringify(scenarios[0]);
-      if (firsts.has(physics)) {
-        run.twins.push([name, firsts.get(physics)]);
-        continue;
-      }
-      firsts.set(physics, name);
-      const isChange = ([setting, value]) => !(setting in steps[0]) && value !== preset[setting];
-      run.changes[name] = Object.fromEntries(Object.entries(scenarios[0]).filter(isChange));
-      run.points.push(
-        ...scenarios.map((scenario, i) => ({ scenario, labels: { scenario: name, ...steps[i] } })),
-      );
-    }
-    const nSolves = run.points.length * run.schemes.length * run.n_drops;
-    if (nSolves > study.max_solves) {
-      throw new Error(
-        `This setting takes ${count(nSolves)} solves, and the page makes at most ` +
-          `${count(study.max_solves)}: ask for fewer drops, points or schemes.`,
-      );
-    }
-    return run;
-  }
-
-  // The solver at work on a run. `drops[drop][point]` lists the rows of its schemes.
-  class Job {
-    static keyOf = ({ points, schemes, seed, pairing }) =>
-      JSON.stringify([points.map((point) => point.scenario), schemes, seed, pairing]);
-
-    constructor(run, onNews) {
-      const { points, schemes, n_drops, seed, pairing } = run;
-      Object.assign(this, { key: Job.keyOf(run), nWanted: n_drops, drops: [], isRunning: true });
-      this.ended = new Promise((resolve) => (this.resolveEnded = resolve));
-      const onRows = (rows) => {
-        for (const row of rows) {
-          this.drops[row.drop] ??= points.map(() => []);
-          this.drops[row.drop][row.point][schemes.indexOf(row.scheme)] = row;
-        }
-        if (this.drops.length >= this.nWanted) this.end();
-        onNews();
-      };
-      const scenarios = points.map((point) => point.scenario);
-      this.solving = ccrnomaSolver.runStudy({ points: scenarios, schemes, n_drops, seed, pairing, onRows });
-      this.solving.done.catch((error) => {
-        this.error = error;
-        this.end();
-        onNews();
-      });
-    }
-
-    // Another reading of the same drops, or of fewer, needs no new solve.
-    serves(run) {
-      const nReachable = this.isRunning ? this.nWanted : this.drops.length;
-      return !this.error && this.key === Job.keyOf(run) && run.n_drops <= nReachable;
-    }
-
-    // The first drop is awaited, so that there is something to show.
-    stopAt(nDrops) {
-      this.nWanted = Math.max(nDrops, 1);
-      if (this.drops.length >= this.nWanted) this.end();
-    }
-
-    end() {
-      if (this.isRunning) this.solving.stop();
-      this.isRunning = false;
-      this.resolveEnded();
-    }
-  }
 
   function markLaterOutputs(cell) {
     const isLater = (output) =>
@@ -158,7 +76,8 @@
 
     function showStart() {
       const sca = hasSca ? " SCA needs Python, so it is drawn for this setting only." : "";
-      showBuilt("The built setting.", `Move a control, and this page computes the figure again.${sca}`);
+      const invitation = "Move a control, and this page computes the figure again.";
+      showBuilt("The built setting.", invitation + sca);
     }
 
     function tellProgress(nDrops) {
@@ -183,8 +102,8 @@
       if (drops.length && !form.isAtStart) {
         figure.ccrDraw(ccrnomaStudyView(study, run, drops));
         figure.classList.remove("ccr-stale");
-        const pauseMs = Math.max(LEAST_PAUSE_MS, PAUSE_PER_REDRAW * (performance.now() - startedMs));
-        redraw.notBeforeMs = performance.now() + pauseMs;
+        const tookMs = performance.now() - startedMs;
+        redraw.notBeforeMs = performance.now() + Math.max(MIN_PAUSE_MS, PAUSE_PER_REDRAW * tookMs);
       }
       tellProgress(drops.length);
     }
@@ -245,7 +164,7 @@
         tellProgress(dropsAtHand().length);
       }
       const drops = await finalDrops();
-      return drops.length && ccrnomaStudyFiles.csv(run, drops);
+      return drops.length ? ccrnomaStudyFiles.csv(run, drops) : null;
     }
 
     async function writeFigure() {
@@ -254,12 +173,13 @@
         `Run with seed = ${run.seed}, unsolved = ${run.unsolved}, pairing = ${run.pairing}.`;
       if (form.isAtStart) return ccrnomaStudyFiles.svg(builtView, footer, study.look);
       const drops = await finalDrops();
-      return drops.length && ccrnomaStudyFiles.svg(ccrnomaStudyView(study, run, drops), footer, study.look);
+      if (!drops.length) return null;
+      return ccrnomaStudyFiles.svg(ccrnomaStudyView(study, run, drops), footer, study.look);
     }
 
     function writePython() {
-      const wasStopped = !form.isAtStart && !job.isRunning;
-      return ccrnomaStudyFiles.python(study, run, (wasStopped && dropsAtHand().length) || run.n_drops);
+      const nDrawn = form.isAtStart || job.isRunning ? 0 : dropsAtHand().length; // fewer after Stop
+      return ccrnomaStudyFiles.python(study, run, nDrawn || run.n_drops);
     }
 
     showStart();

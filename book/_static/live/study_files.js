@@ -71,7 +71,8 @@ if __name__ == "__main__":
   const PANEL_PX = { width: 440, height: 300 };
   const [MARGIN_PX, LINE_PX, SWATCH_PX] = [16, 18, 42];
   const FONT = "Helvetica, Arial, sans-serif";
-  const plainText = (markup) => new DOMParser().parseFromString(markup, "text/html").body.textContent;
+  const plainText = (markup) =>
+    new DOMParser().parseFromString(markup, "text/html").body.textContent;
 
   function widthPx(text, weight = "normal") {
     const context = document.createElement("canvas").getContext("2d");
@@ -117,7 +118,8 @@ if __name__ == "__main__":
 
   async function plotSvg(panel, look) {
     const { data, layout } = JSON.parse(JSON.stringify(panel).replaceAll(look.ink, look.print_ink));
-    Object.assign(layout, { title: {}, showlegend: false, margin: { t: 10 }, font: { family: FONT } });
+    Object.assign(layout, { title: {}, showlegend: false }); // the sheet has both
+    Object.assign(layout, { margin: { t: 10 }, font: { family: FONT } });
     const plotly = await ccrnomaPanels.plotly();
     const url = await plotly.toImage({ data, layout }, { format: "svg", ...PANEL_PX });
     const markup = decodeURIComponent(url.slice(url.indexOf(",") + 1));

@@ -27,11 +27,12 @@ globalThis.ccrnomaStudyMeans = function (run, drops, metrics, tQuantiles) {
     const [level, luck] = meanAndMargin(known);
     const estimate = (scheme, s) => {
       if (scheme === run.reference) {
-        return { mean: Math.max(level, 0), low: NaN, high: NaN, gain: NaN, luck, n_used: known.length };
+        return { mean: level, low: NaN, high: NaN, gain: NaN, luck, n_used: known.length };
       }
       const pairs = ours.map((a, d) => [a, scores[s][d]]).filter(([a, b]) => !Number.isNaN(a + b));
       const [difference, margin] = meanAndMargin(pairs.map(([a, b]) => a - b));
-      const [mean, low, high] = [0, -margin, margin].map((by) => Math.max(level - difference + by, 0));
+      const placed = (shift) => Math.max(level - difference + shift, 0); // no rate is negative
+      const [mean, low, high] = [0, -margin, margin].map(placed);
       const [ourSum, theirSum] = [0, 1].map((side) => sum(pairs.map((pair) => pair[side])));
       return { mean, low, high, gain: theirSum ? ourSum / theirSum - 1 : NaN };
     };
@@ -42,8 +43,8 @@ globalThis.ccrnomaStudyMeans = function (run, drops, metrics, tQuantiles) {
     const all = drops.map((drop) => drop[p]);
     const used = all.filter(counts);
     const divisor = run.throughput === "per-subcarrier" ? point.scenario.n_subcarriers : 1;
-    const scores = (metric) =>
-      run.schemes.map((_, s) => used.map((rows) => (isSolved(rows[s]) ? rows[s][metric] / divisor : 0)));
+    const score = (row, metric) => (isSolved(row) ? row[metric] / divisor : 0);
+    const scores = (metric) => run.schemes.map((_, s) => used.map((own) => score(own[s], metric)));
     return {
       labels: point.labels,
       n_infeasible: all.filter(isInfeasible).length,

@@ -10,6 +10,7 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
   const means = ccrnomaStudyMeans(run, drops, study.metrics, study.t_quantiles);
 
   const known = (values) => values.filter((value) => !Number.isNaN(value));
+  const rowsOf = (curves) => curves.flatMap((curve) => curve.rows);
   const count = (n) => n.toLocaleString("en");
   const dropsText = (n) => `${count(n)} drop${n === 1 ? "" : "s"}`;
   const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
@@ -54,7 +55,8 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const used = levels.map((level) => level.n_used);
     const [fewest, most] = [Math.min(...used), Math.max(...used)];
     const range = fewest === most ? count(fewest) : `${count(fewest)} to ${count(most)}`;
-    const text = (fewest === drops.length ? "" : `Means over ${range} of `) + dropsText(drops.length);
+    const all = dropsText(drops.length);
+    const text = fewest === drops.length ? all : `Means over ${range} of ${all}`;
     if (fewest < look.few_drops) {
       return `${text}: too few${most < look.few_drops ? "" : " at some points"} to rely on`;
     }
@@ -123,16 +125,16 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const place = distances.indexOf(Math.min(...distances));
     const at = level[place];
     const reach = (level.at(-1).x - level[0].x) / 4;
-    const near = curves.flatMap((curve) => curve.rows).filter((row) => Math.abs(row.x - at.x) <= reach);
+    const near = rowsOf(curves).filter((row) => Math.abs(row.x - at.x) <= reach);
     const top = Math.max(...known(near.map((row) => row.mean)));
     return look.arrow_schemes.flatMap((scheme, index) => {
       const row = first(scheme)?.[place];
       if (!row || Number.isNaN(row.gain)) return [];
-      const side = index ? 1 : -1;
+      const [side, xanchor] = index ? [1, "left"] : [-1, "right"];
       const chip = { text: percent(row.gain), bgcolor: look.schemes[scheme].trace.line.color };
       return [
         { x: at.x, y: at.mean, ax: at.x, ay: row.mean, xshift: 7 * side, ...look.arrow },
-        { x: at.x, y: top, xshift: 2 * side, xanchor: index ? "left" : "right", ...chip, ...look.chip },
+        { x: at.x, y: top, xshift: 2 * side, xanchor, ...chip, ...look.chip },
       ];
     });
   }
@@ -144,11 +146,11 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const traces = [...curves.flatMap(bandOf), ...curves.map(lineOf), ...keys];
     const layout = {
       ...look.layout,
-      title: { text: `${heading(name)}<br><i>${support(levels.flatMap((curve) => curve.rows))}</i>` },
+      title: { text: `${heading(name)}<br><i>${support(rowsOf(levels))}</i>` },
       xaxis: { title: { text: look.x_title } },
       yaxis: { title: { text: look.y_titles[run.throughput][metric] } },
     };
-    const rows = curves.flatMap((curve) => curve.rows);
+    const rows = rowsOf(curves);
     const heights = known(rows.map((row) => row.mean));
     if (heights.length) {
       const ticks = run.sweep[axis.parameter];
@@ -186,7 +188,8 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     }
     const unproven = rows.filter((row) => row.status === "feasible" && !Number.isNaN(row.gap));
     if (unproven.length) {
-      yield `Solves that stopped short of a proof: ${count(unproven.length)} of ${count(rows.length)}.`;
+      const share = `${count(unproven.length)} of ${count(rows.length)}`;
+      yield `Solves that stopped short of a proof: ${share}.`;
     }
   }
 
