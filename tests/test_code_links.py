@@ -129,6 +129,7 @@ def test_the_first_cell_for_colab_installs_both_packages(source, tmp_path, monke
     cells = (
         "import ccrnoma, ccrnoma_book\nprint(ccrnoma.__file__, ccrnoma_book.__file__)",
         "from ccrnoma.figures import show, theme\nshow(theme.panel(), caption='', alt='')",
+        "from ccrnoma_book import page_drop\npage_drop._publish('drop-lab', '', {}, '')",
     )
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
     copy = nbformat.from_dict(code_links.colab_copy(notebook, code_links.Repository(URL, "main")))
@@ -136,3 +137,4 @@ def test_the_first_cell_for_colab_installs_both_packages(source, tmp_path, monke
     places = copy.cells[1].outputs[0].text.split()
     assert [Path(place).parents[1] for place in places] == [target, target]
     assert "globalThis.ccrnomaPanels =" in copy.cells[2].outputs[0].data["text/html"]
+    assert "on the book's site" in copy.cells[3].outputs[-1].data["text/html"]

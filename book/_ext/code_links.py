@@ -62,8 +62,10 @@ def colab_copy(notebook: dict[str, Any], repository: Repository) -> dict[str, An
         "from ccrnoma_book import colab\n\n"
         "colab.show_figures_as_pages()"
     )
-    first = {"cell_type": "code", "metadata": {}, "execution_count": None, "outputs": []}
-    first |= {"source": install} | ({"id": "install"} if notebook["nbformat_minor"] >= 5 else {})
+    first: dict[str, Any] = {"cell_type": "code", "source": install, "metadata": {}}
+    first |= {"execution_count": None, "outputs": []}
+    if notebook["nbformat_minor"] >= 5:
+        first["id"] = "install"
 
     def absolute(link: re.Match[str]) -> str:
         if link[1].endswith(".ipynb"):

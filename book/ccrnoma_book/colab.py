@@ -34,6 +34,8 @@ def _add_scripts(message: dict[str, Any]) -> dict[str, Any]:
     data = message["content"].get("data", {})
     if 'class="ccr-figure"' in data.get("text/html", ""):
         data["text/html"] += _scripts()
+    elif 'class="ccr-drop ' in data.get("text/html", ""):
+        data["text/html"] = "<p><em>This figure computes on the book's site, not here.</em></p>"
     return message
 
 
