@@ -85,7 +85,7 @@ def lint() -> None:
         sys.exit("ESLint checks the JavaScript, and needs npm: install Node.js.")
     run("npm", "ci", "--silent", "--no-audit", "--prefix", "tests/js")
     eslint = ("tests/js/node_modules/eslint/bin/eslint.js", "-c", "tests/js/eslint.config.mjs")
-    run("node", *eslint, "ccrnoma", "book/_static")
+    run("node", *eslint, "ccrnoma", "book")
 
 
 def test() -> None:

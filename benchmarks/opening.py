@@ -61,10 +61,6 @@ def compare(sites: list[Path], repeats: int = 3) -> dict[str, list[Opening]]:
     return medians
 
 
-def median_opening_s(site: Path = SITE) -> float:
-    return statistics.median(times.first_figure_s for (times,) in compare([site]).values())
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, help="the built site to compare with")

@@ -24,6 +24,7 @@ from benchmarks.workloads import LARGEST, Workload
 from ccrnoma import Problem, Scenario
 from ccrnoma.channels import LINKS
 from ccrnoma.files.solutions import VERSION_1_SETTINGS
+from ccrnoma.scenario import PRESETS
 
 RELEASE = "1788da5"
 ROOT = Path(__file__).parents[1]
@@ -80,9 +81,12 @@ class Version(NamedTuple):
     def solve(self, problem: Problem, **options: Any) -> Answer:
         links = {link: getattr(problem.channels, link) for link in LINKS}
         settings = {name: getattr(problem, name) for name in VERSION_1_SETTINGS}
-        pickle.dump((links, settings, options), self.requests)
+        return Answer(*self.ask("answer", links, settings, options))
+
+    def ask(self, function: str, *arguments: Any) -> Any:
+        pickle.dump((function, arguments), self.requests)
         self.requests.flush()
-        return Answer(*pickle.load(self.replies))
+        return pickle.load(self.replies)
 
 
 @contextmanager
@@ -98,9 +102,33 @@ def running(source: Path, kernel_cache: Path) -> Iterator[Version]:
         yield version
 
 
-def first_solve_s(source: Path, kernel_cache: Path) -> float:
-    with running(source, kernel_cache) as version:
-        return version.solve(Scenario().draw()).cpu_s
+@contextmanager
+def released_source() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as name:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=name, check=True)
+        yield Path(name).resolve()
+
+
+@contextmanager
+def both_versions(released: Path) -> Iterator[tuple[Version, Version]]:
+    """The release and this checkout, each with its kernels loaded from a cache of its own."""
+    sides = (released, released / ".their kernels"), (ROOT, released / ".our kernels")
+    for source, kernel_cache in sides:
+        with running(source, kernel_cache) as version:
+            print(f"first solve, which compiles: {version.solve(Scenario().draw()).cpu_s:.1f} s")
+    with running(*sides[0]) as theirs, running(*sides[1]) as ours:
+        for version in (theirs, ours):
+            version.solve(Scenario().draw())
+        yield theirs, ours
+
+
+def study_speed_up(versions: Sequence[Version], n_rounds: int = 5) -> float:
+    """The release's time over ours for Fig. 3's study: the optimum and both baselines."""
+    times_s = np.zeros((n_rounds, 2))
+    for seed, side in np.ndindex(n_rounds, 2):
+        times_s[seed, side] = sum(versions[side].ask("study", preset, seed) for preset in PRESETS)
+    return float(np.median(times_s[:, 0] / times_s[:, 1]))
 
 
 def time_ratio(versions: Sequence[Version], work: Workload, n_rounds: int) -> tuple[float, float]:
@@ -156,24 +184,14 @@ def main() -> int:
     parser.add_argument("--problems", type=int, default=3000, help="for the exact method")
     parser.add_argument("--rounds", type=int, default=3, help="timings of each drop; 0 for none")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        archive = subprocess.check_output(["git", "archive", RELEASE, "ccrnoma"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        sides = (folder, folder / "their kernels"), (ROOT, folder / "our kernels")
-        first_s = [first_solve_s(*side) for side in sides]
-        print(f"first solve, which compiles: {first_s[0]:.1f} s, now {first_s[1]:.1f} s")
-        with running(*sides[0]) as theirs, running(*sides[1]) as ours:
-            versions = theirs, ours
-            for version in versions:
-                version.solve(Scenario().draw())  # loads the cached kernels
-            passed = []
-            for work in TIMED if arguments.rounds else ():
-                theirs_s, ratio = time_ratio(versions, work, arguments.rounds)
-                print(f"{work.group}: {1e3 * theirs_s:.2f} ms, now {ratio:.3f} times that")
-                passed.append(ratio <= SLOWEST_RATIO)
-            for sample in SAMPLES:
-                passed.append(compare(versions, sample, round(sample.part * arguments.problems)))
+    with released_source() as folder, both_versions(folder) as versions:
+        passed = []
+        for work in TIMED if arguments.rounds else ():
+            theirs_s, ratio = time_ratio(versions, work, arguments.rounds)
+            print(f"{work.group}: {1e3 * theirs_s:.2f} ms, now {ratio:.3f} times that")
+            passed.append(ratio <= SLOWEST_RATIO)
+        for sample in SAMPLES:
+            passed.append(compare(versions, sample, round(sample.part * arguments.problems)))
     return not all(passed)
 
 

@@ -29,16 +29,26 @@ def answer(links: dict[str, Any], settings: dict[str, Any], options: dict[str, A
     return (*found, time.process_time() - started_s)
 
 
+def study(preset: str, seed: int) -> float:
+    """The CPU time of nine distances, 50 drops and three schemes."""
+    scenario, sweep = ccrnoma.Scenario.preset(preset), [step / 10 for step in range(1, 10)]
+    plan: dict[str, Any] = {"seed": seed, "n_jobs": 1, "progress": False}
+    ccrnoma.run_study(scenario, n_drops=1, **plan)  # loads pandas
+    started_s = time.process_time()
+    ccrnoma.run_study(scenario, sweep={"normalized_distance": sweep}, n_drops=50, **plan)
+    return time.process_time() - started_s
+
+
 def main() -> None:
     reply: Any = ccrnoma.__file__
     while True:
         pickle.dump(reply, sys.stdout.buffer)
         sys.stdout.buffer.flush()
         try:
-            request = pickle.load(sys.stdin.buffer)
+            function, arguments = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
-        reply = answer(*request)
+        reply = (study if function == "study" else answer)(*arguments)
 
 
 if __name__ == "__main__":

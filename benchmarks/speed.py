@@ -2,8 +2,8 @@
 
 python -m benchmarks.speed
 
-It needs an otherwise idle machine for about seven minutes, and rewrites the results that
-the book's benchmark page shows.
+It needs the built book, git, and an otherwise idle machine for about twenty minutes. It rewrites
+the results that the book's benchmark page shows.
 """
 
 import argparse
@@ -11,6 +11,8 @@ import json
 import multiprocessing
 import os
 import platform
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -151,6 +153,41 @@ def targets(rows: list[Row]) -> Iterator[tuple[str, str, str, bool]]:
         yield work, f"{target} within {limit_s:g} s", f"{time_s:.3g} s", time_s <= limit_s
 
 
+def targets_of_the_site() -> Iterator[tuple[str, str, str, bool]]:
+    from benchmarks import page_drop, page_study
+    from benchmarks.opening import SITE
+
+    for work, target, time_s, limit_s in (
+        ("One drop in the page, N = 32", "Median redraw", page_drop.median_move_s(SITE), 0.05),
+        ("Fig. 3 in the page", "First curves", page_study.first_curves_s(SITE), 0.5),
+    ):
+        yield work, f"{target} within {limit_s:g} s", f"{time_s:.3g} s", time_s <= limit_s
+    ratio = page_study.page_study_s(SITE) / page_study.package_study_s()
+    work = "Fig. 3 in the page: 9 distances, 200 drops"
+    yield work, "At most 3× the package's time", f"{ratio:.2f}×", ratio <= 3
+
+
+def targets_against_the_release(site: Path | None) -> Iterator[tuple[str, str, str, bool]]:
+    from benchmarks import opening, release
+
+    with release.released_source() as folder:
+        with release.both_versions(folder) as versions:
+            ratio = max(release.time_ratio(versions, work, 2)[1] for work in release.TIMED)
+            speed_up = release.study_speed_up(versions)
+        target = f"At most {release.SLOWEST_RATIO:g}× the first release's time"
+        yield "One solve, five workloads", target, f"{ratio:.2f}×", ratio <= release.SLOWEST_RATIO
+        work = "A study of the optimum and both baselines"
+        yield work, "Twice as fast as the first release", f"{speed_up:.2f}×", speed_up >= 2
+        if site is None:
+            build = [str(Path(sys.executable).with_name("jupyter-book")), "build", "--quiet", "."]
+            environment = os.environ | {"PYTHONPATH": str(folder)}
+            subprocess.run(build, cwd=folder, env=environment, check=True)
+        times = opening.compare([site or folder / "_build/html", opening.SITE]).values()
+    ratio = float(np.median([new.first_figure_s / old.first_figure_s for old, new in times]))
+    work = "Opening a chapter, to its first figure"
+    yield work, "At most half the first release's time", f"{ratio:.2f}×", ratio <= 0.5
+
+
 def processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
@@ -162,6 +199,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Time every method and judge the targets.")
     parser.add_argument("--output", type=Path, default=RESULTS, help="where the results go")
     parser.add_argument("--max-drops", type=int, default=1000, help="fewer for a rough look")
+    parser.add_argument("--released-site", type=Path, help="the first release's, if it is built")
     arguments = parser.parse_args()
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
@@ -175,9 +213,9 @@ def main() -> None:
         rows.append(summarise(work, drops, optima, peak_mb))
         label = f"{work.group} {work.preset} {work.method} {work.settings or ''} {work.equal}"
         print(f"{rows[-1]['median_s'] * 1e3:10.2f} ms  {label}", flush=True)
-    verdicts = [
-        dict(zip(("work", "target", "measured", "met"), row, strict=True)) for row in targets(rows)
-    ]
+    judged = [*targets(rows), *targets_of_the_site()]
+    judged += targets_against_the_release(arguments.released_site)
+    verdicts = [dict(zip(("work", "target", "measured", "met"), r, strict=True)) for r in judged]
     for row in verdicts:
         print(
             "met   " if row["met"] else "MISSED",
