@@ -15,7 +15,7 @@ from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
 from ccrnoma.widgets.settings import setting_slider
-from ccrnoma.widgets.study_controls import has_a_slider_each, study_sliders, swept_title
+from ccrnoma.widgets.study_controls import has_a_slider_each, study_sliders
 from ccrnoma_book import page_form
 from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES
 
@@ -90,7 +90,12 @@ def _swept_controls(start: Choice, lists: Sequence[str]) -> Iterator[page_form.C
             yield page_form.slider_for_each(parameter, setting_slider(name, steps[0]), steps, rule)
         else:
             rule = page_form.list_of(item, longest=MAX_AXIS_VALUES)
-            yield page_form.typed(parameter, swept_title(key), steps, rule)
+            yield page_form.typed(parameter, _title(key), steps, rule)
+
+
+def _title(key: Any) -> str:
+    name, *tied = names_of(key)
+    return sweeps.axis_title(name, as_many_sus="n_sus" in tied)
 
 
 def _look(figure: LiveStudy) -> dict[str, Any]:
@@ -103,7 +108,7 @@ def _look(figure: LiveStudy) -> dict[str, Any]:
             for name, style in styles.items()
         },
         "layout": sweeps.curves_layout() | comparison.PANEL_LAYOUT | {"template": theme.TEMPLATE},
-        "x_title": sweeps.axis_title(start.x, as_many_sus={"n_pus", "n_sus"} <= {*start.swept}),
+        "x_title": _title(list(start.sweep)[-1]),
         "y_titles": {
             throughput: {name: sweeps.metric_title(name, throughput) for name in figure.metrics}
             for throughput in THROUGHPUTS

@@ -116,8 +116,9 @@ class StudyControls:
                     slider.label += f" {index}"
                     yield f"{name} {index}", inputs.for_slider(slider)
             else:
+                label = " = ".join(SETTINGS[each].title for each in names_of(key))
                 typed = ", ".join(str(step).removesuffix(".0") for step in steps)
-                yield f"{name} values", inputs.text_box(swept_title(key), typed)
+                yield f"{name} values", inputs.text_box(label, typed)
 
     def _steps(self, key: Any, values: dict[str, Any]) -> list[Any]:
         name = names_of(key)[0]
@@ -150,10 +151,6 @@ def has_a_slider_each(start: Choice, key: Any) -> bool:
     name, *tied = names_of(key)
     few = len(start.sweep[key]) <= _MOST_SLIDERS_FOR_A_KEY and name != start.x
     return few and not tied and bool(SETTINGS[name].steps)
-
-
-def swept_title(key: Any) -> str:
-    return " = ".join(SETTINGS[name].title for name in names_of(key))
 
 
 def _widgets(sliders: list[Slider]) -> dict[str, ipywidgets.Widget]:
