@@ -247,6 +247,8 @@ def test_a_move_changes_the_figure_the_address_and_the_marks_until_reset(chapter
     assert [text[: len(title)] for text in titles] == [title, title]
     assert "SCA" not in chapter.figure.locator(".ccr-legend").inner_text()
     assert "still describe the built setting" in chapter.status.inner_text()
+    proofs = r"([\d,]+) of \1 solves ended in a proof; the largest gap is \d\.\de−\d+, and every"
+    assert re.search(proofs, chapter.status.inner_text())
     assert chapter.n_marks() == chapter.page.locator(".cell_output").count() - 1
 
     chapter.page.goto(f"{SITE.as_uri()}/notebooks/{FIG4}.html")

@@ -10,6 +10,15 @@
   const count = (n) => n.toLocaleString("en");
   const dropsText = (n) => `${count(n)} drop${n === 1 ? "" : "s"}`;
 
+  function proofsText(rows) {
+    const nProven = rows.filter((row) => ["optimal", "infeasible"].includes(row.status)).length;
+    const gap = rows.reduce((largest, row) => (row.gap > largest ? row.gap : largest), -1);
+    const proven = `${count(nProven)} of ${count(rows.length)} solves ended in a proof`;
+    if (gap < 0) return `${proven}.`;
+    const gapText = gap.toExponential(1).replace("-", "−");
+    return `${proven}; the largest gap is ${gapText}, and every allocation passed the audit.`;
+  }
+
   function markLaterOutputs(cell) {
     const isLater = (output) =>
       cell.compareDocumentPosition(output) === Node.DOCUMENT_POSITION_FOLLOWING;
@@ -25,6 +34,9 @@
     const panel = element("div", { className: "ccr-study-form" });
     figure.prepend(panel);
     const form = ccrnomaForm(panel, study.form, follow);
+    for (const event of ["pointerenter", "focusin"]) {
+      panel.addEventListener(event, ccrnomaSolver.warmUp, { once: true });
+    }
     const status = panel.appendChild(element("p", { className: "ccr-status" }));
     const progress = status.appendChild(element("b"));
     const remark = status.appendChild(element("span", { role: "status" }));
@@ -91,8 +103,9 @@
         return;
       }
       const sca = hasSca ? ", without SCA, which needs Python" : "";
+      const proofs = isBusy ? "" : ` ${proofsText(dropsAtHand().flat(2))}`;
       const rest = "The text and tables below still describe the built setting.";
-      tell(headline, `This is your setting${sca}. ${rest}`, { isBusy });
+      tell(headline, `This is your setting${sca}. ${rest}${proofs}`, { isBusy });
     }
 
     function draw() {

@@ -97,6 +97,10 @@ globalThis.ccrnomaSolver = {
   solveDrop: (job) => submit("drop", { ...job, seed: BigInt(job.seed) }),
   // {problem, scheme, ...}: a Problem's fields, with its gains and pairs flattened, gives a solution.
   solveProblem: (job) => submit("problem", { ...job, seed: BigInt(job.seed ?? 0) }),
+  // Starts the workers, so that the first move need not wait for them.
+  warmUp() {
+    for (let i = nWorkers; i < N_WORKERS; i++) submit("nothing").catch(() => {}); // a real job reports it
+  },
   // Calls onRows with each drop's rows of run_study's table, in order. Returns {done, stop}.
   runStudy,
 };

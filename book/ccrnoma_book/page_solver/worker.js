@@ -68,6 +68,8 @@ function measures({ objective, pu_rates, su_rates, allocation }) {
 }
 
 const JOBS = {
+  nothing() {},
+
   problem: ({ problem, scheme, ...options }) => solveScheme(problem, scheme, options),
 
   drop({ scenario, schemes, ...options }) {
