@@ -94,7 +94,7 @@ def test_sparse_and_infeasible_runs_finish_and_write_nothing_unasked(tmp_path, n
     run = papermill(tmp_path, name, f"-p preset table-1 -p n_subcarriers 4 {arguments}")
     assert run.returncode == 0, run.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
-    assert not re.search(r"\bnan\b|no clear change:", text_shown(tmp_path))
+    assert not re.search(r"(?i)\bnan\b|no clear change:", text_shown(tmp_path))
 
 
 def test_a_loss_that_replaces_the_presets_is_described_and_runs_once(tmp_path):

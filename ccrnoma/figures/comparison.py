@@ -186,8 +186,8 @@ def _arrows(
             ends = {"y": at["mean"], "ax": at[x], "ay": row.mean}
             yield {"x": at[x], "xshift": 7 * side, **ends, **ARROW_LOOK}
             chip = {"text": percent(row.gain), "bgcolor": theme.scheme_style(scheme).colour}
-            chip |= {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
-            yield {"x": at[x], "y": top, **chip, **CHIP_LOOK}
+            beside = {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
+            yield {"x": at[x], "y": top, **chip, **beside, **CHIP_LOOK}
 
 
 def _support(rows: pd.DataFrame, reference: str) -> str:

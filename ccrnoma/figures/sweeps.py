@@ -161,7 +161,7 @@ def curves_panel(traces: list[dict[str, Any]], rows: pd.DataFrame, x: str) -> di
     axis = {}
     if rows[x].dtype.kind == "i" and rows[x].nunique() <= 12:
         axis = {"tickvals": rows[x].unique().tolist()}
-    layout = curves_layout() | {"xaxis": axis}
+    layout: dict[str, Any] = curves_layout() | {"xaxis": axis}
     if not any(pd.notna(trace["y"]).any() for trace in traces):
         layout |= {"xaxis": {"visible": False}, "yaxis": {"visible": False}}
         layout["annotations"] = [NOTHING_TO_DRAW]
