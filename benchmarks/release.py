@@ -141,7 +141,7 @@ def time_ratio(versions: Sequence[Version], work: Workload, n_rounds: int) -> tu
                 answer = versions[side].solve(problem, method=work.method, max_nodes=MAX_NODES)
                 times_s[turn, seed, side] = answer.cpu_s
     theirs_s, ours_s = times_s.min(axis=0).mean(axis=0)
-    return theirs_s, ours_s / theirs_s
+    return float(theirs_s), float(ours_s / theirs_s)
 
 
 def distance(theirs: Answer, ours: Answer) -> float:

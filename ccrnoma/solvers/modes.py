@@ -61,9 +61,9 @@ def mark_partners(pairing: Pairing, n: Any, k: Any, partners: Bools) -> None:
     heaviest: Any = -1.0  # of the partners so far
     for rank in range(len(partners) - 1):
         j = ranked_sus[n, rank]
-        undominated = (su_weight[j] > heaviest) | (not drop_dominated)
-        partners[rank] = kept = undominated & allowed[layer, k, j] & (relay_su[n, j] >= least_gain)
-        heaviest = _where(kept, su_weight[j], heaviest)
+        admissible = allowed[layer, k, j] & (relay_su[n, j] >= least_gain)
+        partners[rank] = admissible & ((su_weight[j] > heaviest) | (not drop_dominated))
+        heaviest = np.maximum(heaviest, _where(admissible, su_weight[j], -1.0))
     # Any pair can leave its SU silent, so relaying alone adds something only where there is none.
     partners[-1] = (heaviest < 0) & relay_alone
 

@@ -45,7 +45,7 @@ def _instance(compiled: Any) -> Any:
 
 
 _PLAIN_PYTHON = [nodes.drop_modes, nodes.split, nodes.split_anywhere, nodes.twins_of]
-for _function in (*_PLAIN_PYTHON, nodes._with_count, rows.first_prices, table.list_modes):
+for _function in (*_PLAIN_PYTHON, nodes.with_count, rows.first_prices, table.list_modes):
     register_jitable(error_model="numpy")(_function)
 
 _Node = _compiled(

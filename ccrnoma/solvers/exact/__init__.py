@@ -26,7 +26,7 @@ from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import announcing_compilation
-from ccrnoma.solvers.exact.nodes import Node, drop_modes, twins_of
+from ccrnoma.solvers.exact.nodes import Node, drop_modes, twins_of, with_count
 from ccrnoma.solvers.exact.pacing import Pace, too_short
 from ccrnoma.solvers.exact.primal import P_PU, P_SU, Q
 from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, in_group
@@ -124,4 +124,5 @@ def _load() -> None:
         root = Node(math.inf, table, np.arange(len(table)), NO_COUNTS, np.ones(1), 1.0, False)
         drop_modes(root, np.ones(len(table)), 0.0)
         twins_of(table, root.live, 0)
+        with_count(root, np.zeros(NO_COUNTS.shape[1], dtype=np.int64))
         in_group(table[0], ANY, ANY, DIRECT)

@@ -67,7 +67,7 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
             return children
         for sign, limit in ((1, math.ceil(branch.amount)), (-1, math.floor(branch.amount))):
             count = np.array([branch.pu, branch.su, branch.kinds, sign, limit])
-            counts, prices = _with_count(node, count)
+            counts, prices = with_count(node, count)
             children.append(Node(node.bound, table, live, counts, prices, temperature, own_table))
         return children if branch.amount % 1 > 0.3 else children[::-1]
 
@@ -108,14 +108,28 @@ def split_anywhere(node: Node) -> list[Node]:
     return split(node, branch, node.temperature)
 
 
-def _with_count(node: Node, count: Ints) -> tuple[Ints, Floats]:
-    """Add a count, or tighten the one with the same group and sign."""
-    counts = np.vstack((node.counts, count[None]))
-    for old in counts[:-1]:
-        if (old[:LIMIT] == count[:LIMIT]).all():
-            old[LIMIT] = count[LIMIT]
-            return counts[:-1], node.prices.copy()
-    return counts, np.append(node.prices, 0.0)
+def with_count(node: Node, count: Ints) -> tuple[Ints, Floats]:
+    """The node's counts and prices, after adding a count or tightening the one like it."""
+    counts = np.empty((len(node.counts) + 1, len(count)), dtype=np.int64)
+    n_added = _place_count(node.counts, count, counts)
+    prices = np.zeros(len(node.prices) + n_added)
+    prices[: len(node.prices)] = node.prices
+    return counts[: len(node.counts) + n_added], prices
+
+
+@kernel
+def _place_count(old: Ints, count: Ints, counts: Ints) -> int:
+    """Copy the old counts, and write the new one over that of its group and sign, or after all."""
+    place = len(old)
+    for row in range(len(old)):
+        is_like = True
+        for column in range(len(count)):
+            counts[row, column] = old[row, column]
+            is_like &= column == LIMIT or old[row, column] == count[column]
+        place = row if is_like else place
+    for column in range(len(count)):
+        counts[place, column] = count[column]
+    return int(place == len(old))
 
 
 def twins_of(table: Table, live: Ints, subcarrier: int) -> Ints:

@@ -30,8 +30,8 @@ def find_best(n: int, modes: Table, rows: Rows, prices: Floats, out: Responses) 
         place, end = end, respond(modes[index], prices, out, end)
         while place < end:
             out.records[place].mode = index
-            out.earnings[place] += rewards(rows, prices, modes[index], out.records[place])
-            best = max(best, out.earnings[place])
+            earned = out.earnings[place] + rewards(rows, prices, modes[index], out.records[place])
+            out.earnings[place], best = earned, max(best, earned)
             place += 1
         index += 1
     out.best[n], out.ends[n] = best, end
