@@ -112,8 +112,7 @@ def with_count(node: Node, count: Ints) -> tuple[Ints, Floats]:
     """The node's counts and prices, after adding a count or tightening the one like it."""
     counts = np.empty((len(node.counts) + 1, len(count)), dtype=np.int64)
     n_added = _place_count(node.counts, count, counts)
-    prices = np.zeros(len(node.prices) + n_added)
-    prices[: len(node.prices)] = node.prices
+    prices = np.concatenate((node.prices, np.zeros(n_added)))
     return counts[: len(node.counts) + n_added], prices
 
 
