@@ -23,6 +23,8 @@ class Allocation(_checks.ArrayRecord):
         primary_power_w: q, sent to the PU or, when relayed, to the secondary base station.
         relay_pu_power_w: p_PU, the secondary base station's power for the PU's signal.
         relay_su_power_w: p_SU, its power for the SU's signal.
+        pu_time_share: τ, the PU's share of the relay's half slot, for a problem with ``oma``
+            and otherwise None. The powers are then averages over that half slot.
     """
 
     pu: Ints
@@ -31,6 +33,7 @@ class Allocation(_checks.ArrayRecord):
     primary_power_w: Floats
     relay_pu_power_w: Floats
     relay_su_power_w: Floats
+    pu_time_share: Floats | None = None
 
     def __post_init__(self) -> None:
         self._set(
@@ -39,9 +42,12 @@ class Allocation(_checks.ArrayRecord):
             relayed=_checks.mask("relayed", self.relayed),
             **{name: _checks.non_negative(name, getattr(self, name)) for name in _POWERS},
         )
+        in_turns = () if self.pu_time_share is None else ("pu_time_share",)
+        for name in in_turns:
+            self._set(**{name: _checks.non_negative(name, self.pu_time_share, 1)})
         if self.pu.ndim != 1:
             raise ValueError(f"pu must have one entry per subcarrier, not shape {self.pu.shape}")
-        for name in ("su", "relayed", *_POWERS):
+        for name in ("su", "relayed", *_POWERS, *in_turns):
             if (shape := getattr(self, name).shape) != self.pu.shape:
                 raise ValueError(f"{name} must have the shape of pu, {self.pu.shape}, not {shape}")
 

@@ -14,6 +14,7 @@ TOLERANCE = 1e-7  # relative to the floor or budget in question
 _AUDITED = frozenset(
     {"channels", "primary_budget_w", "secondary_budget_w", "min_rate"}
     | {"pu_weight", "su_weight", "sic", "allowed_pairs", "relay_alone"}
+    | {"su_min_rate", "sic_residual", "goal", "oma"}
 )
 
 
@@ -27,8 +28,9 @@ class Report(_checks.ArrayRecord):
             floor, in bit/s/Hz. ``C3`` and ``C4`` are unspent watts. ``C5`` to ``C8``, ``SIC``
             (under SIC) and ``allowed_pairs`` (where given) are minus the number of subcarriers
             at fault. C1 is never negative: relay power beyond the feeder's rate is only wasted.
+            ``su_min_rate`` (where an SU has a floor) is to the SUs what C2 is to the PUs.
         violations: One sentence for each broken constraint, starting with its label.
-        objective: The weighted sum of rates.
+        objective: The weighted sum of rates, or the lowest rate if the goal is max-min.
         pu_rates: Each PU's rate in bit/s/Hz, summed over subcarriers.
         su_rates: Each SU's.
     """
@@ -53,7 +55,8 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
 
     Raises:
         ValueError: The allocation has another length than the problem, or names a user that
-            the problem lacks; or the problem has a setting that the audit cannot check.
+            the problem lacks; it has time shares without ``oma``, or relays under ``oma``
+            without them; or the problem has a setting that the audit cannot check.
     """
     _check_fit(problem, allocation)
     a, channels = allocation, problem.channels
@@ -62,13 +65,19 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
     su_rates = rates.per_user_rates(a.su, carried.su, channels.n_sus)
 
     spare = (carried.feeder - carried.pu)[a.relayed].tolist()
-    with_floors = list(zip(pu_rates.tolist(), problem.min_rate.tolist(), strict=True))
-    slack = {"C1": min(spare, default=0.0), "C2": min(rate - floor for rate, floor in with_floors)}
-    violations = [
-        f"C2: PU {k} gets {rate:.9g} bit/s/Hz, below its floor of {floor:.9g}"
-        for k, (rate, floor) in enumerate(with_floors)
-        if rate < floor * (1 - TOLERANCE)
-    ]
+    slack = {"C1": min(spare, default=0.0)}
+    violations: list[str] = []
+    floors = [("C2", "PU", pu_rates.tolist(), problem.min_rate.tolist())]
+    if any(su_floors := problem.su_min_rate.tolist()):
+        floors.append(("su_min_rate", "SU", su_rates.tolist(), su_floors))
+    for label, user, got, asked in floors:
+        with_floors = list(zip(got, asked, strict=True))
+        slack[label] = min(rate - floor for rate, floor in with_floors)
+        violations += [
+            f"{label}: {user} {k} gets {rate:.9g} bit/s/Hz, below its floor of {floor:.9g}"
+            for k, (rate, floor) in enumerate(with_floors)
+            if rate < floor * (1 - TOLERANCE)
+        ]
     relay_w = a.relay_pu_power_w + a.relay_su_power_w
     for label, station, used_w, budget_w in (
         ("C3", "secondary", float(relay_w.sum()), problem.secondary_budget_w),
@@ -87,10 +96,16 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
     return Report(
         slack=slack,
         violations=tuple(violations),
-        objective=float(problem.pu_weight.dot(pu_rates) + problem.su_weight.dot(su_rates)),
+        objective=_objective(problem, pu_rates, su_rates),
         pu_rates=_checks.read_only(pu_rates),
         su_rates=_checks.read_only(su_rates),
     )
+
+
+def _objective(problem: Problem, pu_rates: Floats, su_rates: Floats) -> float:
+    if problem.goal == "max-min":
+        return float(min(pu_rates.tolist() + su_rates.tolist()))
+    return float(problem.pu_weight.dot(pu_rates) + problem.su_weight.dot(su_rates))
 
 
 def _mode_faults(problem: Problem, a: Allocation) -> dict[str, tuple[Bools, str]]:
@@ -105,7 +120,7 @@ def _mode_faults(problem: Problem, a: Allocation) -> dict[str, tuple[Bools, str]
     }
     paired = a.relayed & has_pu & has_su
     n, k, j = paired.nonzero()[0], a.pu[paired], a.su[paired]
-    if problem.sic:
+    if problem.sic and not problem.oma:
         fails = paired.copy()
         fails[n] = problem.channels.relay_pu[n, k] > problem.channels.relay_su[n, j]
         faults["SIC"] = (fails, "the SU cannot decode the PU's signal (H > G)")
@@ -125,6 +140,14 @@ def _check_fit(problem: Problem, allocation: Allocation) -> None:
         default = problem.__dataclass_fields__[name].default
         if np.any(getattr(problem, name) != default):
             raise ValueError(f"the audit cannot check {name} unless it is {default!r}")
+    if allocation.pu_time_share is None:
+        if problem.oma and allocation.relayed.any():
+            raise ValueError("under oma an allocation that relays needs a pu_time_share")
+    elif not problem.oma:
+        raise ValueError(
+            "the allocation has a pu_time_share, so it needs the problem with oma=True, "
+            "such as its solution's own problem"
+        )
     channels = problem.channels
     if len(allocation.pu) != channels.n_subcarriers:
         raise ValueError(

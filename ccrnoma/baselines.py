@@ -11,7 +11,14 @@ _PAIRING_STREAM = 1000  # apart from the streams of a drop, so that one seed can
 
 def no_sic(problem: Problem) -> Problem:
     """Baseline 1: the SU hears the PU's signal as noise, and any pair may share a subcarrier."""
-    return problem.replace(sic=False)
+    if problem.oma:
+        raise ValueError("method 'no-sic' does not support oma, which has no SIC to leave out")
+    return problem.replace(sic=False, sic_residual=0.0)
+
+
+def oma(problem: Problem) -> Problem:
+    """Orthogonal access: the relay serves a pair in turns, so any pair will do."""
+    return problem.replace(oma=True)
 
 
 def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissible") -> Problem:

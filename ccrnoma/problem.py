@@ -12,6 +12,7 @@ from ccrnoma._checks import Bools, Floats
 from ccrnoma.channels import Channels
 
 MAX_SETTING = 1e30  # for budgets, floors and weights: keeps every product finite
+GOALS = ("sum-rate", "max-min")
 
 
 @_checks.known_settings
@@ -21,6 +22,7 @@ class Problem(_checks.ArrayRecord):
 
     Rates are in bit/s/Hz, summed over subcarriers. Floors and weights are given as one number
     or one per user, and are stored as one per user. The defaults are Table I's.
+    The last four settings go beyond the paper, and combine.
 
     Attributes:
         channels: The link gains.
@@ -34,6 +36,13 @@ class Problem(_checks.ArrayRecord):
         allowed_pairs: Booleans of shape (N, K, J), or (K, J) for all subcarriers alike: which
             pairs may share a subcarrier. None allows all.
         relay_alone: Whether any PU may also be relayed with no SU named and no SU signal.
+        su_min_rate: Each SU's rate floor.
+        sic_residual: ε, the share of the PU's power that the SU still hears after cancelling it,
+            from 0 to 1. A pair still needs H ≤ G.
+        goal: ``"sum-rate"``, or ``"max-min"`` to maximise the lowest rate of all PUs and SUs.
+            That rate is then the objective. The floors still hold, and the weights play no part.
+        oma: Whether the relay serves a pair in turns instead of at once: the PU for a share τ of
+            its half slot, and the SU for the rest. Any pair will do, and SIC plays no part.
     """
 
     channels: Channels
@@ -46,11 +55,23 @@ class Problem(_checks.ArrayRecord):
     sic: bool = True
     allowed_pairs: Bools | None = None
     relay_alone: bool = False
+    su_min_rate: Floats = 0.0  # type: ignore[assignment]
+    sic_residual: float = 0.0
+    goal: str = "sum-rate"
+    oma: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
             raise ValueError(f"channels must be a Channels, not {type(self.channels).__name__}")
         self._set(**{name: check(self, name, vars(self)[name]) for name, check in _CHECKS.items()})
+        self._check_combination()
+
+    def _check_combination(self) -> None:
+        if self.sic_residual and not self.sic:
+            raise ValueError(
+                "sic_residual is what SIC leaves of the PU's signal, so it needs sic=True. "
+                "With sic=False the SU hears all of it: set sic_residual=0"
+            )
 
     @property
     def _pairs_shape(self) -> tuple[int, int, int]:
@@ -62,11 +83,12 @@ class Problem(_checks.ArrayRecord):
             return dataclasses.replace(self, **changes)
         copy = object.__new__(type(self))  # with the same channels, the rest needs no second check
         copy._set(**vars(self) | {n: _CHECKS[n](self, n, value) for n, value in changes.items()})
+        copy._check_combination()
         return copy
 
     def admissible_pairs(self) -> Bools:
         """Shape (N, K, J): the pairs that are allowed and, under SIC, have H ≤ G."""
-        if self.sic:
+        if self.sic and not self.oma:
             pairs = self.channels.relay_pu[:, :, None] <= self.channels.relay_su[:, None, :]
         else:
             pairs = np.ones(self._pairs_shape, dtype=np.bool_)
@@ -108,4 +130,8 @@ _CHECKS: dict[str, Callable[[Problem, str, Any], Any]] = {
     "sic": lambda _, name, value: _checks.flag(name, value),
     "relay_alone": lambda _, name, value: _checks.flag(name, value),
     "allowed_pairs": _pairs,
+    "su_min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),
+    "sic_residual": lambda _, name, value: _checks.number(name, value, 0, 1),
+    "goal": lambda _, name, value: _checks.choice(name, value, GOALS),
+    "oma": lambda _, name, value: _checks.flag(name, value),
 }

@@ -34,11 +34,17 @@ def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRate
     channels, a = problem.channels, allocation
     f, h = (_gain_of(gains, a.pu) for gains in (channels.direct, channels.relay_pu))
     g, q = _gain_of(channels.relay_su, a.su), a.primary_power_w
-    su_snr = a.relay_su_power_w * g
-    if not problem.sic:
-        su_snr /= 1 + a.relay_pu_power_w * g
-    second_hop_snr = a.relay_pu_power_w * h / (1 + a.relay_su_power_w * h)
-    in_half_a_slot = capacity([q * channels.feeder, second_hop_snr, su_snr]) * (0.5 * a.relayed)
+    pu_snr, su_snr = a.relay_pu_power_w * h, a.relay_su_power_w * g
+    if problem.oma:
+        tau = np.ones(len(q)) if a.pu_time_share is None else a.pu_time_share
+        links = np.array(
+            [capacity(q * channels.feeder), _in_a_turn(pu_snr, tau), _in_a_turn(su_snr, 1 - tau)]
+        )
+    else:
+        if uncancelled := problem.sic_residual if problem.sic else 1.0:
+            su_snr /= 1 + uncancelled * a.relay_pu_power_w * g
+        links = capacity([q * channels.feeder, pu_snr / (1 + a.relay_su_power_w * h), su_snr])
+    in_half_a_slot = links * (0.5 * a.relayed)
     feeder, second_hop, su = in_half_a_slot[0], in_half_a_slot[1], in_half_a_slot[2]
     pu = np.where(a.relayed, np.minimum(feeder, second_hop), capacity(q * f))
     return SubcarrierRates(pu=pu, su=su, feeder=feeder)
@@ -47,6 +53,11 @@ def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRate
 def per_user_rates(users: Ints, rates: Floats, n_users: int) -> Floats:
     """Sum subcarrier rates by user; entries of user -1 are dropped."""
     return np.bincount(users + 1, weights=rates, minlength=n_users + 1)[1:].astype(np.float64)
+
+
+def _in_a_turn(mean_snr: Floats, share: Floats) -> Floats:
+    """The rate of a link that has a share of the time, and spends all its energy in it."""
+    return share * capacity(mean_snr / np.maximum(share, 1e-100))
 
 
 def _gain_of(gains: Floats, users: Ints) -> Floats:

@@ -13,6 +13,28 @@ from ccrnoma.problem import Problem
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prices(_checks.ArrayRecord):
+    """What each budget is worth and each floor costs, under the name of its setting.
+
+    A price is the slope of the objective in that setting, while every subcarrier keeps its users
+    and the powers adapt. It is the slope of the optimum too, until another choice of users
+    becomes better. It is 0 for a limit that does not bind. Where the objective has a kink, the
+    price lies between the slopes on either side. Prices are estimates, outside the certificate.
+
+    Attributes:
+        primary_budget_w: The objective's gain per extra watt; None if the budget is 0.
+        secondary_budget_w: Likewise.
+        min_rate: For each PU, the objective's loss per extra bit/s/Hz of its floor.
+        su_min_rate: For each SU.
+    """
+
+    primary_budget_w: float | None
+    secondary_budget_w: float | None
+    min_rate: Floats
+    su_min_rate: Floats
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """A solver's raw result, before the audit. Set a bound or ``infeasible`` only when proven."""
@@ -20,6 +42,7 @@ class Outcome:
     allocation: Allocation | None = None
     upper_bound: float | None = None
     infeasible: bool = False
+    prices: Prices | None = None
     history: Sequence[dict[str, Any]] = ()
     message: str = ""
 
@@ -34,12 +57,15 @@ class Solution(_checks.ArrayRecord):
         status: ``"optimal"`` (proven within the gap asked), ``"feasible"``, ``"infeasible"``
             (proven) or ``"unknown"`` (no allocation and no proof).
         allocation: The best allocation found, or None.
-        objective: Its weighted sum of rates, recomputed from the powers; None without one.
+        objective: Its weighted sum of rates, or its lowest rate if the goal is max-min,
+            recomputed from the powers; None without an allocation.
         upper_bound: No allocation does better than this; None where the method proves nothing.
         pu_rates: Each PU's rate in bit/s/Hz, summed over subcarriers; None without an allocation.
         su_rates: Each SU's.
         history: One dict per recorded step, ready for ``pandas.DataFrame``.
         message: Why the method stopped; for an infeasible problem, which floors conflict.
+        prices: The ``Prices`` of the budgets and floors at the allocation. Only the exact method
+            and the baselines give them.
     """
 
     problem: Problem
@@ -52,6 +78,7 @@ class Solution(_checks.ArrayRecord):
     su_rates: Floats | None = None
     history: tuple[dict[str, Any], ...] = ()
     message: str = ""
+    prices: Prices | None = None
 
     @property
     def gap(self) -> float | None:
@@ -103,5 +130,6 @@ def certify(problem: Problem, outcome: Outcome, *, method: str, gap: float) -> S
         upper_bound=bound,
         pu_rates=report.pu_rates,
         su_rates=report.su_rates,
+        prices=outcome.prices,
         **common,
     )

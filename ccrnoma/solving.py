@@ -17,6 +17,7 @@ BASELINES: dict[str, Callable[..., Problem]] = {
     "no-sic": baselines.no_sic,
     "random-pairing": baselines.random_pairing,
     "direct-only": baselines.direct_only,
+    "oma": baselines.oma,
 }
 METHODS = (*DEFAULT_GAPS, *BASELINES)
 
@@ -34,8 +35,8 @@ def solve(
     Args:
         problem: What to solve.
         method: An algorithm (``"exact"``, ``"polyblock"``, ``"sca"``) or a baseline
-            (``"no-sic"``, ``"random-pairing"``, ``"direct-only"``). A baseline changes the
-            problem and solves that with the exact method.
+            (``"no-sic"``, ``"random-pairing"``, ``"direct-only"``, ``"oma"``). A baseline
+            changes the problem and solves that with the exact method.
         gap: Stop once (upper bound − objective) / max(objective, 1) is at most this.
             The default is 1e-6, and 1e-2 for polyblock.
         time_limit_s: Then return the best point so far with its true gap. None for no limit.

@@ -19,16 +19,16 @@ class Pairing(NamedTuple):
     su_weight: Floats  # (J,)
     ranked_sus: Ints  # (N, J): by falling gain. Of equal ones, a lighter SU that is first stays
     allowed: Bools  # (N, K, J), or (1, K, J) for all subcarriers alike
-    sic: bool
+    sic: bool  # whether a pair needs H ≤ G
     relay_alone: bool
-    drop_dominated: bool
+    kept: Bools  # (J,): the SUs that stay even where they are dominated
 
 
 def pairing_of(problem: Problem, *, drop_dominated: bool = True) -> Pairing:
     """An SU is dominated if another admissible one has at least its gain and its weight.
 
     The other then does as well with the same powers. That is so only while an SU's rate matters
-    through nothing but the weighted sum.
+    through nothing but the weighted sum, so an SU with a floor stays, and under max-min all do.
     """
     channels = problem.channels
     layers = 1 if problem.allowed_pairs is None else channels.n_subcarriers
@@ -40,9 +40,9 @@ def pairing_of(problem: Problem, *, drop_dominated: bool = True) -> Pairing:
         problem.su_weight,
         (-channels.relay_su).argsort(axis=1, kind="stable"),
         allowed,
-        problem.sic,
+        problem.sic and not problem.oma,
         problem.relay_alone,
-        drop_dominated,
+        problem.su_min_rate > (0.0 if drop_dominated and problem.goal != "max-min" else -1.0),
     )
 
 
@@ -56,13 +56,13 @@ def mark_partners(pairing: Pairing, n: Any, k: Any, partners: Bools) -> None:
 
     n and k are numbers when the exact method compiles this, and otherwise index arrays.
     """
-    relay_pu, relay_su, su_weight, ranked_sus, allowed, sic, relay_alone, drop_dominated = pairing
+    relay_pu, relay_su, su_weight, ranked_sus, allowed, sic, relay_alone, kept = pairing
     least_gain, layer = relay_pu[n, k] * sic, n % len(allowed)  # with SIC a pair needs H ≤ G
     heaviest: Any = -1.0  # of the partners so far
     for rank in range(len(partners) - 1):
         j = ranked_sus[n, rank]
         admissible = allowed[layer, k, j] & (relay_su[n, j] >= least_gain)
-        partners[rank] = admissible & ((su_weight[j] > heaviest) | (not drop_dominated))
+        partners[rank] = admissible & ((su_weight[j] > heaviest) | kept[j])
         heaviest = np.maximum(heaviest, _where(admissible, su_weight[j], -1.0))
     # Any pair can leave its SU silent, so relaying alone adds something only where there is none.
     partners[-1] = (heaviest < 0) & relay_alone
@@ -87,8 +87,6 @@ def useful_sus(problem: Problem) -> Bools:
     An SU goes only if one other can stand in for it beside every PU.
     """
     pairs = problem.admissible_pairs()
-    if not pairing_of(problem).drop_dominated:
-        return np.any(pairs, axis=1)
     gain, weight, partners = problem.channels.relay_su, problem.su_weight, pairs.astype(np.float32)
     as_good = (  # entry (n, i, j): SU i can stand in for SU j
         (gain[:, :, None] >= gain[:, None, :])
@@ -96,4 +94,4 @@ def useful_sus(problem: Problem) -> Bools:
         & ((1 - partners).mT @ partners == 0)
     )
     beaten = (as_good & ~np.tril(as_good.mT)).any(axis=1)  # of equal ones the first stays
-    return ~beaten & pairs.any(axis=1) & (weight > 0)
+    return pairs.any(axis=1) & ((~beaten & (weight > 0)) | pairing_of(problem).kept)

@@ -97,7 +97,8 @@ def solve(  # the arguments are pointers into the page's memory; solve.js lays t
             rank += g[i, other] > g[i, one] or (g[i, other] == g[i, one] and other < one)
         ranked_sus[i, rank] = one
     pairs, sic, alone = numba.carray(allowed, (n, k, j)) > 0, numbers[7] > 0, numbers[8] > 0
-    pairing = Pairing(numba.carray(relay_pu, (n, k)), g, mu, ranked_sus, pairs, sic, alone, True)
+    kept = np.zeros(j, dtype=np.bool_)
+    pairing = Pairing(numba.carray(relay_pu, (n, k)), g, mu, ranked_sus, pairs, sic, alone, kept)
     unit = max(w.max(), mu.max() if j else 0.0)
     scale = unit if unit else 1.0
     settings = table.Settings(
