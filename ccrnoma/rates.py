@@ -32,8 +32,8 @@ def half_slot_rate(gain: ArrayLike, power_w: ArrayLike, interferer_w: ArrayLike 
 def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRates:
     """What each subcarrier delivers. A relayed PU gets the lesser of its two hops (C1)."""
     channels, a = problem.channels, allocation
-    f, h = (_gain_of(gains, a.pu) for gains in (channels.direct, channels.relay_pu))
-    g, q = _gain_of(channels.relay_su, a.su), a.primary_power_w
+    f, h = (gain_of(gains, a.pu) for gains in (channels.direct, channels.relay_pu))
+    g, q = gain_of(channels.relay_su, a.su), a.primary_power_w
     pu_snr, su_snr = a.relay_pu_power_w * h, a.relay_su_power_w * g
     if problem.oma:
         tau = np.ones(len(q)) if a.pu_time_share is None else a.pu_time_share
@@ -60,7 +60,7 @@ def _in_a_turn(mean_snr: Floats, share: Floats) -> Floats:
     return share * capacity(mean_snr / np.maximum(share, 1e-100))
 
 
-def _gain_of(gains: Floats, users: Ints) -> Floats:
+def gain_of(gains: Floats, users: Ints) -> Floats:
     """On each subcarrier, the gain of its user; 0 for user -1."""
     if gains.shape[1] == 0:
         return np.zeros(len(users))

@@ -2,37 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from ccrnoma import _checks
 from ccrnoma._checks import Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import TOLERANCE, audit
+from ccrnoma.prices import Prices, prices_of
 from ccrnoma.problem import Problem
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Prices(_checks.ArrayRecord):
-    """What each budget is worth and each floor costs, under the name of its setting.
-
-    A price is the slope of the objective in that setting, while every subcarrier keeps its users
-    and the powers adapt. It is the slope of the optimum too, until another choice of users
-    becomes better. It is 0 for a limit that does not bind. Where the objective has a kink, the
-    price lies between the slopes on either side. Prices are estimates, outside the certificate.
-
-    Attributes:
-        primary_budget_w: The objective's gain per extra watt; None if the budget is 0.
-        secondary_budget_w: Likewise.
-        min_rate: For each PU, the objective's loss per extra bit/s/Hz of its floor.
-        su_min_rate: For each SU.
-    """
-
-    primary_budget_w: float | None
-    secondary_budget_w: float | None
-    min_rate: Floats
-    su_min_rate: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +22,6 @@ class Outcome:
     allocation: Allocation | None = None
     upper_bound: float | None = None
     infeasible: bool = False
-    prices: Prices | None = None
     history: Sequence[dict[str, Any]] = ()
     message: str = ""
 
@@ -64,8 +43,6 @@ class Solution(_checks.ArrayRecord):
         su_rates: Each SU's.
         history: One dict per recorded step, ready for ``pandas.DataFrame``.
         message: Why the method stopped; for an infeasible problem, which floors conflict.
-        prices: The ``Prices`` of the budgets and floors at the allocation. Only the exact method
-            and the baselines give them.
     """
 
     problem: Problem
@@ -78,7 +55,6 @@ class Solution(_checks.ArrayRecord):
     su_rates: Floats | None = None
     history: tuple[dict[str, Any], ...] = ()
     message: str = ""
-    prices: Prices | None = None
 
     @property
     def gap(self) -> float | None:
@@ -86,6 +62,14 @@ class Solution(_checks.ArrayRecord):
         if self.objective is None or self.upper_bound is None:
             return None
         return relative_gap(self.upper_bound, self.objective)
+
+    @cached_property
+    def prices(self) -> Prices | None:
+        """What each budget is worth and each floor costs, worked out from the powers.
+
+        None without an allocation, or if its powers are not the best for its choice of users.
+        """
+        return None if self.allocation is None else prices_of(self.problem, self.allocation)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.7g}"
@@ -130,6 +114,5 @@ def certify(problem: Problem, outcome: Outcome, *, method: str, gap: float) -> S
         upper_bound=bound,
         pu_rates=report.pu_rates,
         su_rates=report.su_rates,
-        prices=outcome.prices,
         **common,
     )
