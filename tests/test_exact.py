@@ -298,10 +298,10 @@ def test_no_sic_responses_match_a_grid_search():
         h, g, c, price = 10 ** rng.uniform([-4, -4, -2, -3], [0, 0, -1, 0])
         modes = np.zeros(1, dtype=table.MODE).view(np.recarray)
         modes.pu_weight, modes.su_weight, modes.f, modes.h, modes.g = a, m, 1, h, g
-        modes.interfered, modes.high = True, 1e3
+        modes.interfered, modes.residual, modes.high = True, 1.0, 1e3
         records = np.zeros(2, dtype=response.RESPONSE).view(np.recarray)
         out = response.Responses(records, np.zeros(2), ends=None, best=None)
-        place = out.earnings[: response.respond(modes[0], [c, price, 0.0], out, 0)].argmax()
+        place = out.earnings[: response.respond(modes[0], None, [c, price, 0.0], out, 0)].argmax()
         best = {
             "value": out.earnings[place],
             **{n: records[place][n] for n in ("sinr", "su_power")},

@@ -17,8 +17,8 @@ from ccrnoma.rates import capacity, half_slot_rate
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact.dual import evaluate, make_dual
 from ccrnoma.solvers.exact.response import make_responses
-from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, make_rows
-from ccrnoma.solvers.exact.table import DIRECT, mode_table
+from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, make_rows, raise_floors
+from ccrnoma.solvers.exact.table import DIRECT, demands_of, mode_table
 from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 from ccrnoma.solvers.modes import relayed_modes
 from ccrnoma_book.pictures.exact import market
@@ -57,17 +57,18 @@ def problems(draw, n=N, gains=SOME_BLOCKED, restricted=True):
 
 
 @numba.njit(error_model="numpy")
-def _bound_alone(modes, floors, counts, prices):
-    rows, responses = make_rows(modes, floors, counts), make_responses(modes)
+def _bound_alone(modes, demands, counts, prices):
+    rows, responses = make_rows(modes, demands, counts), make_responses(modes)
+    lowest_rate = raise_floors(rows, prices)
     for n in range(len(responses.best)):
         find_best(n, modes, rows, prices, responses)
-    bound, rounding = add_up(rows, prices, responses.best)
+    bound, rounding = add_up(rows, prices, responses.best, lowest_rate)
     return bound + rounding
 
 
 def bound_alone(problem, prices, counts=NO_COUNTS):
     """D with no search and no smoothing. The budgets are priced whole, not per watt."""
-    return _bound_alone(mode_table(problem, 1.0), np.array(problem.min_rate), counts, prices)
+    return _bound_alone(mode_table(problem, 1.0), demands_of(problem), counts, prices)
 
 
 @quick
@@ -192,8 +193,8 @@ def test_so_it_is_under_counts_that_the_allocation_keeps(problem, prices, data):
 
 
 @numba.njit(error_model="numpy")
-def smoothed(modes, floors, counts, prices):
-    dual = make_dual(modes, floors, counts)
+def smoothed(modes, demands, counts, prices):
+    dual = make_dual(modes, demands, counts)
     evaluate(dual, prices, 0.3)
     return dual.totals["smoothed"][0], dual.totals["bound"][0], dual.gradient
 
@@ -202,7 +203,7 @@ def smoothed(modes, floors, counts, prices):
 @given(problems(), each(3 + K, decades(-1, 1)))
 def test_the_use_of_each_row_is_the_slope_along_its_price(problem, prices):
     counts = np.array([[0, ANY, DIRECT, -1, 1]])
-    fixed = mode_table(problem, 1.0), np.array(problem.min_rate), counts
+    fixed = mode_table(problem, 1.0), demands_of(problem), counts
     prices = prices * (1 + np.arange(1, len(prices) + 1) * math.pi / 100)  # off the kinks at ties
     _, bound, gradient = smoothed(*fixed, prices)
     assert bound == bound_alone(problem, prices, counts)

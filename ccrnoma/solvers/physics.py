@@ -3,7 +3,7 @@
 Powers are shares of their station's budget. f, h and g are 1/F (1/F_ST when relayed), 1/H and
 1/G in those units: the power that gives each link an SNR of 1. A direct mode has h = 0. A rate is
 ``bits_per_nat`` × ln(1 + SINR). ``residual`` is the part of the PU's signal that the SU still
-hears: 0 with SIC, 1 without.
+hears: 0 with perfect SIC, 1 without SIC. Under OMA the two are served in turns instead.
 
 SCA and polyblock call these functions on arrays, and the exact method compiles them for numbers,
 so they hold only arithmetic that suits both. Those that take ``Terms`` are for numbers alone.
@@ -61,7 +61,7 @@ class Terms(NamedTuple):
     α is passed apart, because the reward for a floor raises it.
     """
 
-    m: float  # the SU's weight per nat
+    m: float  # the SU's weight per nat, with the reward for its floor
     primary_cost: float  # λ_P f
     price: float  # λ_S
     h: float
@@ -79,15 +79,16 @@ class Spending(NamedTuple):
 
 def earnings(
     alpha: float, terms: Terms, sinr: float, spending: Spending, residual: float
-) -> tuple[float, float]:
-    """What the mode earns, and ln(1 + s) for the caller's use."""
+) -> tuple[float, float, float]:
+    """What the mode earns, and the PU's and the SU's rates in nats."""
     m, primary_cost, price, h, g = terms
     nats, su_power = math.log1p(sinr) if sinr > 0 else 0.0, spending.su_power
     earned = alpha * nats - primary_cost * sinr - price * spending.power
+    su_nats = 0.0
     if su_power > 0:
         pu_power = pu_powers(sinr, su_power, 0.0, h)[1]
-        earned += m * math.log1p(relay_sinrs(pu_power, su_power, h, g, residual)[1])
-    return earned, nats
+        su_nats = math.log1p(relay_sinrs(pu_power, su_power, h, g, residual)[1])
+    return earned + m * su_nats, nats, su_nats
 
 
 def spending_with_sic(terms: Terms, sinr: float) -> Spending:
@@ -108,9 +109,9 @@ def peak_with_sic(alpha: float, terms: Terms) -> float:
     return (x_alone if x_alone * g >= m / price else x_paired) - 1
 
 
-def sinr_per_cost_with_sic(alpha: float, terms: Terms, sinr: float, spending: Spending) -> float:
-    """−ds/d(primary_cost) at that peak."""
-    weight = alpha - terms.m if spending.su_power > 0 else alpha
+def sinr_per_cost(alpha: float, toll: float, sinr: float, spending: Spending) -> float:
+    """−ds/d(primary_cost) at that peak. ``toll`` is what a PU's nat takes from the SU: here m."""
+    weight = alpha - toll if spending.su_power > 0 else alpha
     return (1 + sinr) * (1 + sinr) / weight if weight > 0 else 0.0
 
 

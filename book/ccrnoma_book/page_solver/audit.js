@@ -5,6 +5,8 @@ function audit(problem, allocation) {
   const [k, j] = [problem.min_rate.length, problem.su_weight.length];
   const capacity = (snr) => Math.log1p(snr) / Math.LN2;
   const halfSlot = (gain, powerW, otherW) => capacity((powerW * gain) / (1 + otherW * gain)) / 2;
+  const inTurn = (gain, powerW, share) => (share > 0 ? share * halfSlot(gain, powerW / share, 0) : 0);
+  const residual = problem.sic ? problem.sic_residual : 1;
   const rates = { pu_rate: [], su_rate: [] };
   const [pu_rates, su_rates] = [Array(k).fill(0), Array(j).fill(0)];
   const violations = new Set();
@@ -21,25 +23,34 @@ function audit(problem, allocation) {
       check("C5", su >= 0 || (problem.relay_alone && pSu === 0));
       check("C6", pu >= 0);
       if (pu >= 0 && su >= 0) {
-        check("SIC", !problem.sic || h <= g);
+        check("SIC", !problem.sic || problem.oma || h <= g);
         check("allowed_pairs", problem.allowed_pairs?.[(n * k + pu) * j + su] ?? true);
       }
     } else {
       check("C7", su < 0 && pPu === 0 && pSu === 0);
       check("C8", pu >= 0 || q === 0);
     }
-    const bothHops = Math.min(halfSlot(problem.feeder[n], q, 0), halfSlot(h, pPu, pSu)); // C1
+    const share = problem.oma ? allocation.pu_time_share[n] : 1;
+    check("pu_time_share", share >= 0 && share <= 1);
+    const [toPu, toSu] = problem.oma
+      ? [inTurn(h, pPu, share), inTurn(g, pSu, 1 - share)]
+      : [halfSlot(h, pPu, pSu), halfSlot(g, pSu, residual * pPu)];
+    const bothHops = Math.min(halfSlot(problem.feeder[n], q, 0), toPu); // C1
     rates.pu_rate[n] = relayed ? bothHops : capacity(q * f);
-    rates.su_rate[n] = relayed ? halfSlot(g, pSu, problem.sic ? 0 : pPu) : 0;
+    rates.su_rate[n] = relayed ? toSu : 0;
     if (pu >= 0) pu_rates[pu] += rates.pu_rate[n];
     if (su >= 0) su_rates[su] += rates.su_rate[n];
     primaryW += q;
     secondaryW += pPu + pSu;
   });
-  check("C2", pu_rates.every((rate, pu) => rate >= problem.min_rate[pu] * (1 - MODEL.tolerance)));
+  const reach = (each, floors) => each.every((rate, user) => rate >= floors[user] * (1 - MODEL.tolerance));
+  check("C2", reach(pu_rates, problem.min_rate));
+  check("su_min_rate", reach(su_rates, problem.su_min_rate));
   check("C3", secondaryW <= problem.secondary_budget_w * (1 + MODEL.tolerance));
   check("C4", primaryW <= problem.primary_budget_w * (1 + MODEL.tolerance));
   const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
-  const objective = weighted(pu_rates, problem.pu_weight) + weighted(su_rates, problem.su_weight);
+  const objective = problem.goal === "max-min"
+    ? Math.min(...pu_rates, ...su_rates)
+    : weighted(pu_rates, problem.pu_weight) + weighted(su_rates, problem.su_weight);
   return { violations: [...violations], objective, pu_rates, su_rates, rates };
 }

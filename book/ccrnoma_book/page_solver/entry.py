@@ -13,7 +13,7 @@ from numba.experimental import jitclass
 from numba.extending import register_jitable
 
 from ccrnoma.solvers.exact import SMALLEST_GAP, bounding, nodes, rows, search, table
-from ccrnoma.solvers.exact.primal import P_PU, P_SU, Q
+from ccrnoma.solvers.exact.primal import P_PU, P_SU, TAU, Q
 from ccrnoma.solvers.modes import Pairing
 
 _TABLE = numba.from_dtype(table.MODE)[::1]
@@ -45,7 +45,13 @@ def _instance(compiled: Any) -> Any:
 
 
 _PLAIN_PYTHON = [nodes.drop_modes, nodes.split, nodes.split_anywhere, nodes.twins_of]
-for _function in (*_PLAIN_PYTHON, nodes.with_count, rows.first_prices, table.list_modes):
+for _function in (
+    *_PLAIN_PYTHON,
+    nodes.with_count,
+    rows.first_counts,
+    rows.first_prices,
+    table.list_modes,
+):
     register_jitable(error_model="numpy")(_function)
 
 _Node = _compiled(
@@ -59,16 +65,17 @@ _Search = _compiled(
     search.Search,
     "gap least_scale objective _cutoff _closed_bound",
     dict.fromkeys(["n_nodes", "_n_opened", "_open_bytes"], int64)
-    | {"floors": float64[::1], "_is_done": boolean, "_pace": _instance(Unhurried)}
+    | {"demands": types.NamedTuple([float64[::1], int64, boolean], table.Demands)}
+    | {"_is_done": boolean, "_pace": _instance(Unhurried)}
     | {"best": types.NamedTuple([_TABLE, float64[:, ::1], float64[::1]], bounding.Best)}
     | {"history": types.List(types.Tuple([int64, float64, float64]))}
     | {"_node": _instance(_Node), "_open": types.List(_instance(_Node))},
 )
-SIGNATURE = (types.CPointer(float64),) * 11
+SIGNATURE = (types.CPointer(float64),) * 12
 
 
 @numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def solve(  # the arguments are pointers into the page's memory; solve.js lays them out
+def solve(  # the arguments are pointers into the page's memory; worker.js lays them out
     numbers: Any,
     direct: Any,
     feeder: Any,
@@ -78,6 +85,7 @@ def solve(  # the arguments are pointers into the page's memory; solve.js lays t
     min_rate: Any,
     pu_weight: Any,
     su_weight: Any,
+    su_min_rate: Any,
     allocation: Any,
     result: Any,
 ) -> None:
@@ -97,9 +105,11 @@ def solve(  # the arguments are pointers into the page's memory; solve.js lays t
             rank += g[i, other] > g[i, one] or (g[i, other] == g[i, one] and other < one)
         ranked_sus[i, rank] = one
     pairs, sic, alone = numba.carray(allowed, (n, k, j)) > 0, numbers[7] > 0, numbers[8] > 0
-    kept = np.zeros(j, dtype=np.bool_)
+    residual, oma, max_min = numbers[9] if sic else 1.0, numbers[10] > 0, numbers[11] > 0
+    su_floors = numba.carray(su_min_rate, j)
+    kept, sic = su_floors > (-1.0 if max_min else 0.0), sic and not oma
     pairing = Pairing(numba.carray(relay_pu, (n, k)), g, mu, ranked_sus, pairs, sic, alone, kept)
-    unit = max(w.max(), mu.max() if j else 0.0)
+    unit = 1.0 if max_min else max(w.max(), mu.max() if j else 0.0)
     scale = unit if unit else 1.0
     settings = table.Settings(
         numba.carray(direct, (n, k)),
@@ -109,15 +119,21 @@ def solve(  # the arguments are pointers into the page's memory; solve.js lays t
         floors,
         w / scale if unit else np.ones(k),
         mu / scale,
+        residual,
+        oma,
     )
     gap = max(gap, SMALLEST_GAP) if unit else math.inf
-    run = _Search(table.list_modes(pairing, settings), floors, gap, 1 / scale, Unhurried())
+    demands = table.Demands(np.concatenate((floors, su_floors[: j * kept.any()])), k, max_min)
+    run = _Search(
+        table.list_modes(pairing, settings, max_min), demands, gap, 1 / scale, Unhurried()
+    )
     result[0] = run.run(max_nodes).value
     result[1], result[2], result[3] = run.n_nodes, run.found, run.infeasible
-    result[4] = run.bound * unit
-    out, powers = numba.carray(allocation, (6, n)), run.best.powers
+    result[4] = run.bound * (run.bound if max_min else unit)
+    out, powers = numba.carray(allocation, (7, n)), run.best.powers
     for i in range(n if run.found else 0):
         mode, active = run.best.modes[i], powers[Q, i] + powers[P_PU, i] + powers[P_SU, i] > 0
         out[0, i], out[1, i] = mode.pu if active else -1, mode.su if active else -1
         out[2, i], out[3, i] = active and mode.kind != table.DIRECT, powers[Q, i] * primary_w
         out[4, i], out[5, i] = powers[P_PU, i] * secondary_w, powers[P_SU, i] * secondary_w
+        out[6, i] = powers[TAU, i]

@@ -3,39 +3,43 @@
 const LIMITS = [null, "time", "node", "memory"]; // as in search.Limit
 const BASELINES = {
   exact: () => ({}),
-  "no-sic": () => ({ sic: false }),
+  "no-sic": () => ({ sic: false, sic_residual: 0 }),
   "random-pairing": (problem, seed, pairing) => ({ allowed_pairs: drawPairs(problem, seed, pairing) }),
   "direct-only": (problem) => ({ allowed_pairs: new Uint8Array(nPairs(problem)), relay_alone: false }),
+  oma: () => ({ oma: true }),
 };
 const nPairs = (problem) => problem.direct.length * problem.su_weight.length;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 let compiled;
 
 function solve(problem, maxNodes) {
-  const p = problem;
+  const p = { su_min_rate: problem.su_weight.map(() => 0), sic_residual: 0, oma: false, ...problem };
   const [n, k, j] = [p.feeder.length, p.min_rate.length, p.su_weight.length];
   const [flat, [limit, nNodes, found, infeasible, bound]] = compiled(
-    [n, k, j, p.primary_budget_w, p.secondary_budget_w, MODEL.gap, maxNodes, p.sic, p.relay_alone],
+    [n, k, j, p.primary_budget_w, p.secondary_budget_w, MODEL.gap, maxNodes, p.sic, p.relay_alone,
+      p.sic_residual, p.oma, p.goal === "max-min"],
     p.direct, p.feeder, p.relay_pu, p.relay_su,
     p.allowed_pairs ?? new Uint8Array(nPairs(p)).fill(1),
-    p.min_rate, p.pu_weight, p.su_weight,
-    new Float64Array(6 * n), new Float64Array(5),
+    p.min_rate, p.pu_weight, p.su_weight, p.su_min_rate,
+    new Float64Array(7 * n), new Float64Array(5),
   ).slice(-2);
   const nodes = `${nNodes} node${nNodes === 1 ? "" : "s"}`;
   const solution = {
     status: "unknown", objective: null, upper_bound: Number.isFinite(bound) ? bound : null, gap: null,
     message: limit ? `Stopped at the ${LIMITS[limit]} limit after ${nodes}.` : `Searched ${nodes}.`,
-    min_rate: p.min_rate, pu_rates: null, su_rates: null, allocation: null,
+    min_rate: p.min_rate, su_min_rate: p.su_min_rate, pu_rates: null, su_rates: null, allocation: null,
   };
   if (infeasible) {
-    return { ...solution, status: "infeasible", upper_bound: null, message: "The floors (C2) cannot all be met." };
+    const labels = p.su_min_rate.some(Boolean) ? "C2, su_min_rate" : "C2";
+    return { ...solution, status: "infeasible", upper_bound: null, message: `The floors (${labels}) cannot all be met.` };
   }
   if (!found) return solution;
 
-  const [pu, su, relayed, primary_power_w, relay_pu_power_w, relay_su_power_w] =
-    [0, 1, 2, 3, 4, 5].map((row) => Array.from(flat.subarray(row * n, (row + 1) * n)));
+  const [pu, su, relayed, primary_power_w, relay_pu_power_w, relay_su_power_w, pu_time_share] =
+    [0, 1, 2, 3, 4, 5, 6].map((row) => Array.from(flat.subarray(row * n, (row + 1) * n)));
   const allocation = { pu, su, relayed: relayed.map(Boolean), primary_power_w, relay_pu_power_w, relay_su_power_w };
-  const { violations, objective, pu_rates, su_rates, rates } = audit(problem, allocation);
+  if (p.oma) allocation.pu_time_share = pu_time_share;
+  const { violations, objective, pu_rates, su_rates, rates } = audit(p, allocation);
   const gap = (bound - objective) / Math.max(objective, 1);
   if (violations.length) throw Error(`a bug: the allocation fails the audit (${violations.join(", ")})`);
   if (gap < -10 * MODEL.tolerance) throw Error("a bug: the bound is below the allocation's objective");

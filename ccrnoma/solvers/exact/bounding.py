@@ -11,8 +11,9 @@ from ccrnoma.solvers.exact.compiling import kernel, step
 from ccrnoma.solvers.exact.descent import Goal, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
 from ccrnoma.solvers.exact.newton import make_newton
-from ccrnoma.solvers.exact.primal import round_shares, set_powers
-from ccrnoma.solvers.exact.table import MODE, Table
+from ccrnoma.solvers.exact.primal import set_powers
+from ccrnoma.solvers.exact.rounding import round_shares
+from ccrnoma.solvers.exact.table import MODE, Demands, Table
 
 
 class Part(NamedTuple):
@@ -21,7 +22,7 @@ class Part(NamedTuple):
     table: Table
     live: Ints
     counts: Ints
-    floors: Floats
+    demands: Demands
     prices: Floats
     temperature: float
 
@@ -30,7 +31,7 @@ class Best(NamedTuple):
     """The best allocation so far."""
 
     modes: Table  # (N,)
-    powers: Floats  # (3, N), as in ``primal``
+    powers: Floats  # (4, N), as in ``primal``
     objective: Floats  # (1,)
 
 
@@ -48,14 +49,14 @@ def advance(
         modes = np.empty(len(part.live), dtype=MODE)
         for place in range(len(part.live)):
             modes[place] = part.table[part.live[place]]
-    dual, newton = make_dual(modes, part.floors, part.counts), make_newton(len(part.prices))
+    dual, newton = make_dual(modes, part.demands, part.counts), make_newton(len(part.prices))
     bound, temperature, finished, spent = descend(dual, newton, part.prices, part.temperature, goal)
     finished |= last_call and spent > goal.pause_after
     branch = NO_BRANCH
     if bound > goal.cutoff:
         for secured in (0.0, 0.95):
             chosen, to_beat = round_shares(dual, secured), best.objective[0]
-            objective, powers = set_powers(chosen, part.floors, part.prices, temperature, to_beat)
+            objective, powers = set_powers(chosen, part.demands, part.prices, temperature, to_beat)
             if objective > to_beat:
                 _keep(best, chosen, powers, objective)
             if objective > to_beat or not finished:

@@ -14,7 +14,17 @@ from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.newton import Newton, factorise, forward_substitute, free_rows
-from ccrnoma.solvers.exact.rows import ANY, KINDS, LIMIT, PU, SIGN, SU, in_group, list_use
+from ccrnoma.solvers.exact.rows import (
+    ALL_KINDS,
+    ANY,
+    KINDS,
+    LIMIT,
+    PU,
+    SIGN,
+    SU,
+    in_group,
+    list_use,
+)
 from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Table
 
 SURE = 1e-7  # a share this close to 0 or 1 is not worth branching on
@@ -61,14 +71,14 @@ def choose_branch(
     _follow_prices(torn, dual, newton)
 
     groups = [(ANY, ANY, kinds) for kinds in (DIRECT, RELAYED, FOR_SU)]
-    for k in range(len(dual.rows.floors)):
+    for k in range(dual.rows.demands.n_pus):
         for kinds in (DIRECT + RELAYED, DIRECT, RELAYED):
             groups.append((k, ANY, kinds))
     last_su = -1
     for response in torn.responses:
         last_su = max(last_su, dual.modes[response.mode].su)
     for j in range(last_su + 1):
-        groups.append((ANY, j, DIRECT + RELAYED + FOR_SU))
+        groups.append((ANY, j, ALL_KINDS))
 
     best, pulls = NO_BRANCH, np.zeros((2, n_free))
     for group in groups:

@@ -12,8 +12,15 @@ import numpy as np
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, inlined, step
 from ccrnoma.solvers.exact.response import Responses, make_responses
-from ccrnoma.solvers.exact.rows import Rows, add_curvature, list_use, make_rows
-from ccrnoma.solvers.exact.table import Table
+from ccrnoma.solvers.exact.rows import (
+    Rows,
+    add_curvature,
+    add_curvature_of_lowest_rate,
+    list_use,
+    make_rows,
+    raise_floors,
+)
+from ccrnoma.solvers.exact.table import Demands, Table
 from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 
 NO_SHARE = 30.0  # a response this many temperatures below the best is ignored
@@ -47,8 +54,8 @@ class Dual(NamedTuple):
 
 
 @allocating
-def make_dual(modes: Table, floors: Floats, counts: Ints) -> Dual:
-    rows, responses = make_rows(modes, floors, counts), make_responses(modes)
+def make_dual(modes: Table, demands: Demands, counts: Ints) -> Dual:
+    rows, responses = make_rows(modes, demands, counts), make_responses(modes)
     size = len(rows.limits)
     return Dual(
         modes,
@@ -74,10 +81,13 @@ def n_responses(dual: Dual) -> int:
 def evaluate(dual: Dual, prices: Floats, temperature: float) -> None:
     """Fill in the responses with their shares, the totals and the derivatives."""
     totals, size = dual.totals[0], len(prices)
+    lowest_rate = raise_floors(dual.rows, prices)
     for i in range(size):
         dual.gradient[i], dual.gradient_per_temperature[i] = dual.rows.limits[i], 0.0
         for j in range(size):
             dual.hessian[i, j] = 0.0
+    if lowest_rate:
+        add_curvature_of_lowest_rate(dual.hessian, dual.rows, lowest_rate)
     smoothing = sharing_loss = 0.0
     for n in range(len(dual.responses.ends)):  # in one pass, while its responses are in the cache
         find_best(n, dual.modes, dual.rows, prices, dual.responses)
@@ -85,12 +95,12 @@ def evaluate(dual: Dual, prices: Floats, temperature: float) -> None:
         if total > 1.0:
             smoothing += temperature * math.log(total)
             sharing_loss += temperature * mean_lag
-        _add_subcarrier(dual, n, n_rivals, total, mean_lag, temperature)
+        _add_subcarrier(dual, prices, n, n_rivals, total, mean_lag, temperature)
     for i in range(size):
         for j in range(i):
             dual.hessian[j, i] = dual.hessian[i, j]
 
-    bound, totals.rounding = add_up(dual.rows, prices, dual.responses.best)
+    bound, totals.rounding = add_up(dual.rows, prices, dual.responses.best, lowest_rate)
     totals.bound = bound + totals.rounding if math.isfinite(bound) else math.inf
     totals.lowest_bound = min(totals.lowest_bound, totals.bound)
     totals.smoothed, totals.sharing_loss = bound + smoothing, sharing_loss
@@ -119,7 +129,13 @@ def _weigh(
 
 @inlined
 def _add_subcarrier(
-    dual: Dual, n: int, n_rivals: int, total: float, mean_lag: float, temperature: float
+    dual: Dual,
+    prices: Floats,
+    n: int,
+    n_rivals: int,
+    total: float,
+    mean_lag: float,
+    temperature: float,
 ) -> None:
     """Scale one subcarrier's shares to sum to 1, and add its part of the derivatives.
 
@@ -135,7 +151,7 @@ def _add_subcarrier(
         n_used = list_use(dual.rows, mode, response, used, amounts)
         for i in range(n_used):
             dual.gradient[used[i]] -= share * amounts[i]
-        add_curvature(dual.hessian, mode, response)
+        add_curvature(dual.hessian, dual.rows, prices, mode, response)
         if torn:
             weight = share / temperature
             lag = (dual.responses.best[n] - dual.responses.earnings[place]) / temperature

@@ -160,5 +160,6 @@ def _find_twins(table: Table, live: Ints, subcarrier: int, twins: Ints) -> None:
 
 @inlined
 def _alike(a: Record, b: Record) -> bool:
-    users = a.pu == b.pu and a.su == b.su and a.kind == b.kind and a.su_weight == b.su_weight
+    users = a.pu == b.pu and a.su == b.su and a.kind == b.kind and a.su_priced == b.su_priced
+    users &= a.su_weight == b.su_weight
     return users and a.f == b.f and a.h == b.h and a.g == b.g and (a.low, a.high) == (b.low, b.high)

@@ -1,206 +1,200 @@
-"""From the shares to a feasible allocation: round to one mode each, then set the powers."""
+"""The powers for one mode per subcarrier: prices give the rates, and those are made feasible."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma._checks import Floats
 from ccrnoma.solvers import physics
-from ccrnoma.solvers.exact.compiling import allocating, step
+from ccrnoma.solvers.exact import turns
+from ccrnoma.solvers.exact.compiling import allocating, inlined, step
 from ccrnoma.solvers.exact.descent import Goal, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
 from ccrnoma.solvers.exact.newton import make_newton
-from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table
+from ccrnoma.solvers.exact.rows import needed_rate
+from ccrnoma.solvers.exact.table import Demands, Record, Table
 
-SURE_SHARE = 0.999
-UNLIKELY = 0.1  # a share this far below its PU's and its subcarrier's best is not considered
 SETTLED = 1e-10  # relative error in budgets and floors at which the powers count as settled
 SHORTFALL = 1e-8  # a floor may be missed by this much, a tenth of the audit's tolerance
-Q, P_PU, P_SU = range(3)  # the rows of ``powers``, which are shares of their budgets
+# The rows of ``powers``: three shares of their budgets, and the PU's share of the time under OMA.
+Q, P_PU, P_SU, TAU = range(4)
+_PU, _SU = range(2)
 
 
-@allocating
-def round_shares(dual: Dual, secured: float) -> Table:
-    """One mode per subcarrier, keeping each PU's number of subcarriers of each kind.
+class Plan(NamedTuple):
+    """Rates in bit/s/Hz that are nearly feasible. Users are counted as in ``Demands.floors``."""
 
-    Before that, each PU is given subcarriers until it has over ``secured`` times its floor.
-    """
-    modes, floors = dual.modes, dual.rows.floors
-    responses = dual.responses.records[: n_responses(dual)]
-    picked = np.full(len(dual.responses.best), -1)
-    quota, served = np.zeros((len(floors), FOR_SU + 1)), np.zeros(len(floors))
-    for r in range(len(responses)):
-        mode, share = modes[responses[r].mode], responses[r].share
-        if share > SURE_SHARE:
-            picked[mode.subcarrier] = r
-            served[mode.pu] += responses[r].rate
-        elif share > 0:
-            quota[mode.pu, mode.kind] += share
-
-    # Starved PUs first, then the quotas rounded, then rounded up, then the rest.
-    contenders = _contenders(dual)
-    for least_quota in (math.inf, 0.5, 0.1, -math.inf):
-        for r in contenders:
-            mode, rate = modes[responses[r].mode], responses[r].rate
-            floor = floors[mode.pu]
-            starved = floor > 0 and rate > 0 and served[mode.pu] <= secured * floor
-            wanted = starved or quota[mode.pu, mode.kind] > least_quota
-            if wanted and picked[mode.subcarrier] < 0:
-                picked[mode.subcarrier] = r
-                served[mode.pu] += rate
-                quota[mode.pu, mode.kind] -= 1
-
-    chosen = np.empty(len(picked), dtype=MODE)
-    for n in range(len(picked)):
-        chosen[n] = modes[responses[picked[n]].mode]
-        _keep_near_peak(chosen[n], responses[picked[n]])
-    return chosen
-
-
-@allocating
-def _contenders(dual: Dual) -> Ints:
-    """The responses that have a fair part of a torn subcarrier, by falling share."""
-    modes, responses = dual.modes, dual.responses.records[: n_responses(dual)]
-    top_of_pu = np.zeros(len(dual.rows.floors))
-    top_of_subcarrier = np.zeros(len(dual.responses.best))
-    for response in responses:
-        if response.share == 0:
-            continue
-        k, n = modes[response.mode].pu, modes[response.mode].subcarrier
-        top_of_subcarrier[n] = max(top_of_subcarrier[n], response.share)
-        if response.rate > 0:
-            top_of_pu[k] = max(top_of_pu[k], response.share)
-    found, count = np.empty(len(responses), dtype=np.int64), 0
-    for r in range(len(responses)):
-        mode, share = modes[responses[r].mode], responses[r].share
-        if not 0 < share <= SURE_SHARE:
-            continue
-        if share >= UNLIKELY * min(top_of_pu[mode.pu], top_of_subcarrier[mode.subcarrier]):
-            found[count] = r
-            count += 1
-    _sort_by_share(found[:count], responses)
-    return found[:count]
-
-
-@step
-def _sort_by_share(places: Ints, responses: Table) -> None:
-    """Largest first, and equal ones in order. This Shell sort compiles faster than NumPy's."""
-    stride = len(places)
-    while stride > 1:
-        stride = stride // 3 + 1 if stride > 2 else 1
-        for i in range(stride, len(places)):
-            for j in range(i - stride, -1, -stride):
-                a, b = places[j], places[j + stride]
-                if (responses[a].share, b) > (responses[b].share, a):
-                    break
-                places[j], places[j + stride] = b, a
-
-
-@step
-def _keep_near_peak(mode: Record, response: Record) -> None:
-    """Hold a mode that is not convex near the local maximum that it was chosen for."""
-    if mode.interfered and response.share > 0.8:
-        if response.sinr == mode.low:
-            mode.high = mode.low
-        mode.low = max(mode.low, math.expm1(0.7 * math.log1p(response.sinr)))
+    modes: Table  # (N,)
+    demands: Demands
+    rates: Floats  # (2, N): of each mode's PU and SU
+    totals: Floats  # (users,): their sums
+    wanted: Floats  # (users,): what to scale each sum to, if the budgets allow
 
 
 @allocating
 def set_powers(
-    modes: Table, floors: Floats, prices: Floats, temperature: float, to_beat: float
+    modes: Table, demands: Demands, prices: Floats, temperature: float, to_beat: float
 ) -> tuple[float, Floats]:
-    """The best powers, of shape (3, N), for one mode per subcarrier. Starts from ``prices``.
+    """The best powers, of shape (4, N), for one mode per subcarrier. Starts from ``prices``.
 
     Returns their objective first, or −inf without a feasible point above ``to_beat``.
     """
-    powers, rates = np.zeros((3, len(modes))), np.zeros(len(modes))
-    dual = make_dual(modes, floors, np.empty((0, 0), dtype=np.int64))  # no counts
+    powers, n_users = np.zeros((4, len(modes))), len(demands.floors)
+    plan = Plan(modes, demands, np.zeros((2, len(modes))), np.zeros(n_users), np.zeros(n_users))
+    dual = make_dual(modes, demands, np.empty((0, 0), dtype=np.int64))  # no counts
     prices = prices[: dual.rows.first_count].copy()
     n_evaluations = min(max(200_000 // len(modes), 30), 200)
     goal = Goal(to_beat, 0.0, SETTLED, n_evaluations, 2 * n_evaluations)
     for _ in range(2):
         if descend(dual, make_newton(len(prices)), prices, temperature, goal).bound <= to_beat:
             return -math.inf, powers
-        if not _average_responses(dual, rates, powers[P_SU]):
+        if not _average_responses(dual, plan.rates):
             break
         # A mode is torn between two maxima. At their mean rate it is convex again.
         for n in range(len(modes)):
             if modes[n].interfered:
-                modes[n].low = modes[n].high = math.expm1(rates[n] / modes[n].bits_per_nat)
-    _lift_to_floors(modes, floors, rates, powers[P_SU])
-    _spend_within_budgets(modes, rates, powers)
-    objective = _objective(modes, floors, powers)
+                modes[n].low = modes[n].high = math.expm1(
+                    plan.rates[_PU, n] / modes[n].bits_per_nat
+                )
+    _complete(plan, dual)
+    objective = _fit(plan, powers, np.empty(n_users))
     return objective if objective > to_beat else -math.inf, powers
 
 
 @step
-def _average_responses(dual: Dual, rates: Floats, su_powers: Floats) -> bool:
-    """Fill in each mode's PU rate and SU power, and return whether any mode is torn."""
-    for n in range(len(rates)):
-        rates[n] = su_powers[n] = 0.0
+def _average_responses(dual: Dual, rates: Floats) -> bool:
+    """Fill in each mode's rates, and return whether any mode is torn."""
+    for n in range(len(dual.modes)):
+        rates[_PU, n] = rates[_SU, n] = 0.0
     torn = False
     for response in dual.responses.records[: n_responses(dual)]:
-        rates[response.mode] += response.share * response.rate
-        su_powers[response.mode] += response.share * response.su_power
+        rates[_PU, response.mode] += response.share * response.rate
+        rates[_SU, response.mode] += response.share * response.su_rate
         torn |= 0 < response.share < 1
     return torn
 
 
-@allocating
-def _lift_to_floors(modes: Table, floors: Floats, rates: Floats, su_powers: Floats) -> None:
-    """Make up what the prices left short.
+@step
+def _complete(plan: Plan, dual: Dual) -> None:
+    """Add up each user's rates, and say what it should get.
 
-    A PU that shares a subcarrier under SIC is lifted there, at the SU's cost and hardly any power.
+    Prices cannot resolve a tiny floor. A user who is left with nothing gets a trace on each of its
+    subcarriers, more on the stronger ones, so that there is something to scale.
     """
-    got, shared = np.zeros(len(floors)), np.zeros(len(floors))
+    modes, demands, rates, totals, wanted = plan
     for n in range(len(modes)):
-        got[modes[n].pu] += rates[n]
-        if su_powers[n] and not modes[n].interfered:
-            shared[modes[n].pu] += rates[n]
-    for n in range(len(modes)):
-        mode, rate = modes[n], rates[n]
-        lacking = max(floors[mode.pu] - got[mode.pu], 0.0)
-        if not shared[mode.pu]:
-            rates[n] += lacking * rate / got[mode.pu] if rate else 0.0
-        elif lacking and su_powers[n] and not mode.interfered:
-            extra = lacking * rate / shared[mode.pu]
-            rates[n] += extra
-            given_up = -math.expm1(-extra / mode.bits_per_nat) * (su_powers[n] + mode.g)
-            su_powers[n] = max(su_powers[n] - given_up, 0.0)
+        totals[modes[n].pu] += rates[_PU, n]
+        if modes[n].su_priced:
+            totals[demands.n_pus + modes[n].su] += rates[_SU, n]
+    for u in range(len(totals)):
+        wanted[u] = needed_rate(dual.rows, u) if demands.max_min else totals[u]
+        if totals[u] == 0 and needed_rate(dual.rows, u) > 0:
+            for n in range(len(modes)):
+                mode = modes[n]
+                if mode.pu == u and mode.f:
+                    rates[_PU, n] = 1e-100 / (mode.f + mode.h)
+                    totals[u] += rates[_PU, n]
+                elif mode.su_priced and demands.n_pus + mode.su == u:
+                    rates[_SU, n] = 1e-100 / mode.g
+                    totals[u] += rates[_SU, n]
 
 
 @step
-def _spend_within_budgets(modes: Table, rates: Floats, powers: Floats) -> None:
-    """Add the powers for the PUs' rates to those of the SUs, and shrink them all to fit."""
+def _fit(plan: Plan, powers: Floats, scratch: Floats) -> float:
+    """Set powers that keep the budgets, and return their objective.
+
+    Shrinking the powers is enough when the prices have settled. If that breaks a floor, the rates
+    above their floors are cut instead, by the least part that will do.
+    """
+    for n in range(len(plan.modes)):
+        mode = plan.modes[n]
+        nats, su_nats = _scaled_nats(plan, n, 0.0)
+        shared = mode.in_turns or not nats
+        powers[TAU, n] = turns.best_share(nats, su_nats, mode.h, mode.g) if shared else 1.0
+    overuse = _spend(plan, 0.0, powers)
+    objective = _objective(plan.modes, plan.demands, powers, scratch)
+    if overuse <= 0.1 * SHORTFALL or (objective > -math.inf and not plan.demands.max_min):
+        return objective
+    too_little, enough = 1e-12, 1.0
+    for _ in range(12):
+        cut = math.sqrt(too_little * enough)
+        fits = _spend(plan, cut, powers) <= 0.1 * SHORTFALL
+        too_little, enough = (too_little, cut) if fits else (cut, enough)
+    _spend(plan, enough, powers)
+    return _objective(plan.modes, plan.demands, powers, scratch)
+
+
+@inlined
+def _scaled_nats(plan: Plan, n: int, cut: float) -> tuple[float, float]:
+    """The rates on subcarrier n, when each user's sum is cut by this part, down to its floor."""
+    mode, rate, su_rate = plan.modes[n], plan.rates[_PU, n], plan.rates[_SU, n]
+    if rate:
+        rate *= _scale(plan, mode.pu, cut)
+    if su_rate:
+        su_rate *= _scale(plan, plan.demands.n_pus + mode.su, cut) if mode.su_priced else 1 - cut
+    return rate / mode.bits_per_nat, su_rate / mode.bits_per_nat
+
+
+@inlined
+def _scale(plan: Plan, user: int, cut: float) -> float:
+    return max((1 - cut) * plan.wanted[user], plan.demands.floors[user]) / plan.totals[user]
+
+
+@step
+def _spend(plan: Plan, cut: float, powers: Floats) -> float:
+    """Set the powers for these rates and shrink them to fit. Returns the larger overuse."""
     primary = secondary = 0.0
-    for n in range(len(modes)):
-        mode, su_power = modes[n], powers[P_SU, n]
-        sinr = math.expm1(rates[n] / mode.bits_per_nat)
-        powers[Q, n], powers[P_PU, n] = physics.pu_powers(sinr, su_power, mode.f, mode.h)
-        primary += powers[Q, n]
-        secondary += powers[P_PU, n] + su_power
-    for n in range(len(modes)):
+    for n in range(len(plan.modes)):
+        mode, (nats, su_nats) = plan.modes[n], _scaled_nats(plan, n, cut)
+        sinr, su_sinr = math.expm1(nats), math.expm1(su_nats) if su_nats else 0.0
+        q, pu_power, su_power = physics.powers(sinr, su_sinr, mode.f, mode.h, mode.g, mode.residual)
+        if mode.in_turns:
+            pu_power = turns.power_for(nats, powers[TAU, n], mode.h)
+            su_power = turns.power_for(su_nats, 1 - powers[TAU, n], mode.g)
+        powers[Q, n], powers[P_PU, n], powers[P_SU, n] = q, pu_power, su_power
+        primary += q
+        secondary += pu_power + su_power
+    if not primary + secondary < math.inf:
+        powers[Q, 0] = math.nan  # so that no objective comes of them
+        return math.inf
+    for n in range(len(plan.modes)):
         powers[Q, n] /= max(primary, 1.0)
         powers[P_PU, n] /= max(secondary, 1.0)
         powers[P_SU, n] /= max(secondary, 1.0)
+    return max(primary, secondary) - 1
 
 
-@allocating
-def _objective(modes: Table, floors: Floats, powers: Floats) -> float:
+@step
+def _objective(modes: Table, demands: Demands, powers: Floats, totals: Floats) -> float:
     """From the powers alone; −inf if they miss a floor."""
-    objective, missing = 0.0, np.zeros(len(floors))
-    for k in range(len(floors)):
-        missing[k] = floors[k] * (1 - SHORTFALL)
+    if math.isnan(powers[Q, 0]):
+        return -math.inf
+    weighted, lowest = 0.0, math.inf
+    for u in range(len(totals)):
+        totals[u] = 0.0
     for n in range(len(modes)):
-        mode = modes[n]
-        second_hop, su_sinr = physics.relay_sinrs(
-            powers[P_PU, n], powers[P_SU, n], mode.h, mode.g, mode.interfered
-        )
-        sinr = powers[Q, n] / mode.f if mode.f else 0.0
-        nats = math.log1p(min(sinr, second_hop) if mode.h else sinr)
-        missing[mode.pu] -= mode.bits_per_nat * nats
-        objective += mode.pu_weight * nats + mode.su_weight * math.log1p(su_sinr)
-    for shortfall in missing:
-        if not shortfall <= 0:
+        mode, (nats, su_nats) = modes[n], _nats(modes[n], powers, n)
+        weighted += mode.pu_weight * nats + mode.su_weight * su_nats
+        totals[mode.pu] += mode.bits_per_nat * nats
+        if mode.su_priced:
+            totals[demands.n_pus + mode.su] += mode.bits_per_nat * su_nats
+    for u in range(len(totals)):
+        if not totals[u] >= demands.floors[u] * (1 - SHORTFALL):
             return -math.inf
-    return objective
+        lowest = min(lowest, totals[u])
+    return math.sqrt(lowest) if demands.max_min else weighted
+
+
+@inlined
+def _nats(mode: Record, powers: Floats, n: int) -> tuple[float, float]:
+    """The PU's and the SU's."""
+    first_hop = powers[Q, n] / mode.f if mode.f else 0.0
+    if mode.in_turns:
+        second_hop = turns.nats_for(powers[P_PU, n], powers[TAU, n], mode.h)
+        su_nats = turns.nats_for(powers[P_SU, n], 1 - powers[TAU, n], mode.g)
+        return min(math.log1p(first_hop), second_hop), su_nats
+    sinr, su_sinr = physics.relay_sinrs(
+        powers[P_PU, n], powers[P_SU, n], mode.h, mode.g, mode.residual
+    )
+    return math.log1p(min(first_hop, sinr) if mode.h else first_hop), math.log1p(su_sinr)

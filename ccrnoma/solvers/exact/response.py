@@ -7,12 +7,15 @@ import numpy as np
 
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers import physics
-from ccrnoma.solvers.exact.compiling import allocating, inlined
-from ccrnoma.solvers.exact.rows import prices_for
+from ccrnoma.solvers.exact import residual, turns
+from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.rows import Rows, offer
 from ccrnoma.solvers.exact.table import Record, Table
+from ccrnoma.solvers.exact.turns import Paces
 from ccrnoma.solvers.physics import Spending, Terms
 
 RAMP = 1e-9  # the least relative rise of a PU's weight that buys it one more nat
+MOST_PEAKS = 3  # that are kept of one mode
 
 RESPONSE = np.dtype(
     [
@@ -20,6 +23,7 @@ RESPONSE = np.dtype(
         ("share", np.float64),  # of its subcarrier, under the smoothing
         ("sinr", np.float64),  # the PU's, s
         ("rate", np.float64),  # the PU's, in bit/s/Hz
+        ("su_rate", np.float64),
         ("su_power", np.float64),  # this and the next three as in ``physics.Spending``
         ("power", np.float64),
         ("power_per_sinr", np.float64),
@@ -42,77 +46,171 @@ class Responses(NamedTuple):
 def make_responses(modes: Table) -> Responses:
     room, n_subcarriers = len(modes), modes[-1].subcarrier + 1
     for index in range(len(modes)):
-        room += modes[index].interfered
+        room += modes[index].interfered * (MOST_PEAKS - 1)
     records, ends = np.empty(room, dtype=RESPONSE), np.empty(n_subcarriers, dtype=np.int64)
     return Responses(records, np.empty(room), ends, np.empty(n_subcarriers))
 
 
 @inlined
-def respond(mode: Record, prices: Floats, out: Responses, at: int) -> int:
+def respond(mode: Record, rows: Rows, prices: Floats, out: Responses, at: int) -> int:
     """Write the local maxima of a mode's earnings from place ``at`` on, and return the end.
 
-    There is one, or without SIC up to two. No use of the mode earns more than the best of them.
+    There is one, or a few if it is interfered. No use of the mode earns more than the best of them.
     The earnings written leave out ``rows.rewards``, for the caller to add.
     """
-    primary_price, secondary_price, reward = prices_for(mode, prices)
-    terms = Terms(mode.su_weight, primary_price * mode.f, secondary_price, mode.h, mode.g)
+    terms, reward = offer(rows, mode, prices)
     if mode.interfered:
-        return _respond_without_sic(mode, terms, reward * mode.bits_per_nat, out, at)
-    out.earnings[at] = _respond_with_sic(mode, terms, reward * mode.bits_per_nat, out.records[at])
+        # The table cuts such a mode at the floor, so the reward is paid on all of it or on none.
+        alpha = mode.pu_weight + (reward if mode.low < mode.floor_sinr else 0.0)
+        if mode.residual < 1:
+            return _respond_with_residual(mode, terms, alpha, out, at)
+        return _respond_without_sic(mode, terms, alpha, out, at)
+    if mode.in_turns:
+        out.earnings[at] = _respond_in_turns(mode, terms, reward, out.records[at])
+    else:
+        out.earnings[at] = _respond_convex(mode, terms, reward, None, out.records[at])
     return at + 1
 
 
+@step
+def _respond_in_turns(mode: Record, terms: Terms, reward: float, out: Record) -> float:
+    return _respond_convex(mode, terms, reward, turns.best_paces(terms), out)
+
+
 @inlined
-def _respond_with_sic(mode: Record, terms: Terms, reward: float, out: Record) -> float:
-    """Also for a direct mode. The ``reward`` is per nat, and is paid only up to the floor."""
+def _respond_convex(
+    mode: Record, terms: Terms, reward: float, paces: Paces | None, out: Record
+) -> float:
+    """Direct, with SIC, or in turns at these paces. The ``reward`` is paid only up to the floor."""
     alpha = mode.pu_weight
-    sinr = peak = physics.peak_with_sic(alpha, terms)
+    sinr = peak = _peak(alpha, terms, paces)
     if peak < mode.floor_sinr and reward > 0:
         alpha += reward
-        peak = physics.peak_with_sic(alpha, terms)
+        peak = _peak(alpha, terms, paces)
         sinr = min(peak, mode.floor_sinr)
     sinr = min(sinr, mode.high) if sinr > mode.low else mode.low
-    spending = physics.spending_with_sic(terms, sinr)
-    earnings, nats = _write(out, mode, terms, sinr, spending)
+    earnings, nats, spending = _write_convex(out, mode, terms, paces, sinr)
+    toll = terms.m if paces is None else turns.toll(terms, paces)
     if sinr == peak and mode.high > 0:
-        out.sinr_per_cost = physics.sinr_per_cost_with_sic(alpha, terms, sinr, spending)
+        out.sinr_per_cost = physics.sinr_per_cost(alpha, toll, sinr, spending)
 
-    # Where the PU's rate is nearly free (H close to G, or a strong feeder), it leaps from zero as
-    # α passes m, faster than floating point can follow. Report a ramp, but keep the true earnings.
-    lead, steepness = mode.pu_weight + reward - terms.m, RAMP * terms.m
-    if reward > 0 and 0 < sinr <= mode.floor_sinr and lead < steepness * nats:
-        ramp = max(lead, 0.0) / steepness
-        x = math.exp(ramp)
-        earnings += reward * (nats - ramp)
-        out.sinr, out.rate = math.expm1(ramp), ramp * mode.bits_per_nat
-        out.su_power, out.power = physics.spending_with_sic(terms, out.sinr)[:2]
-        out.sinr_per_cost = x * x / steepness
+    # Where the PU's rate is nearly free (H close to G, or a strong feeder), it leaps from zero as α
+    # passes the toll, faster than floating point can follow. Report a ramp with the true earnings.
+    lead, steepness = mode.pu_weight - toll, RAMP * toll
+    if (reward > 0 or mode.su_priced) and sinr > 0 and lead < steepness * nats:
+        rewarded = nats if sinr <= mode.floor_sinr else math.log1p(mode.floor_sinr)
+        rewarded_lead = mode.pu_weight + reward - toll
+        ramp = max(max(lead, 0.0) / steepness, min(rewarded_lead / steepness, rewarded))
+        if ramp < nats:
+            _write_convex(out, mode, terms, paces, math.expm1(ramp))
+            earnings += reward * (rewarded - min(ramp, rewarded))
+            out.sinr_per_cost = (ramp != rewarded) * math.exp(ramp) ** 2 / steepness
+    elif reward > 0 and 0 < sinr <= mode.floor_sinr < RAMP and peak < RAMP:
+        part = mode.floor_sinr / RAMP  # it leaps to a tiny floor too
+        earnings += reward * (nats - _write_convex(out, mode, terms, paces, part * peak)[1])
+        out.sinr_per_cost = part * physics.sinr_per_cost(alpha, toll, peak, spending)
     return earnings
 
 
 @inlined
-def _respond_without_sic(mode: Record, terms: Terms, reward: float, out: Responses, at: int) -> int:
-    # The table cuts such a mode at the floor, so the reward is paid on all of it or on none.
-    alpha = mode.pu_weight + (reward if mode.low < mode.floor_sinr else 0.0)
+def _peak(alpha: float, terms: Terms, paces: Paces | None) -> float:
+    return physics.peak_with_sic(alpha, terms) if paces is None else turns.peak(alpha, terms, paces)
+
+
+@inlined
+def _write_convex(
+    out: Record, mode: Record, terms: Terms, paces: Paces | None, sinr: float
+) -> tuple[float, float, Spending]:
+    if paces is None:
+        spending = physics.spending_with_sic(terms, sinr)
+        earnings, nats, su_nats = physics.earnings(mode.pu_weight, terms, sinr, spending, 0.0)
+    else:
+        nats = math.log1p(sinr)
+        spending, su_nats = turns.spending(terms, paces, sinr, nats)
+        cost = terms.primary_cost * sinr + terms.price * spending.power
+        earnings = mode.pu_weight * nats + terms.m * su_nats - cost
+    _write(out, mode, sinr, nats, su_nats, spending)
+    return earnings, nats, spending
+
+
+@inlined
+def _respond_without_sic(mode: Record, terms: Terms, alpha: float, out: Responses, at: int) -> int:
     at_low, peak, sinr_per_cost = physics.peaks_without_sic(alpha, terms, mode.low, mode.high)
     if at_low:
         spending = physics.spending_without_sic(terms, mode.low)
-        out.earnings[at] = _write(out.records[at], mode, terms, mode.low, spending)[0]
+        out.earnings[at] = _write_interfered(out.records[at], mode, terms, mode.low, spending)
         at += 1
     if peak != physics.NO_PEAK:
         spending = physics.spending_without_sic(terms, peak)
-        out.earnings[at] = _write(out.records[at], mode, terms, peak, spending)[0]
+        out.earnings[at] = _write_interfered(out.records[at], mode, terms, peak, spending)
         out.records[at].sinr_per_cost = sinr_per_cost
         at += 1
     return at
 
 
+@step
+def _respond_with_residual(
+    mode: Record, terms: Terms, alpha: float, out: Responses, at: int
+) -> int:
+    """Above the peak with no SU the earnings only fall, and where the SU has stopped they are
+    concave. The rest is searched."""
+    alone = physics.water_filling(alpha, terms.primary_cost + terms.price * terms.h)
+    last, stop = max(min(alone, mode.high), mode.low), residual.su_stops_at(terms, mode.residual)
+    end, searched_to, rises = at, min(last, stop), True
+    if searched_to > mode.low:
+        right = residual.probe(alpha, terms, mode.residual, mode.low)
+        if right.value >= 0:
+            end = _add_peak(mode, terms, alpha, mode.low, 0.0, out, at, end)
+        while right.sinr < searched_to:
+            left, right = residual.next_crossing(alpha, terms, mode.residual, right, searched_to)
+            if left.sinr < right.sinr:
+                sinr, per_cost = residual.peak_between(alpha, terms, mode.residual, left, right)
+                end = _add_peak(mode, terms, alpha, sinr, per_cost, out, at, end)
+        rises = not right.value >= 0
+    if rises or last > stop:
+        per_cost = (1 + last) ** 2 / alpha if last == alone else 0.0
+        end = _add_peak(mode, terms, alpha, last, per_cost, out, at, end)
+    return end
+
+
+@step
+def _add_peak(
+    mode: Record,
+    terms: Terms,
+    alpha: float,
+    sinr: float,
+    sinr_per_cost: float,
+    out: Responses,
+    first: int,
+    end: int,
+) -> int:
+    """Write a peak at ``end`` and return the new end. With no room, the better of two stays."""
+    spending = residual.spending(terms, mode.residual, sinr)
+    if end - first == MOST_PEAKS:
+        end -= 1
+        reward = (alpha - mode.pu_weight) / mode.bits_per_nat
+        held = out.earnings[end] + reward * out.records[end].rate
+        if held >= physics.earnings(alpha, terms, sinr, spending, mode.residual)[0]:
+            return end + 1
+    out.earnings[end] = _write_interfered(out.records[end], mode, terms, sinr, spending)
+    out.records[end].sinr_per_cost = sinr_per_cost
+    return end + 1
+
+
+@inlined
+def _write_interfered(
+    out: Record, mode: Record, terms: Terms, sinr: float, spending: Spending
+) -> float:
+    """Record a response, and return its earnings before rewards."""
+    earnings, nats, su_nats = physics.earnings(mode.pu_weight, terms, sinr, spending, mode.residual)
+    _write(out, mode, sinr, nats, su_nats, spending)
+    return earnings
+
+
 @inlined
 def _write(
-    out: Record, mode: Record, terms: Terms, sinr: float, spending: Spending
-) -> tuple[float, float]:
-    """Record a response. Returns its earnings before rewards, and the PU's rate in nats."""
-    earnings, nats = physics.earnings(mode.pu_weight, terms, sinr, spending, mode.interfered)
-    out.sinr, out.rate, out.sinr_per_cost, out.share = sinr, nats * mode.bits_per_nat, 0.0, 0.0
+    out: Record, mode: Record, sinr: float, nats: float, su_nats: float, spending: Spending
+) -> None:
+    out.sinr, out.sinr_per_cost, out.share = sinr, 0.0, 0.0
+    out.rate, out.su_rate = nats * mode.bits_per_nat, su_nats * mode.bits_per_nat
     out.su_power, out.power, out.power_per_sinr, out.power_per_price = spending
-    return earnings, nats

@@ -6,37 +6,49 @@ Each row says: what the subcarriers use of it is at most its limit. In order:
     primary budget      λ_P     q                                     1
     secondary budget    λ_S     P = p_PU + p_SU                       1
     each PU's floor     ν_k     −min(its rate, the floor)             −floor
+    each SU's floor     ν′_j    −its rate                             −floor
     each count                  −sign, if its mode is in the group    −sign × LIMIT
 
-The rates reach a floor exactly when the capped rates do, and the cap tightens the bound.
+The rates reach a floor exactly when the capped rates do, and the cap tightens the bound. For an SU
+a count does that job: it needs at least one subcarrier. The SUs have rows only if one needs it.
+
+Under max-min the lowest rate t is one more variable, every floor is at least t, and no rate is
+capped. The search then maximises √t, which has the same best point and makes D smooth.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import allocating, inlined, kernel
-from ccrnoma.solvers.exact.table import Record, Table
+from ccrnoma.solvers.exact.compiling import allocating, inlined, kernel, step
+from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Demands, Record, Table
+from ccrnoma.solvers.physics import Terms
 
 _PRIMARY, _SECONDARY, _FIRST_FLOOR = range(3)
 MIN_PRICE = 1e-13  # of a budget. Above zero, so that every response is finite
+ABOVE_ANY_RATE = 1e12  # bit/s/Hz. A subcarrier carries under 1,000, as its SNR is a float
 
 # The search adds counts: sign × (number of subcarriers used by a group of modes) ≥ sign × LIMIT.
 ANY = -1
+ALL_KINDS = DIRECT + RELAYED + FOR_SU
 PU, SU, KINDS, SIGN, LIMIT = range(5)
 NO_COUNTS = np.empty((0, LIMIT + 1), dtype=np.int64)
 
 
 class Rows(NamedTuple):
     limits: Floats  # (rows,)
-    floors: Floats  # (K,), in bit/s/Hz
+    demands: Demands
+    caps: Floats  # (K,), in bit/s/Hz
     signs: Floats  # (modes, counts): the count's sign where the mode is in its group, else 0
     first_count: int  # the rows before it are the problem's own
 
 
 @allocating
-def make_rows(modes: Table, floors: Floats, counts: Ints) -> Rows:
+def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
+    floors = demands.floors
+    caps = np.full(demands.n_pus, math.inf) if demands.max_min else floors
     first_count = _FIRST_FLOOR + len(floors)
     limits, signs = np.ones(first_count + len(counts)), np.zeros((len(modes), len(counts)))
     for k in range(len(floors)):
@@ -46,7 +58,70 @@ def make_rows(modes: Table, floors: Floats, counts: Ints) -> Rows:
         for index in range(len(modes)):
             if in_group(modes[index], counts[c, PU], counts[c, SU], counts[c, KINDS]):
                 signs[index, c] = counts[c, SIGN]
-    return Rows(limits, floors, signs, first_count)
+    return Rows(limits, demands, caps, signs, first_count)
+
+
+def first_counts(demands: Demands) -> Ints:
+    """An SU with a floor needs a subcarrier."""
+    if len(demands.floors) == demands.n_pus:
+        return NO_COUNTS.copy()
+    sus = np.flatnonzero(demands.floors[demands.n_pus :])
+    counts = np.empty((len(sus), LIMIT + 1), dtype=np.int64)
+    for c in range(len(sus)):
+        counts[c, PU], counts[c, SU], counts[c, KINDS] = ANY, sus[c], ALL_KINDS
+        counts[c, SIGN] = counts[c, LIMIT] = 1
+    return counts
+
+
+@step
+def raise_floors(rows: Rows, prices: Floats) -> float:
+    """Under max-min, return the t that earns most, and make it part of the limits. Otherwise 0.
+
+    It earns √t − Σ ν max(t, floor), which is concave. So it is at 0, at a floor, or at the
+    stationary point of a piece between those.
+    """
+    if not rows.demands.max_min:
+        return 0.0
+    floors, best, best_earnings = rows.demands.floors, 0.0, -math.inf
+    for piece in range(-1, len(floors)):
+        start, slope = floors[piece] if piece >= 0 else 0.0, 0.0
+        if start == 0 and piece >= 0:
+            continue
+        for u in range(len(floors)):
+            slope += prices[_FIRST_FLOOR + u] * (floors[u] <= start)
+        rate = max(min(0.25 / (slope * slope), ABOVE_ANY_RATE), start)
+        earnings = math.sqrt(rate)
+        for u in range(len(floors)):
+            earnings -= prices[_FIRST_FLOOR + u] * max(rate, floors[u])
+        if earnings > best_earnings:
+            best, best_earnings = rate, earnings
+    for u in range(len(floors)):
+        rows.limits[_FIRST_FLOOR + u] = -max(best, floors[u])
+    return best
+
+
+@step
+def add_curvature_of_lowest_rate(hessian: Floats, rows: Rows, rate: float) -> None:
+    """t follows the prices of the users whom it binds, unless it rests on a floor."""
+    floors = rows.demands.floors
+    for floor in floors:
+        if rate in (floor, ABOVE_ANY_RATE):
+            return
+    for u in range(len(floors)):
+        for other in range(u + 1):
+            if floors[u] < rate and floors[other] < rate:
+                hessian[_FIRST_FLOOR + u, _FIRST_FLOOR + other] += 4 * rate**1.5
+
+
+@inlined
+def needed_rate(rows: Rows, user: int) -> float:
+    """At the latest prices. Users are counted as in ``Demands.floors``."""
+    return -rows.limits[_FIRST_FLOOR + user]
+
+
+@inlined
+def _su_row(rows: Rows, mode: Record) -> int:
+    return _FIRST_FLOOR + rows.demands.n_pus + mode.su
 
 
 @kernel
@@ -56,18 +131,22 @@ def in_group(mode: Record, pu: int, su: int, kinds: int) -> bool:
 
 
 @inlined
-def prices_for(mode: Record, prices: Floats) -> tuple[float, float, float]:
-    """The prices that move a mode's response: λ_P, λ_S and its PU's reward ν."""
-    return prices[_PRIMARY], prices[_SECONDARY], prices[_FIRST_FLOOR + mode.pu]
+def offer(rows: Rows, mode: Record, prices: Floats) -> tuple[Terms, float]:
+    """What moves a mode's response: its terms, which hold ν′, and its PU's reward ν per nat."""
+    m = mode.su_weight
+    if mode.su_priced:
+        m += prices[_su_row(rows, mode)] * mode.bits_per_nat
+    terms = Terms(m, prices[_PRIMARY] * mode.f, prices[_SECONDARY], mode.h, mode.g)
+    return terms, prices[_FIRST_FLOOR + mode.pu] * mode.bits_per_nat
 
 
 @inlined
 def rewards(rows: Rows, prices: Floats, mode: Record, response: Record) -> float:
-    """What the floors and the counts pay a response."""
+    """What its PU's floor and the counts pay a response."""
     paid = 0.0
     for c in range(rows.signs.shape[1]):
         paid += rows.signs[response.mode, c] * prices[rows.first_count + c]
-    return paid + prices[_FIRST_FLOOR + mode.pu] * min(response.rate, rows.floors[mode.pu])
+    return paid + prices[_FIRST_FLOOR + mode.pu] * min(response.rate, rows.caps[mode.pu])
 
 
 @inlined
@@ -75,8 +154,11 @@ def list_use(rows: Rows, mode: Record, response: Record, used: Ints, amounts: Fl
     """Write the rows that a response uses, in order, and how much of each. Returns their number."""
     used[0], amounts[0] = _PRIMARY, response.sinr * mode.f
     used[1], amounts[1] = _SECONDARY, response.power
-    used[2], amounts[2] = _FIRST_FLOOR + mode.pu, -min(response.rate, rows.floors[mode.pu])
+    used[2], amounts[2] = _FIRST_FLOOR + mode.pu, -min(response.rate, rows.caps[mode.pu])
     n_used = 3
+    if mode.su_priced:
+        used[3], amounts[3] = _su_row(rows, mode), -response.su_rate
+        n_used = 4
     for c in range(rows.signs.shape[1]):
         sign = rows.signs[response.mode, c]
         if sign:
@@ -86,17 +168,33 @@ def list_use(rows: Rows, mode: Record, response: Record, used: Ints, amounts: Fl
 
 
 @inlined
-def add_curvature(hessian: Floats, mode: Record, response: Record) -> None:
+def add_curvature(
+    hessian: Floats, rows: Rows, prices: Floats, mode: Record, response: Record
+) -> None:
     """Add share × −d(use)/d(prices) to the lower triangle. It steers Newton, and proves nothing."""
     weight, slope = response.share * response.sinr_per_cost, response.power_per_sinr
     hessian[_PRIMARY, _PRIMARY] += weight * mode.f**2
     hessian[_SECONDARY, _PRIMARY] += weight * mode.f * slope
     hessian[_SECONDARY, _SECONDARY] += weight * slope**2 + response.share * response.power_per_price
+    floor, rate_per_sinr = _FIRST_FLOOR + mode.pu, 0.0
     if response.sinr < mode.floor_sinr:
-        floor, rate_per_sinr = _FIRST_FLOOR + mode.pu, mode.bits_per_nat / (1 + response.sinr)
+        rate_per_sinr = mode.bits_per_nat / (1 + response.sinr)
         hessian[floor, _PRIMARY] -= weight * rate_per_sinr * mode.f
         hessian[floor, _SECONDARY] -= weight * rate_per_sinr * slope
         hessian[floor, floor] += weight * rate_per_sinr**2
+    if mode.su_priced and response.su_power > 0:
+        # At a peak, the SU's rate changes by what leaves the earnings unchanged.
+        (terms, reward), su_floor = offer(rows, mode, prices), _su_row(rows, mode)
+        paid = mode.pu_weight / (1 + response.sinr) + reward * rate_per_sinr / mode.bits_per_nat
+        su_per_sinr = (
+            (terms.primary_cost + terms.price * slope - paid) * mode.bits_per_nat / terms.m
+        )
+        su_per_power = terms.price * mode.bits_per_nat / terms.m
+        spread = response.share * response.power_per_price
+        hessian[su_floor, _PRIMARY] -= weight * su_per_sinr * mode.f
+        hessian[su_floor, _SECONDARY] -= weight * su_per_sinr * slope + spread * su_per_power
+        hessian[su_floor, floor] += weight * su_per_sinr * rate_per_sinr
+        hessian[su_floor, su_floor] += weight * su_per_sinr**2 + spread * su_per_power**2
 
 
 @inlined
@@ -110,23 +208,30 @@ def price_of_budgets(prices: Floats) -> float:
     return prices[_PRIMARY] + prices[_SECONDARY]
 
 
-def first_prices(modes: Table, floors: Floats) -> Floats:
-    """A price for each of the problem's own rows, to start from."""
-    prices = np.zeros(_FIRST_FLOOR + len(floors))
-    _guess_budget_prices(modes, prices)
+def first_prices(modes: Table, demands: Demands, n_counts: int) -> Floats:
+    """A price for each row, to start from."""
+    prices = np.zeros(_FIRST_FLOOR + len(demands.floors) + n_counts)
+    _guess_prices(modes, len(demands.floors) * demands.max_min, prices)
     return prices
 
 
 @kernel
-def _guess_budget_prices(modes: Table, prices: Floats) -> None:
-    """Water-filling's prices at high SNR, lowered to where the best link is worth using."""
+def _guess_prices(modes: Table, n_equals: int, prices: Floats) -> None:
+    """Water-filling's prices at high SNR, lowered to where the best link is worth using.
+
+    The ``n_equals`` users of max-min get equal rewards, as if a subcarrier carried 10 bit/s/Hz.
+    """
+    n_subcarriers = modes[-1].subcarrier + 1
+    reward = 0.5 / math.sqrt(10 * n_subcarriers * n_equals) if n_equals else 0.0
+    for u in range(n_equals):
+        prices[_FIRST_FLOOR + u] = reward
     primary = secondary = 0.0
     for mode in modes:
         if mode.f:
-            primary = max(primary, mode.pu_weight / mode.f)
+            primary = max(primary, (mode.pu_weight + reward) / mode.f)
         if mode.h:
-            secondary = max(secondary, mode.pu_weight / mode.h)
-        secondary = max(secondary, mode.su_weight / mode.g)
-    n_subcarriers = modes[-1].subcarrier + 1
-    prices[_PRIMARY] = max(min(primary / 2, n_subcarriers * 1.2), MIN_PRICE)
-    prices[_SECONDARY] = max(min(secondary / 2, n_subcarriers * 0.2), MIN_PRICE)
+            secondary = max(secondary, (mode.pu_weight + reward) / mode.h)
+        secondary = max(secondary, (mode.su_weight + reward * mode.su_priced) / mode.g)
+    largest_weight = reward if n_equals else 1.0
+    prices[_PRIMARY] = max(min(primary / 2, n_subcarriers * 1.2 * largest_weight), MIN_PRICE)
+    prices[_SECONDARY] = max(min(secondary / 2, n_subcarriers * 0.2 * largest_weight), MIN_PRICE)

@@ -10,15 +10,14 @@ from enum import IntEnum
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.solvers.exact.bounding import Best, Part, advance
 from ccrnoma.solvers.exact.branching import Branch
 from ccrnoma.solvers.exact.descent import Goal, Progress
 from ccrnoma.solvers.exact.nodes import Node, drop_modes, split, split_anywhere
 from ccrnoma.solvers.exact.pacing import Pace
 from ccrnoma.solvers.exact.primal import SETTLED
-from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, first_prices, price_of_budgets
-from ccrnoma.solvers.exact.table import MODE, Table
+from ccrnoma.solvers.exact.rows import ANY, first_counts, first_prices, price_of_budgets
+from ccrnoma.solvers.exact.table import MODE, Demands, Table
 from ccrnoma.solvers.exact.upper_bound import BELOW_ANY_OBJECTIVE
 
 SHARPNESS = 0.3  # branch once the smoothing hides at most this part of a node's gap
@@ -41,16 +40,17 @@ class Limit(IntEnum):
 class Search:
     """One run. Objectives and bounds are in units of the largest weight.
 
-    The gap is relative to the objective, or to ``least_scale`` where that is larger.
+    The gap is relative to the objective, or to ``least_scale`` where that is larger. Under
+    max-min they are square roots of the lowest rate, though ``gap`` is that of the rate itself.
     """
 
     def __init__(
-        self, table: Table, floors: Floats, gap: float, least_scale: float, pace: Pace
+        self, table: Table, demands: Demands, gap: float, least_scale: float, pace: Pace
     ) -> None:
-        self.floors, self.gap, self.least_scale = floors.copy(), gap, least_scale
+        self.demands, self.gap, self.least_scale = demands, gap, least_scale
         self.objective = BELOW_ANY_OBJECTIVE
         n = int(table[-1]["subcarrier"]) + 1
-        self.best = Best(np.empty(n, dtype=MODE), np.empty((3, n)), np.array([self.objective]))
+        self.best = Best(np.empty(n, dtype=MODE), np.empty((4, n)), np.array([self.objective]))
         self.n_nodes = 0
         self.history = [(0, 0.0, 0.0)][:0]  # of nodes, objective and bound; typed for numba
         self._cutoff = BELOW_ANY_OBJECTIVE  # a bound this low ends a node
@@ -58,10 +58,9 @@ class Search:
         self._open_bytes = 0
         self._n_opened = 0
         self._pace = pace
-        prices = first_prices(table, self.floors)
-        temperature = 0.3 * float(price_of_budgets(prices)) / n
-        live = np.arange(len(table))
-        self._node = Node(math.inf, table, live, NO_COUNTS.copy(), prices, temperature, False)
+        counts = first_counts(demands)
+        self._node = Node(math.inf, table, np.arange(len(table)), counts, np.empty(0), 0.0, False)
+        self._start_cold(self._node)
         self._open = [self._node][:0]  # a heap
         self._is_done = False
 
@@ -79,6 +78,11 @@ class Search:
     @property
     def infeasible(self) -> bool:
         return self.bound <= BELOW_ANY_OBJECTIVE
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether a node was set aside that could neither be closed nor split."""
+        return self._closed_bound > self._cutoff
 
     def run(self, max_nodes: float) -> Limit:
         """Search until done, or return the limit that stopped it."""
@@ -114,6 +118,10 @@ class Search:
     def _scale(self) -> float:
         return max(self.objective, self.least_scale)
 
+    def _start_cold(self, node: Node) -> None:
+        node.prices = first_prices(node.table, self.demands, len(node.counts))
+        node.temperature = 0.3 * float(price_of_budgets(node.prices)) / len(self.best.modes)
+
     def _pop(self) -> None:
         self._is_done = not len(self._open) or self._open[0].bound <= self._cutoff
         if not self._is_done:
@@ -122,7 +130,7 @@ class Search:
 
     def _visit(self, node: Node) -> list[Node]:
         """Bound the node and look for an allocation in it. Returns what is left to search."""
-        left, sharpness = MAX_EVALUATIONS, SHARPNESS
+        left, sharpness, is_warm = MAX_EVALUATIONS, SHARPNESS, self.n_nodes > 1
         while node.bound > self._cutoff:
             n_live, slight = len(node.live), 0.01 * min(self.gap, 1e-4) * self._scale
             goal = self._goal(node, sharpness, slight if sharpness else SETTLED, left)
@@ -144,6 +152,10 @@ class Search:
             if sharpness:  # nothing is torn, so converge fully
                 sharpness = 0.0
                 continue
+            if is_warm:  # inherited prices can be so large that rounding hides every slope
+                self._start_cold(node)
+                sharpness, is_warm = SHARPNESS, False
+                continue
             children = split_anywhere(node)
             if len(children):
                 return children
@@ -161,7 +173,7 @@ class Search:
     def _advance(self, node: Node, goal: Goal, last_call: bool) -> tuple[bool, Branch]:
         """Make one compiled call, keep what it found, and drop the modes that it rules out."""
         live, mode_bounds = node.live, np.empty(len(node.live))
-        part = Part(node.table, live, node.counts, self.floors, node.prices, node.temperature)
+        part = Part(node.table, live, node.counts, self.demands, node.prices, node.temperature)
         self._pace.start_call()
         reached, chosen = advance(part, goal, last_call, self.best, mode_bounds)
         progress, branch = Progress(*reached), Branch(*chosen)
@@ -171,6 +183,8 @@ class Search:
         if self.best.objective[0] > self.objective:
             self.objective = float(self.best.objective[0])
             self._cutoff = self.objective + 0.99 * self.gap * self._scale
+            if self.demands.max_min:
+                self._cutoff = math.sqrt(self.objective**2 + 0.99 * self.gap * self._scale**2)
             self.record()
         if node.bound > self._cutoff:
             dropped_bound = drop_modes(node, mode_bounds, self._cutoff)

@@ -29,11 +29,14 @@ MODE = np.dtype(
         ("subcarrier", np.int32),
         ("pu", np.int32),
         ("su", np.int32),
-        ("kind", np.int16),
+        ("kind", np.int8),
         ("interfered", np.bool_),  # the SU hears the PU's signal, so the mode is not convex
+        ("in_turns", np.bool_),  # the PU and the SU share its time
+        ("su_priced", np.bool_),  # the SU's rate counts towards a floor
+        ("residual", np.float64),  # as in ``physics``; 0 unless it is interfered
         ("bits_per_nat", np.float64),
         ("pu_weight", np.float64),  # per nat
-        ("su_weight", np.float64),  # per nat; 0 when the SU is not worth any power
+        ("su_weight", np.float64),  # per nat; 0 when the SU cannot be reached
         ("f", np.float64),  # as in ``physics``; f and h are 0 when the PU cannot be reached
         ("h", np.float64),
         ("g", np.float64),
@@ -48,6 +51,14 @@ HEADROOM = 1e3  # an SINR limit at the budget itself would put a kink where the 
 FOR_SU_BELOW_RATE = 0.1  # bit/s/Hz. Without SIC, even this PU rate holds the SU to an SINR of 7
 
 
+class Demands(NamedTuple):
+    """What the users' rates must reach."""
+
+    floors: Floats  # the PUs', and then the SUs' if the rate of any of those is priced
+    n_pus: int
+    max_min: bool
+
+
 class Settings(NamedTuple):
     """What the table needs of a problem besides its ``Pairing``."""
 
@@ -55,13 +66,23 @@ class Settings(NamedTuple):
     feeder: Floats  # (N,)
     primary_budget_w: float
     secondary_budget_w: float
-    min_rate: Floats  # (K,)
+    min_rate: Floats  # (K,): a PU's rate is rewarded up to this
     pu_weight: Floats  # (K,), in units of the largest weight
     su_weight: Floats  # (J,), likewise
+    residual: float
+    oma: bool
 
 
 def weight_unit(problem: Problem) -> float:
+    if problem.goal == "max-min":
+        return 1.0
     return max(problem.pu_weight.tolist() + problem.su_weight.tolist())
+
+
+def demands_of(problem: Problem) -> Demands:
+    floors, max_min = problem.min_rate.tolist(), problem.goal == "max-min"
+    su_floors = problem.su_min_rate.tolist()
+    return Demands(np.array(floors + su_floors * (max_min or any(su_floors))), len(floors), max_min)
 
 
 def mode_table(problem: Problem, unit: float) -> Table:
@@ -75,16 +96,24 @@ def mode_table(problem: Problem, unit: float) -> Table:
         channels.feeder,
         problem.primary_budget_w,
         problem.secondary_budget_w,
-        problem.min_rate,
+        problem.min_rate.copy(),  # numba would compile anew for a read-only array
         # With no weight at all, any feasible point is optimal; weights only guide the search.
         problem.pu_weight / unit if unit else np.ones(channels.n_pus),
         problem.su_weight / (unit or 1.0),
+        problem.sic_residual if problem.sic else 1.0,
+        problem.oma,
     )
-    return list_modes(pairing, settings)
+    return list_modes(pairing, settings, problem.goal == "max-min")
 
 
-def list_modes(pairing: Pairing, settings: Settings) -> Table:
-    table = np.empty(settings.direct.size * (2 if pairing.sic else 4), dtype=MODE)
+def list_modes(pairing: Pairing, settings: Settings, max_min: bool) -> Table:
+    if max_min:  # only the rewards pay for a rate, and they pay for all of it
+        direct, feeder, primary_w, secondary_w, floors, w, mu, residual, oma = settings
+        no_caps = np.full(len(floors), math.inf)
+        settings = Settings(
+            direct, feeder, primary_w, secondary_w, no_caps, 0 * w, 0 * mu, residual, oma
+        )
+    table = np.empty(settings.direct.size * (4 if settings.residual else 2), dtype=MODE)
     count = _fill(table, pairing, settings)
     if count > len(table):
         table = np.empty(count, dtype=MODE)
@@ -124,10 +153,12 @@ def _describe(mode: Record, relayed: bool, pairing: Pairing, settings: Settings)
     second_hop = pairing.relay_pu[n, k] * relay_w if relayed else math.inf
     su_snr = pairing.relay_su[n, j] * relay_w if j >= 0 else 0.0
     serves_pu = min(first_hop, second_hop) > physics.NEGLIGIBLE_SNR
-    serves_su = su_snr > physics.NEGLIGIBLE_SNR and settings.su_weight[j] > 0
+    serves_su = su_snr > physics.NEGLIGIBLE_SNR and (settings.su_weight[j] > 0 or pairing.kept[j])
 
     mode.kind = (RELAYED if serves_pu else FOR_SU) if relayed else DIRECT
-    mode.interfered = serves_pu and serves_su and not pairing.sic
+    mode.in_turns = serves_pu and serves_su and settings.oma
+    mode.residual = settings.residual if serves_pu and serves_su and not settings.oma else 0.0
+    mode.interfered, mode.su_priced = mode.residual > 0, serves_su and pairing.kept[j]
     mode.bits_per_nat = physics.bits_per_nat(relayed)
     mode.pu_weight = settings.pu_weight[k] * mode.bits_per_nat
     mode.su_weight = settings.su_weight[j] * mode.bits_per_nat if serves_su else 0.0

@@ -3,7 +3,8 @@
     D = Σ over rows of price × limit + Σ over subcarriers of the most that a mode earns
 
 A feasible allocation uses no more of a row than its limit, so its objective is at most the first
-sum plus what its own modes earn, and that is at most D.
+sum plus what its own modes earn, and that is at most D. Under max-min, D also holds the √t of
+``rows.raise_floors``, whose t is part of the limits.
 """
 
 import math
@@ -27,7 +28,7 @@ def find_best(n: int, modes: Table, rows: Rows, prices: Floats, out: Responses) 
     end = out.ends[n - 1] if n else 0
     index, best = out.records[end - 1].mode + 1 if end else 0, -math.inf
     while index < len(modes) and modes[index].subcarrier == n:
-        place, end = end, respond(modes[index], prices, out, end)
+        place, end = end, respond(modes[index], rows, prices, out, end)
         while place < end:
             out.records[place].mode = index
             earned = out.earnings[place] + rewards(rows, prices, modes[index], out.records[place])
@@ -38,9 +39,9 @@ def find_best(n: int, modes: Table, rows: Rows, prices: Floats, out: Responses) 
 
 
 @inlined
-def add_up(rows: Rows, prices: Floats, best: Floats) -> tuple[float, float]:
+def add_up(rows: Rows, prices: Floats, best: Floats, lowest_rate: float) -> tuple[float, float]:
     """D, and the allowance for rounding that has to be added to make it a proven bound."""
-    bound = magnitude = 0.0
+    bound = magnitude = math.sqrt(lowest_rate)
     for row in range(len(prices)):
         bound += rows.limits[row] * prices[row]
         magnitude += abs(rows.limits[row] * prices[row])

@@ -1,0 +1,124 @@
+"""Round the shares to one mode for each subcarrier. This only steers: it proves nothing."""
+
+import math
+
+import numpy as np
+
+from ccrnoma._checks import Floats, Ints
+from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.dual import Dual, n_responses
+from ccrnoma.solvers.exact.rows import Rows, needed_rate
+from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table
+
+SURE_SHARE = 0.999
+UNLIKELY = 0.1  # a share this far below its users' and its subcarrier's best is not considered
+
+
+@allocating
+def round_shares(dual: Dual, secured: float) -> Table:
+    """One mode per subcarrier, keeping each user's number of subcarriers of each kind.
+
+    Before that, each user is given subcarriers until it has over ``secured`` times its floor.
+    """
+    modes, rows, n_users = dual.modes, dual.rows, len(dual.rows.demands.floors)
+    responses = dual.responses.records[: n_responses(dual)]
+    picked = np.full(len(dual.responses.best), -1)
+    quota, served = np.zeros((n_users + 1, FOR_SU + 1)), np.zeros(n_users + 1)
+    for r in range(len(responses)):
+        mode, share = modes[responses[r].mode], responses[r].share
+        if share > SURE_SHARE:
+            picked[mode.subcarrier] = r
+            served[mode.pu] += responses[r].rate
+            served[_su(rows, mode)] += responses[r].su_rate
+        elif share > 0:
+            quota[mode.pu, mode.kind] += share
+            quota[_su(rows, mode), mode.kind] += share
+
+    # Starved users first, then the quotas rounded, then rounded up, then the rest.
+    contenders = _contenders(dual)
+    for least_quota in (math.inf, 0.5, 0.1, -math.inf):
+        for r in contenders:
+            mode, rate = modes[responses[r].mode], responses[r].rate
+            su, su_rate = _su(rows, mode), responses[r].su_rate
+            starved = rate > 0 and _is_starved(rows, mode.pu, served, secured)
+            in_quota = quota[mode.pu, mode.kind] > least_quota
+            if mode.su_priced:
+                starved |= su_rate > 0 and _is_starved(rows, su, served, secured)
+                in_quota &= quota[su, mode.kind] > least_quota
+            if (starved or in_quota) and picked[mode.subcarrier] < 0:
+                picked[mode.subcarrier] = r
+                served[mode.pu] += rate
+                served[su] += su_rate
+                quota[mode.pu, mode.kind] -= 1
+                quota[su, mode.kind] -= 1
+
+    chosen = np.empty(len(picked), dtype=MODE)
+    for n in range(len(picked)):
+        chosen[n] = modes[responses[picked[n]].mode]
+        _keep_near_peak(chosen[n], responses[picked[n]])
+    return chosen
+
+
+@inlined
+def _su(rows: Rows, mode: Record) -> int:
+    """Its SU's place among the users, or the spare place at the end if its rate has no price."""
+    return rows.demands.n_pus + mode.su if mode.su_priced else len(rows.demands.floors)
+
+
+@inlined
+def _is_starved(rows: Rows, user: int, served: Floats, secured: float) -> bool:
+    return needed_rate(rows, user) > 0 and served[user] <= secured * needed_rate(rows, user)
+
+
+@allocating
+def _contenders(dual: Dual) -> Ints:
+    """The responses that have a fair part of a torn subcarrier, by falling share."""
+    modes, responses = dual.modes, dual.responses.records[: n_responses(dual)]
+    top_of_user = np.zeros(len(dual.rows.demands.floors) + 1)
+    top_of_subcarrier = np.zeros(len(dual.responses.best))
+    for response in responses:
+        if response.share == 0:
+            continue
+        k, n = modes[response.mode].pu, modes[response.mode].subcarrier
+        top_of_subcarrier[n] = max(top_of_subcarrier[n], response.share)
+        if response.rate > 0:
+            top_of_user[k] = max(top_of_user[k], response.share)
+        if response.su_rate > 0:
+            su = _su(dual.rows, modes[response.mode])
+            top_of_user[su] = max(top_of_user[su], response.share)
+    found, count = np.empty(len(responses), dtype=np.int64), 0
+    for r in range(len(responses)):
+        mode, share = modes[responses[r].mode], responses[r].share
+        if not 0 < share <= SURE_SHARE:
+            continue
+        top = min(top_of_user[mode.pu], top_of_subcarrier[mode.subcarrier])
+        if mode.su_priced:
+            top = min(top, top_of_user[_su(dual.rows, mode)])
+        if share >= UNLIKELY * top:
+            found[count] = r
+            count += 1
+    _sort_by_share(found[:count], responses)
+    return found[:count]
+
+
+@step
+def _sort_by_share(places: Ints, responses: Table) -> None:
+    """Largest first, and equal ones in order. This Shell sort compiles faster than NumPy's."""
+    stride = len(places)
+    while stride > 1:
+        stride = stride // 3 + 1 if stride > 2 else 1
+        for i in range(stride, len(places)):
+            for j in range(i - stride, -1, -stride):
+                a, b = places[j], places[j + stride]
+                if (responses[a].share, b) > (responses[b].share, a):
+                    break
+                places[j], places[j + stride] = b, a
+
+
+@step
+def _keep_near_peak(mode: Record, response: Record) -> None:
+    """Hold a mode that is not convex near the local maximum that it was chosen for."""
+    if mode.interfered and response.share > 0.8:
+        if response.sinr == mode.low:
+            mode.high = mode.low
+        mode.low = max(mode.low, math.expm1(0.7 * math.log1p(response.sinr)))
