@@ -15,14 +15,19 @@ let compiled;
 function solve(problem, maxNodes) {
   const p = { su_min_rate: problem.su_weight.map(() => 0), sic_residual: 0, oma: false, ...problem };
   const [n, k, j] = [p.feeder.length, p.min_rate.length, p.su_weight.length];
-  const [flat, [limit, nNodes, found, infeasible, bound]] = compiled(
-    [n, k, j, p.primary_budget_w, p.secondary_budget_w, MODEL.gap, maxNodes, p.sic, p.relay_alone,
-      p.sic_residual, p.oma, p.goal === "max-min"],
+  const search = (gap, isMaxMin) => compiled(
+    [n, k, j, p.primary_budget_w, p.secondary_budget_w, gap, maxNodes, p.sic, p.relay_alone,
+      p.sic_residual, p.oma, isMaxMin],
     p.direct, p.feeder, p.relay_pu, p.relay_su,
     p.allowed_pairs ?? new Uint8Array(nPairs(p)).fill(1),
     p.min_rate, p.pu_weight, p.su_weight, p.su_min_rate,
     new Float64Array(7 * n), new Float64Array(5),
   ).slice(-2);
+  let [flat, [limit, nNodes, found, infeasible, bound]] = search(MODEL.gap, p.goal === "max-min");
+  if (infeasible && p.goal === "max-min") { // some user gets nothing, so any allocation is optimal
+    [flat, [limit, nNodes, found, infeasible]] = search(Infinity, false);
+    bound = 0;
+  }
   const nodes = `${nNodes} node${nNodes === 1 ? "" : "s"}`;
   const solution = {
     status: "unknown", objective: null, upper_bound: Number.isFinite(bound) ? bound : null, gap: null,

@@ -42,9 +42,9 @@ _ADVICE = {
     Limit.NODE: "To close the gap, raise max_nodes or ask for a larger gap.",
     Limit.MEMORY: "Ask for a larger gap, or solve with fewer users or subcarriers.",
     Limit.NONE: (
-        f"Rounding errors keep the rest of the gap open. They do so for a gap under {SMALLEST_GAP}, "
-        "for floors at the very edge of what can be met, and for floors on links whose SNR is "
-        "almost zero. Ask for a larger gap, or move those floors a little."
+        f"Rounding errors keep the gap open. They can for a gap under {SMALLEST_GAP}, for floors "
+        "at the very edge of what can be met, and for floors on links whose SNR is almost zero. "
+        "Ask for a larger gap, or move those floors a little."
     ),
 }
 
@@ -74,6 +74,8 @@ def run(
         {"nodes": n_nodes, "objective": scaled(objective), "upper_bound": scaled(bound)}
         for n_nodes, objective, bound in search.history
     ]
+    if search.infeasible and demands.max_min:
+        return _without_someone(problem, max(deadline_s - time.perf_counter(), 0.0), max_nodes)
     if search.infeasible:
         message = _explain(table, demands, deadline_s)
         return Outcome(infeasible=True, history=history, message=message)
@@ -83,6 +85,16 @@ def run(
         history=history,
         message=_account(search, limit, gap),
     )
+
+
+def _without_someone(problem: Problem, time_limit_s: float, max_nodes: int | None) -> Outcome:
+    """Max-min, once it is proven that some user gets nothing: any allocation is then optimal."""
+    by_sum = problem.replace(goal="sum-rate")
+    outcome = run(by_sum, gap=math.inf, time_limit_s=time_limit_s, max_nodes=max_nodes)
+    if outcome.allocation is None:
+        return outcome if outcome.infeasible else Outcome(upper_bound=0.0, message=outcome.message)
+    message = "No allocation serves every user, so the lowest rate is 0."
+    return Outcome(allocation=outcome.allocation, upper_bound=0.0, message=message)
 
 
 def _account(search: Search, limit: Limit, gap: float) -> str:

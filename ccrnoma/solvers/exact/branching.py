@@ -74,11 +74,19 @@ def choose_branch(
     for k in range(dual.rows.demands.n_pus):
         for kinds in (DIRECT + RELAYED, DIRECT, RELAYED):
             groups.append((k, ANY, kinds))
-    last_su = -1
+    last_su, is_contested = -1, False
     for response in torn.responses:
-        last_su = max(last_su, dual.modes[response.mode].su)
+        mode = dual.modes[response.mode]
+        last_su = max(last_su, mode.su)
+        is_contested |= mode.interfered and mode.su_priced
     for j in range(last_su + 1):
         groups.append((ANY, j, ALL_KINDS))
+    if is_contested:  # it matters whether a subcarrier is mainly the PU's or the SU's
+        for j in range(last_su + 1):
+            groups.append((ANY, j, FOR_SU))
+            groups.append((ANY, j, RELAYED))
+        for k in range(dual.rows.demands.n_pus):
+            groups.append((k, ANY, FOR_SU))
 
     best, pulls = NO_BRANCH, np.zeros((2, n_free))
     for group in groups:

@@ -105,7 +105,8 @@ def _respond_convex(
             _write_convex(out, mode, terms, paces, math.expm1(ramp))
             earnings += reward * (rewarded - min(ramp, rewarded))
             out.sinr_per_cost = (ramp != rewarded) * math.exp(ramp) ** 2 / steepness
-    elif reward > 0 and 0 < sinr <= mode.floor_sinr < RAMP and peak < RAMP:
+            return earnings
+    if reward > 0 and 0 < sinr <= mode.floor_sinr < RAMP and peak < RAMP:
         part = mode.floor_sinr / RAMP  # it leaps to a tiny floor too
         earnings += reward * (nats - _write_convex(out, mode, terms, paces, part * peak)[1])
         out.sinr_per_cost = part * physics.sinr_per_cost(alpha, toll, peak, spending)

@@ -62,14 +62,13 @@ def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
 
 
 def first_counts(demands: Demands) -> Ints:
-    """An SU with a floor needs a subcarrier."""
-    if len(demands.floors) == demands.n_pus:
-        return NO_COUNTS.copy()
-    sus = np.flatnonzero(demands.floors[demands.n_pus :])
-    counts = np.empty((len(sus), LIMIT + 1), dtype=np.int64)
-    for c in range(len(sus)):
-        counts[c, PU], counts[c, SU], counts[c, KINDS] = ANY, sus[c], ALL_KINDS
-        counts[c, SIGN] = counts[c, LIMIT] = 1
+    """An SU with a floor needs a subcarrier. So does every user, for a lowest rate above 0."""
+    floors, n_pus, max_min = demands
+    users = [u for u in range(len(floors)) if max_min or (u >= n_pus and floors[u] > 0)]
+    counts = np.empty((len(users), LIMIT + 1), dtype=np.int64)
+    for c, u in enumerate(users):
+        counts[c, PU], counts[c, SU] = (u, ANY) if u < n_pus else (ANY, u - n_pus)
+        counts[c, KINDS], counts[c, SIGN], counts[c, LIMIT] = ALL_KINDS, 1, 1
     return counts
 
 
@@ -126,7 +125,9 @@ def _su_row(rows: Rows, mode: Record) -> int:
 
 @kernel
 def in_group(mode: Record, pu: int, su: int, kinds: int) -> bool:
-    wrong_pu, wrong_su = pu != ANY and mode.pu != pu, su != ANY and mode.su != su
+    """A mode is in a user's group only if it can serve that user."""
+    wrong_pu = pu != ANY and not (mode.pu == pu and mode.f > 0)
+    wrong_su = su != ANY and not (mode.su == su and (mode.su_priced or mode.su_weight > 0))
     return bool(mode.kind & kinds) and not wrong_pu and not wrong_su
 
 

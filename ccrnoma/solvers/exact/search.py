@@ -41,7 +41,8 @@ class Search:
     """One run. Objectives and bounds are in units of the largest weight.
 
     The gap is relative to the objective, or to ``least_scale`` where that is larger. Under
-    max-min they are square roots of the lowest rate, though ``gap`` is that of the rate itself.
+    max-min they are square roots of the lowest rate, though ``gap`` is that of the rate itself,
+    and only allocations that serve every user are searched.
     """
 
     def __init__(
@@ -130,7 +131,7 @@ class Search:
 
     def _visit(self, node: Node) -> list[Node]:
         """Bound the node and look for an allocation in it. Returns what is left to search."""
-        left, sharpness, is_warm = MAX_EVALUATIONS, SHARPNESS, self.n_nodes > 1
+        left, sharpness, is_warm = MAX_EVALUATIONS, SHARPNESS, True
         while node.bound > self._cutoff:
             n_live, slight = len(node.live), 0.01 * min(self.gap, 1e-4) * self._scale
             goal = self._goal(node, sharpness, slight if sharpness else SETTLED, left)
@@ -152,7 +153,7 @@ class Search:
             if sharpness:  # nothing is torn, so converge fully
                 sharpness = 0.0
                 continue
-            if is_warm:  # inherited prices can be so large that rounding hides every slope
+            if is_warm:  # earlier prices can be so large that rounding hides every slope
                 self._start_cold(node)
                 sharpness, is_warm = SHARPNESS, False
                 continue
