@@ -14,6 +14,7 @@ A certificate rests on the first two lines, on ``physics`` and ``modes``, on the
 
 import math
 import time
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -75,7 +76,8 @@ def run(
         for n_nodes, objective, bound in search.history
     ]
     if search.infeasible and demands.max_min:
-        return _without_someone(problem, max(deadline_s - time.perf_counter(), 0.0), max_nodes)
+        left_s = max(deadline_s - time.perf_counter(), 0.0)
+        return _without_someone(problem, left_s, max_nodes)
     if search.infeasible:
         message = _explain(table, demands, deadline_s)
         return Outcome(infeasible=True, history=history, message=message)
@@ -91,10 +93,13 @@ def _without_someone(problem: Problem, time_limit_s: float, max_nodes: int | Non
     """Max-min, once it is proven that some user gets nothing: any allocation is then optimal."""
     by_sum = problem.replace(goal="sum-rate")
     outcome = run(by_sum, gap=math.inf, time_limit_s=time_limit_s, max_nodes=max_nodes)
-    if outcome.allocation is None:
-        return outcome if outcome.infeasible else Outcome(upper_bound=0.0, message=outcome.message)
-    message = "No allocation serves every user, so the lowest rate is 0."
-    return Outcome(allocation=outcome.allocation, upper_bound=0.0, message=message)
+    history = [
+        {name: value if name == "nodes" or value is None else 0.0 for name, value in row.items()}
+        for row in outcome.history
+    ]
+    if outcome.allocation is not None:
+        outcome = replace(outcome, message="Some user must go unserved, so the lowest rate is 0.")
+    return replace(outcome, history=history, upper_bound=None if outcome.infeasible else 0.0)
 
 
 def _account(search: Search, limit: Limit, gap: float) -> str:
