@@ -16,11 +16,24 @@ def polyblock(problem, **options):
     return solve(problem, method="polyblock", **{"time_limit_s": None, **options})
 
 
+def corner_value(problem):
+    """Every link at once, each with a whole budget: no bound should be above this."""
+    c, primary_w, secondary_w = (
+        problem.channels,
+        problem.primary_budget_w,
+        problem.secondary_budget_w,
+    )
+    pus = np.log2(1 + primary_w * c.direct) + np.log2(1 + secondary_w * c.relay_pu) / 2
+    sus = np.log2(1 + secondary_w * c.relay_su) / 2
+    return (pus @ problem.pu_weight + sus @ problem.su_weight).sum()
+
+
 def assert_brackets(solution, optimum, gap=1e-2):
     slack = 2e-5 * max(optimum, 1)  # the references' own tolerance
     assert solution.status == "optimal" and solution.gap <= gap
     assert solution.objective <= optimum + slack
-    assert min(row["upper_bound"] for row in solution.history) >= optimum - slack
+    bounds = [row["upper_bound"] for row in solution.history]
+    assert optimum - slack <= min(bounds) <= max(bounds) <= corner_value(solution.problem) + slack
     assert solution.history[-1]["objective"] == pytest.approx(solution.objective, rel=1e-9)
 
 
@@ -119,13 +132,15 @@ def test_the_papers_size_ends_with_honest_bounds(limit):
     solution = polyblock(problem, **limit)
     assert solution.status == "feasible"
     assert solution.objective <= expected["objective"] <= solution.upper_bound
+    assert solution.upper_bound <= corner_value(problem)
     assert "limit" in solution.message and "exact" in solution.message
 
 
 def test_stopping_with_no_point_is_not_a_proof():
     problem, expected, _ = reference_cases.load("tiny-binding-1")
     solution = polyblock(problem, max_iterations=0)
-    assert solution.status == "unknown" and solution.upper_bound >= expected["objective"]
+    assert solution.status == "unknown"
+    assert expected["objective"] <= solution.upper_bound <= corner_value(problem) * (1 + 1e-12)
 
 
 def test_a_huge_problem_is_refused():

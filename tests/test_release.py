@@ -205,6 +205,25 @@ def test_a_method_keeps_its_options_and_their_defaults(method):
         assert len(left_out.history) == len(spelt_out.history)
 
 
+@pytest.mark.parametrize(
+    ("method", "receiver", "option"),
+    [
+        ("sca", "ccrnoma.solvers.sca.algorithm.Search.run", "gap"),
+        ("polyblock", "ccrnoma.monotonic.maximize", "max_memory_mb"),
+    ],
+)
+def test_a_default_that_no_small_drop_reveals_is_kept(method, receiver, option, monkeypatch):
+    original, received = pkgutil.resolve_name(receiver), {}
+
+    def watched(*arguments, **options):
+        received.update(options)
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(receiver, watched)
+    solve(TINY.draw(seed=0), method=method, max_iterations=1)
+    assert received[option] == INTERFACE["options"][method][option]
+
+
 def test_sca_keeps_its_limit_of_iterations():
     problem = Scenario.preset("weak-direct", n_subcarriers=6, min_rate=12).draw(seed=1)
     assert len(solve(problem, method="sca", gap=0, rho=1e-12).history) == 30

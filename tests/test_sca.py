@@ -44,7 +44,7 @@ def test_tuned_variant_on_the_reference_cases(name):
     # With only a few subcarriers, one wrong choice is a large part of the whole.
     least = 0.999 if name.startswith("paper") else 0.9
     assert least <= solution.objective / expected["objective"] <= 1 + 1e-5
-    assert solution.history[0]["objective"] >= expected["objective"] * (1 - 1e-5)
+    assert expected["objective"] * (1 - 1e-5) <= solution.history[0]["objective"] < math.inf
 
 
 @pytest.mark.parametrize("name", reference_cases.names("[ts]*-1"))
@@ -164,7 +164,7 @@ def test_random_problems_over_21_decades(seed):
     exact, tuned, paper = solve(problem), sca(problem), sca(problem, "paper")
     assert (tuned.allocation is None) == (exact.status == "infeasible")
     for objective in (tuned.objective, paper.objective):
-        assert objective is None or objective <= exact.upper_bound * (1 + 1e-6)
+        assert objective is None or objective <= exact.upper_bound * (1 + 1e-6) < math.inf
 
 
 def test_ties_are_broken_so_that_the_indicators_turn_binary():

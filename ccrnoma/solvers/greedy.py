@@ -6,19 +6,18 @@ import numpy as np
 
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
-from ccrnoma.solvers.sca import NEEDS_SIC
+from ccrnoma.solvers.sca import support_of
 from ccrnoma.solvers.sca.modes import list_modes
 from ccrnoma.solvers.sca.repair import repair
-from ccrnoma.solvers.support import BASIC, Support
 
-SUPPORT = Support(BASIC, refusals={"sic": NEEDS_SIC})
+SUPPORT = support_of("greedy")
 MAX_MODES = 2**21  # keeps memory under about 1 GB
 
 
 def greedy(problem: Problem) -> Allocation | None:
     """Give each subcarrier its best mode at equal power, then optimise the powers.
 
-    A PU below its floor takes subcarriers from the others, by the same repair as SCA's rounding.
+    A user below its floor takes subcarriers from others, by the same repair as SCA's rounding.
     Use it as a scheme in a study, or get the rates of its result from ``audit``.
 
     Returns:

@@ -1,10 +1,11 @@
 """The paper's problem as a monotonic one, solved by ``ccrnoma.monotonic``.
 
 The coordinates are rates: on each subcarrier, each PU's direct rate, each PU's relayed rate and
-each SU's rate. The objective is their weighted sum. The conormal set is the floors (C2). The
-normal set holds the rates that use one mode per subcarrier (C5–C8) and whose least powers fit
-both budgets (C3, C4); the least feeder power meets C1 exactly. The paper instead leaves C7 and C8
-to interference penalties, which lets two PUs share a subcarrier once they have floors.
+each SU's rate. The objective is their weighted sum. The conormal set is the floors: the PUs' (C2)
+and any that SUs have. The normal set holds the rates that use one mode per subcarrier (C5–C8) and
+whose least powers fit both budgets (C3, C4); the least feeder power meets C1 exactly. Those powers
+rise with every rate, however much of the PU's signal the SU hears. The paper instead leaves C7 and
+C8 to interference penalties, which lets two PUs share a subcarrier once they have floors.
 """
 
 import math
@@ -13,7 +14,7 @@ import time
 import numpy as np
 
 from ccrnoma import monotonic
-from ccrnoma._checks import Bools, Floats
+from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
@@ -21,7 +22,16 @@ from ccrnoma.solvers import physics
 from ccrnoma.solvers.modes import useful_sus
 from ccrnoma.solvers.support import BASIC, Support
 
-SUPPORT = Support(BASIC | {"sic"})
+SUPPORT = Support(
+    BASIC | {"sic", "sic_residual", "su_min_rate"},
+    refusals={
+        name: f"method 'polyblock' does not support {name}: {reason}. Use method='exact'"
+        for name, reason in (
+            ("goal", "it maximises only the weighted sum of rates"),
+            ("oma", "it has no time shares"),
+        )
+    },
+)
 MAX_COORDINATES = 512
 DIRECT, RELAYED, SECONDARY = range(3)
 
@@ -81,7 +91,10 @@ class RateSpace:
         self.problem = problem
         channels, self.pairs = problem.channels, problem.admissible_pairs()
         n_pus, n_sus = channels.n_pus, channels.n_sus
-        self.crowded = np.count_nonzero(problem.min_rate) > channels.n_subcarriers
+        self.floors = np.r_[problem.min_rate, problem.su_min_rate]  # of all users, PUs first
+        # A subcarrier serves at most one user of each kind.
+        needy = max(np.count_nonzero(problem.min_rate), np.count_nonzero(problem.su_min_rate))
+        self.crowded = needy > channels.n_subcarriers
         # Each coordinate's SNR at a whole budget; infinite at a station that it does not use.
         feeder = np.broadcast_to(channels.feeder[:, None], channels.direct.shape)
         primary = problem.primary_budget_w * np.hstack([channels.direct, feeder])
@@ -104,7 +117,8 @@ class RateSpace:
         self.snr = snr[at] * useful[at]
         self.upper = np.log1p(self.snr) / self.nats
 
-        self.of_pu = 1.0 * ((self.user == np.arange(n_pus)[:, None]) & (self.kind != SECONDARY))
+        owner = self.user + n_pus * (self.kind == SECONDARY)
+        self.of_user = 1.0 * (owner == np.arange(n_pus + n_sus)[:, None])
         self.on = 1.0 * (self.subcarrier == np.arange(channels.n_subcarriers)[:, None])
         self.primary_cost = 1 / np.maximum(primary[at], 1e-300)
         relay_cost = 1 / np.maximum(secondary[at], 1e-300)
@@ -122,8 +136,8 @@ class RateSpace:
         return self.weight @ rates
 
     def meets_floors(self, rates: Floats) -> Bools:
-        floors = self.problem.min_rate[:, None] * (1 - _FLOOR_MARGIN)
-        return (self.of_pu @ rates >= floors).all(axis=0)
+        floors = self.floors[:, None] * (1 - _FLOOR_MARGIN)
+        return (self.of_user @ rates >= floors).all(axis=0)
 
     def affordable(self, rates: Floats) -> Bools:
         active = (rates > 0).astype(np.float32)
@@ -137,15 +151,16 @@ class RateSpace:
         """The least p_PU and p_SU on each subcarrier, as shares of the secondary budget."""
         pu, su = (self.relay_users @ sinr).reshape(2, len(self.on), -1)
         h, g = (self.relay_costs @ np.sign(sinr)).reshape(2, len(self.on), -1)
-        return physics.powers(pu, su, 0.0, h, g, residual=float(not self.problem.sic))[1:]
+        residual = self.problem.sic_residual if self.problem.sic else 1.0
+        return physics.powers(pu, su, 0.0, h, g, residual)[1:]
 
     def equal_power_point(self) -> Floats:
-        """One user per subcarrier at an N-th of each budget: first a PU in need, else the best."""
+        """One user per subcarrier at an N-th of each budget: first one in need, else the best."""
         rates = np.log1p(self.snr / len(self.on)) / self.nats
         point, free = np.zeros_like(rates), np.ones(len(rates), dtype=np.bool_)
         while free.any():
-            lacking = self.problem.min_rate - self.of_pu @ point
-            needed = free & (self.of_pu[lacking.argmax()] * lacking.max() > 0)
+            lacking = self.floors - self.of_user @ point
+            needed = free & (self.of_user[lacking.argmax()] * lacking.max() > 0)
             pick = np.argmax(rates * needed if needed.any() else (1 + self.weight * rates) * free)
             point[pick] = rates[pick]
             free &= self.subcarrier != self.subcarrier[pick]
@@ -177,18 +192,35 @@ class RateSpace:
 
     def conflict(self) -> str:
         """Which floors make an infeasible problem so."""
-        floors = self.problem.min_rate
-        most = (self.of_pu[:, None] * self.on * self.upper).max(axis=2).sum(axis=1)
-        if (most < floors).any():
-            k = np.argmax(most < floors)
+        floors, n_pus = self.floors, self.problem.channels.n_pus
+        most = (self.of_user[:, None] * self.on * self.upper).max(axis=2).sum(axis=1)
+        if len(short := np.flatnonzero(most < floors)):
+            user = short[0]
+            reason = (
+                f"even with both whole budgets on every subcarrier it would get {most[user]:.6g}"
+            )
+            if user >= n_pus and not self.pairs[:, :, user - n_pus].any():
+                reason = "it can be paired with no PU on any subcarrier"
             return (
-                f"PU {k} cannot reach its floor of {floors[k]:.6g} bit/s/Hz: even with both whole "
-                f"budgets on every subcarrier it would get {most[k]:.6g}."
+                f"{self._named(short[:1])} cannot reach its floor of {floors[user]:.6g} bit/s/Hz: "
+                f"{reason}."
             )
         needy = np.flatnonzero(floors)
         if len(needy) == 1:
-            return f"The budgets cannot carry the floor of PU {needy[0]}."
+            return f"The budgets cannot carry the floor of {self._named(needy)}."
         reason = "no split of the subcarriers and budgets carries them"
         if self.crowded:
+            pus, sus = needy[needy < n_pus], needy[needy >= n_pus]
+            needy = pus if len(pus) > len(self.on) else sus
             reason = f"each needs a subcarrier of its own, and N is {len(self.on)}"
-        return f"The floors of PUs {', '.join(map(str, needy))} cannot all be met: {reason}."
+        return f"The floors of {self._named(needy)} cannot all be met: {reason}."
+
+    def _named(self, users: Ints) -> str:
+        """Such as "PUs 0, 2 and SU 1"."""
+        n_pus = self.problem.channels.n_pus
+        kinds = {"PU": users[users < n_pus], "SU": users[users >= n_pus] - n_pus}
+        return " and ".join(
+            f"{kind}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+            for kind, numbers in kinds.items()
+            if len(numbers)
+        )

@@ -10,7 +10,23 @@ NEEDS_SIC = (
     "SCA and the greedy choice need sic=True: without SIC the power allocation is not convex. "
     "Use method='exact' for a problem with sic=False"
 )
-SUPPORT = Support(BASIC, refusals={"sic": NEEDS_SIC})
+_LEFT_OUT = {
+    "sic_residual": "with a residual the power allocation is not convex",
+    "goal": "it maximises only the weighted sum of rates",
+    "oma": "it has no time shares",
+}
+
+
+def support_of(method: str) -> Support:
+    """SCA and the greedy choice share their modes and their power step, and so their limits."""
+    refusals = {
+        name: f"method {method!r} does not support {name}: {reason}. Use method='exact'"
+        for name, reason in _LEFT_OUT.items()
+    }
+    return Support(BASIC | {"su_min_rate"}, refusals={"sic": NEEDS_SIC, **refusals})
+
+
+SUPPORT = support_of("sca")
 
 
 def run(
@@ -31,7 +47,7 @@ def run(
     their subcarrier's throughput).
 
     Args:
-        problem: It must use SIC.
+        problem: It must use perfect SIC and maximise the weighted sum. SUs may have floors.
         gap: The tuned variant stops early once this near the value of its first relaxation.
         time_limit_s: Then the last good point is rounded. Compiling a subproblem and a single
             step of the conic solver cannot be interrupted.

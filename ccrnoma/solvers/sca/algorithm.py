@@ -81,8 +81,9 @@ class Search:
         self, *, gap: float = 1e-6, max_iterations: int = 30, rho: float | None = None
     ) -> Outcome:
         rounding = self._rounding
-        if not np.isfinite(self.modes.fewest_subcarriers()).all():
-            return Outcome(message=f"A PU's links are too weak for its floor. {rounding}")
+        if (hopeless := np.isinf(self.modes.fewest_subcarriers())).any():
+            user = "A PU" if hopeless.argmax() < self.modes.problem.channels.n_pus else "An SU"
+            return Outcome(message=f"{user}'s links are too weak for its floor. {rounding}")
         if not len(self.modes):
             idle = self.modes.allocation(np.zeros(0), np.zeros(0))
             return Outcome(allocation=idle, message="No link can carry anything.")

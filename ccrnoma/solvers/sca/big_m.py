@@ -4,7 +4,7 @@ It departs from the printed program only where that cannot be solved or is not t
 
 - F and G get the minus sign that they lack, and C13 bounds the SU's power.
 - C7 becomes Σ s ≤ c_ST, so that with C8 a subcarrier has one mode, as Remark 1 says.
-- C2 counts only pairs that meet the SIC condition.
+- C2 counts only pairs that meet the SIC condition. It also holds the floors of SUs, if any.
 - C14–C21 are left out. They tie each product p̃ to a plain power p that appears nowhere else,
   and under this C7 the largest of a user's p̃ on a subcarrier always satisfies them.
 """
@@ -92,7 +92,7 @@ class BigMSubproblem(Subproblem):
         self._senders = np.r_[direct, feeders]
         self._sender_subcarrier = np.r_[modes.subcarrier[direct], fed]
         self.constraints = {
-            "C2": modes.per_pu @ pu_rate >= modes.problem.min_rate,
+            "C2": modes.per_user @ cp.hstack([pu_rate, su_rate]) >= modes.floors,
             "C3, C4": stations @ powers <= n,
             # With b ≥ 0 and C7 this implies C5b, C6b and C6c.
             "C8": summing_matrix(self._sender_subcarrier, n) @ b[self._senders] <= 1,

@@ -22,6 +22,9 @@ class Modes:
 
     Each SNR is that of a link given its station's whole budget, so powers are fractions of a
     budget and nothing depends on the unit of power.
+
+    A mode has two ends, its PU's and its SU's. Floors treat them alike, through arrays of shape
+    (2, modes) with the PU's end first.
     """
 
     problem: Problem
@@ -74,9 +77,39 @@ class Modes:
         return physics.bits_per_nat(self.relayed)
 
     @cached_property
-    def peak_pu_rate(self) -> Floats:
-        """The PU's rate if this mode had both budgets to itself."""
-        return self.bits_per_nat * np.log1p(self.pu_snr)
+    def floors(self) -> Floats:
+        """The floor of every PU, then of each SU that has one. A *user* is an index into these."""
+        su_floors = self.problem.su_min_rate
+        return np.r_[self.problem.min_rate, su_floors[su_floors > 0]]
+
+    @cached_property
+    def user(self) -> Ints:
+        """The user at each end; -1 where there is no SU, or one without a floor."""
+        has_floor = self.problem.su_min_rate > 0
+        of_su = np.where(has_floor, self.problem.channels.n_pus + has_floor.cumsum() - 1, -1)
+        return np.array([self.pu, np.append(of_su, -1)[self.su]])
+
+    def at_ends(self, of_users: Floats) -> Floats:
+        """At each end, its user's value, or zero."""
+        return np.append(of_users, 0)[self.user]
+
+    def user_totals(self, of_ends: Floats | Bools, among: Ints | slice = slice(None)) -> Floats:
+        """Each user's sum over its ends of these modes."""
+        users, values = self.user[:, among].ravel(), of_ends[:, among].ravel()
+        return np.bincount(users + 1, values, len(self.floors) + 1)[1:].astype(np.float64)
+
+    def lone_rates(self, ways: int = 1) -> Floats:
+        """Each user's rate with the other end silent, and the budgets split this many ways."""
+        snr = np.array([self.pu_snr, self.su_snr]) * (self.user >= 0)
+        return self.bits_per_nat * np.log1p(snr / ways)
+
+    @cached_property
+    def peak_rates(self) -> Floats:
+        """By subcarrier and user, the most that the user can get there with both budgets."""
+        peak = np.zeros((self.problem.channels.n_subcarriers, len(self.floors)))
+        # An end with no user has no rate, so its index of -1 changes nothing.
+        np.maximum.at(peak, (self.subcarrier, self.user), self.lone_rates())
+        return peak
 
     @property
     def pu_weight(self) -> Floats:
@@ -92,9 +125,9 @@ class Modes:
         return np.unique(self.subcarrier, return_inverse=True)[1]
 
     @cached_property
-    def per_pu(self) -> sparse.csr_array:
-        """The matrix that sums over each PU's modes."""
-        return summing_matrix(self.pu, self.problem.channels.n_pus)
+    def per_user(self) -> sparse.csr_array:
+        """The matrix that sums over each user's ends, laid in one row: all PUs', then all SUs'."""
+        return summing_matrix(self.user.ravel() + 1, len(self.floors) + 1)[1:]
 
     @cached_property
     def per_subcarrier(self) -> sparse.csr_array:
@@ -142,12 +175,10 @@ class Modes:
         return order[np.unique(self.subcarrier[order], return_index=True)[1]]
 
     def fewest_subcarriers(self) -> Floats:
-        """How many subcarriers each PU needs at least; infinite if all are too few."""
-        peak = np.zeros(self.problem.channels.direct.shape)
-        np.maximum.at(peak, (self.subcarrier, self.pu), self.peak_pu_rate)
-        reach = np.cumsum(-np.sort(-peak, axis=0), axis=0)
-        short = reach < self.problem.min_rate * (1 - 1e-9)
-        return np.where(short[-1], np.inf, short.sum(axis=0) + (self.problem.min_rate > 0))
+        """How many subcarriers each user needs at least; infinite if all are too few."""
+        reach = np.cumsum(-np.sort(-self.peak_rates, axis=0), axis=0)
+        short = reach < self.floors * (1 - 1e-9)
+        return np.where(short[-1], np.inf, short.sum(axis=0) + (self.floors > 0))
 
     def powers(self, pu_rate: Floats, su_rate: Floats) -> tuple[Floats, Floats, Floats]:
         """The q, p_PU and p_SU that these rates need, as fractions of their budgets."""

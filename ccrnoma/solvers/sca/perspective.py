@@ -1,5 +1,6 @@
 """The tuned relaxation: modes share a subcarrier in time, so only the penalty is not convex."""
 
+import cvxpy as cp
 import numpy as np
 
 from ccrnoma.solvers.sca.modes import Modes
@@ -17,12 +18,13 @@ class PerspectiveSubproblem(Subproblem):
         shares = self.indicators
         self._model = model = RateModel(modes, shares)
         self.throughput = model.throughput
+        serving = modes.per_user.multiply(modes.lone_rates().ravel() > 0)
         self.constraints = {
             "C2": model.surplus >= 0,
             **model.constraints,
             "C5b–C8": modes.per_subcarrier @ shares <= 1,
             # True of every allocation. Without it a sliver of a subcarrier meets a low floor.
-            "whole subcarriers": modes.per_pu.multiply(modes.pu_snr > 0) @ shares
+            "whole subcarriers": serving @ cp.hstack([shares, shares])
             >= modes.fewest_subcarriers(),
         }
 

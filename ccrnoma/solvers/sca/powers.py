@@ -49,12 +49,12 @@ def best_powers(modes: Modes, choice: Ints, deadline: float) -> Candidate | None
 
 def _made_feasible(chosen: Modes, pu_rate: Floats, su_rate: Floats) -> tuple[Floats, Floats] | None:
     """Remove the solver's error: meet the floors exactly, then add as much of the rest as fits."""
-    floors = chosen.problem.min_rate
-    pattern = np.where((chosen.per_pu @ pu_rate)[chosen.pu] > 0, pu_rate, chosen.peak_pu_rate)
-    needed = pattern * ratio(floors, chosen.per_pu @ pattern)[chosen.pu]
-    extra = np.maximum(pu_rate - needed, 0)
+    rates = np.array([pu_rate, su_rate])
+    pattern = np.where(chosen.at_ends(chosen.user_totals(rates)) > 0, rates, chosen.lone_rates())
+    needed = pattern * chosen.at_ends(ratio(chosen.floors, chosen.user_totals(pattern)))
+    extra = np.maximum(rates - needed, 0)
     for cut in (0, *np.geomspace(1e-9, 1, 28)):
-        pu, su = needed + (1 - cut) * extra, (1 - cut) * su_rate
+        pu, su = needed + (1 - cut) * extra
         primary, relay_pu, relay_su = chosen.powers(pu, su)
         if max(primary.sum(), (relay_pu + relay_su).sum()) <= 1 + 1e-12:
             return pu, su

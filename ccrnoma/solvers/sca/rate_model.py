@@ -68,11 +68,12 @@ class RateModel:
         self.throughput = (weights * self._bits / modes.value_unit) @ load
 
         # Each floor is scaled to 1, unless it is tiny beside what one subcarrier can carry.
-        floors, peak = modes.problem.min_rate, np.zeros(modes.problem.channels.n_pus)
-        np.maximum.at(peak, modes.pu, modes.peak_pu_rate)
+        floors, peak = modes.floors, modes.peak_rates.max(axis=0)
         self.floor_unit = np.where(floors > 0, np.maximum(floors, 1e-3 * peak), 1.0)
+        user = np.r_[modes.user[0], modes.user[1, pairs]]
+        terms = np.flatnonzero(user >= 0)
         delivered = sparse.csr_array(
-            (self._bits[:count] / self.floor_unit[modes.pu], (modes.pu, np.arange(count))),
+            (self._bits[terms] / self.floor_unit[user[terms]], (user[terms], terms)),
             shape=(len(floors), len(mode)),
         )
         self.surplus = delivered @ load - np.where(floors > 0, floors / self.floor_unit, -1.0)

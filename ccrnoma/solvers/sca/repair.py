@@ -24,20 +24,20 @@ def repair(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
 
 
 def _serve_floors(modes: Modes, choice: Ints, deadline: float) -> Ints:
-    """Hand subcarriers to PUs that are short at equal power, from PUs that can spare them."""
-    floors, value = modes.problem.min_rate, modes.equal_power_value
-    rate = modes.bits_per_nat * np.log1p(modes.pu_snr / modes.problem.channels.n_subcarriers)
+    """Hand subcarriers to users that are short at equal power, from users that can spare them."""
+    rate, value = modes.lone_rates(modes.problem.channels.n_subcarriers), modes.equal_power_value
     choice = choice.copy()
     while time.monotonic() < deadline + GRACE_S:
-        surplus = np.bincount(modes.pu[choice], rate[choice], len(floors)) - floors
+        surplus = modes.at_ends(modes.user_totals(rate, choice) - modes.floors)
         held = choice[modes.slot]
-        own = modes.pu[held] == modes.pu
-        gain = rate - own * rate[held]
-        spared = own | (surplus[modes.pu[held]] >= rate[held])
-        moves = np.flatnonzero((surplus[modes.pu] < -1e-12) & (gain > 1e-12) & spared)
+        own = modes.user[:, held] == modes.user
+        gain = rate - own * rate[:, held]
+        spared = (own & (gain >= 0)) | (surplus[:, held] >= rate[:, held] - own * rate)
+        helped = (surplus < -1e-12) & (gain > 1e-12)
+        moves = np.flatnonzero(helped.any(axis=0) & spared.all(axis=0))
         if not len(moves):
             break
-        useful = np.minimum(gain, -surplus[modes.pu])[moves]
+        useful = (np.minimum(gain, -surplus) * helped).sum(axis=0)[moves]
         mode = moves[np.argmin((value[held] - value)[moves] / useful)]
         choice[modes.slot[mode]] = mode
     return choice
@@ -46,6 +46,7 @@ def _serve_floors(modes: Modes, choice: Ints, deadline: float) -> Ints:
 def _walk(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
     """Make the move that the prices favour, even a bad one, but never return to a choice."""
     visited = set()
+    serves = (modes.lone_rates() > 0) & (modes.at_ends(modes.floors) > 0)
     least, fruitless = np.inf, 0
     while fruitless < PATIENCE and (priced := _price_floors(modes, choice, deadline)):
         shortfall, worth = priced
@@ -57,17 +58,16 @@ def _walk(modes: Modes, choice: Ints, deadline: float) -> Candidate | None:
 
         held = choice[modes.slot]
         gain = np.minimum(worth - worth[held], shortfall)
-        # Prices cannot see that a PU's last subcarrier is worth its whole floor.
-        serves = (modes.pu_snr > 0) & (modes.problem.min_rate[modes.pu] > 0)
-        counts = np.bincount(modes.pu[choice], serves[choice], len(modes.problem.min_rate))
-        gain -= serves[held] & (counts[modes.pu[held]] == 1) & (modes.pu != modes.pu[held])
+        # Prices cannot see that a user's last subcarrier is worth its whole floor.
+        last = serves & (modes.at_ends(modes.user_totals(serves, choice)) == 1)
+        gain -= (last[:, held] & (modes.user != modes.user[:, held])).sum(axis=0)
         # Of the moves that help nearly most, try first the one that costs least throughput.
         loss = modes.equal_power_value[held] - modes.equal_power_value
         helpful = (gain > 0) & (gain >= 0.7 * gain.max())
         for mode in np.lexsort((np.where(helpful, loss, -gain), ~helpful)):
             moved = choice.copy()
             moved[modes.slot[mode]] = mode
-            if serves[mode] and moved.tobytes() not in visited:
+            if serves[:, mode].any() and moved.tobytes() not in visited:
                 choice = moved
                 break
         else:
@@ -80,15 +80,34 @@ def _price_floors(modes: Modes, choice: Ints, deadline: float) -> tuple[float, F
     if time.monotonic() >= deadline:
         return None
     model = RateModel(modes.take(choice))
-    shortfall = cp.Variable(modes.problem.channels.n_pus, nonneg=True)
+    shortfall = cp.Variable(len(modes.floors), nonneg=True)
     floors = model.surplus + shortfall >= 0
     program = cp.Problem(cp.Minimize(cp.sum(shortfall)), [*model.constraints.values(), floors])
     if solve_conic(program, deadline) != "solved":
         return None
     n = modes.problem.channels.n_subcarriers
     secondary, primary = n * np.maximum(model.constraints["C3, C4"].dual_value, 1e-12)
-    per_nat = (np.maximum(floors.dual_value, 0) / model.floor_unit)[modes.pu] * modes.bits_per_nat
-    f, h, _ = modes.unit_powers
-    per_snr = np.where(modes.pu_snr > 0, primary * f + secondary * h, 1.0)
-    snr = np.clip(physics.water_filling(per_nat, per_snr), 0, modes.pu_snr)
-    return float(program.value), per_nat * np.log1p(snr) - per_snr * snr
+    per_bit = modes.at_ends(np.maximum(floors.dual_value, 0) / model.floor_unit)
+    return float(program.value), _worth(modes, per_bit * modes.bits_per_nat, primary, secondary)
+
+
+def _worth(modes: Modes, per_nat: Floats, primary: float, secondary: float) -> Floats:
+    """The most that each mode earns, with a reward at each end and a price for each budget.
+
+    In ``RateModel``'s x and z the earnings are a sum of two water-fillings, tied only by z ≥ x.
+    Where that binds, the SU is silent.
+    """
+    (pu_reward, su_reward), (f, h, g) = per_nat, modes.unit_powers
+    zero = np.zeros(len(modes))
+
+    def filled(reward: Floats, cost: Floats, least: Floats, most: Floats) -> Floats:
+        cost = np.where(most > 0, np.maximum(cost, physics.NEGLIGIBLE_SNR), 1.0)
+        snr = np.clip(physics.water_filling(reward, cost), least, most)
+        return np.array([snr, reward * np.log1p(snr) - cost * snr])
+
+    _, alone = filled(pu_reward, primary * f + secondary * h, zero, modes.pu_snr)
+    sinr, by_x = filled(
+        pu_reward - su_reward, primary * f + secondary * (h - g), zero, modes.pu_snr
+    )
+    _, by_z = filled(su_reward, secondary * g, sinr, modes.su_snr)
+    return np.where(su_reward * modes.su_snr > 0, np.maximum(alone, by_x + by_z), alone)

@@ -26,7 +26,7 @@ class Rounding:
             self._steps = [self._rounded(name)]
 
     def repair_floors(self, point: Point, name: str) -> bool:
-        """Round, then move subcarriers to the PUs that lack them. True if that is the new best."""
+        """Round, then move subcarriers to users that lack them. True if that is the new best."""
         choice = self._choice(point)
         found = repair(self._modes, choice, self._deadline)
         if found is None or not self._keep(found):
@@ -38,16 +38,16 @@ class Rounding:
     def try_runners_up(self, point: Point) -> None:
         """Swap in modes that held part of a subcarrier, one at a time, while that helps.
 
-        A PU that needs 2.4 subcarriers is pushed to 2 by the penalty and by plain rounding alike,
+        A user that needs 2.4 subcarriers is pushed to 2 by the penalty and by plain rounding alike,
         and pays for it exponentially in power.
         """
         if (before := self.best) is None:
             return
         shares = point.indicators[: len(self._modes)]
         split = np.flatnonzero((shares > RUNNER_UP_SHARE) & (shares < 1 - RUNNER_UP_SHARE))
-        # Ties aside, the K + 2 coupling constraints split at most that many subcarriers.
+        # Ties aside, no more subcarriers are split than there are floors and budgets.
         split = split[np.argsort(-shares[split], kind="stable")]
-        split = split[: 2 * (self._modes.problem.channels.n_pus + 2)]
+        split = split[: 2 * (len(self._modes.floors) + 2)]
         while any(self._improves(self._with(mode)) for mode in split.tolist()):
             pass
         if self.best and (changed := int((self.best.choice != before.choice).sum())):
