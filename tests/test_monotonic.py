@@ -27,7 +27,7 @@ def assert_brackets(result, optimum, gap):
     assert result.status == "optimal"
     assert result.upper_bound - result.objective <= gap * max(abs(result.objective), 1)
     for row in result.history:
-        assert row["upper_bound"] >= optimum - 1e-12
+        assert optimum - 1e-12 <= row["upper_bound"] < np.inf
         assert row["objective"] is None or row["objective"] <= optimum + 1e-12
     bounds = [row["upper_bound"] for row in result.history]
     assert (np.diff(bounds) <= 1e-12).all()
@@ -136,7 +136,7 @@ def test_a_single_feasible_point_is_never_called_infeasible():
     result = maximize(
         total, normal=lambda x: x[0] <= 0.3, conormal=lambda x: x[0] >= 0.3, upper=[1]
     )
-    assert result.status != "infeasible" and result.upper_bound >= 0.3
+    assert result.status != "infeasible" and 0.3 <= result.upper_bound <= 0.31
 
 
 def test_a_gap_of_zero_ends_without_a_limit():
@@ -186,7 +186,7 @@ def test_a_start_counts_only_if_it_is_feasible():
 def test_a_limit_leaves_valid_bounds(limit, word):
     result = maximize(total, normal=disc, upper=np.ones(9), vectorized=True, **limit)
     assert result.status == "feasible" and word in result.message
-    assert result.objective <= 3 + 1e-12 <= result.upper_bound
+    assert result.objective <= 3 + 1e-12 <= result.upper_bound <= 9
     assert result.history[-1]["iteration"] == result.iterations
 
 
@@ -200,7 +200,7 @@ def test_the_clock_is_read_before_every_call(monkeypatch):
 
     result = maximize(total, normal=slow_disc, upper=np.ones(4), time_limit_s=500)
     assert len(calls) == 500
-    assert result.objective <= 2 + 1e-12 <= result.upper_bound
+    assert result.objective <= 2 + 1e-12 <= result.upper_bound <= 4
 
 
 def test_the_memory_limit_counts_working_copies():
