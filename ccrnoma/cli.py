@@ -16,7 +16,7 @@ from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import METHODS, option_names, solve
 
-_FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal")
+_FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal", "columns", "sheet")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return 2
-    except (ValueError, MemoryError) as error:
+    except (ValueError, MemoryError, ImportError) as error:
         _say(f"error: {str(error) or 'out of memory'}")
         return 2
     except KeyboardInterrupt:
@@ -69,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     pairs: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
     add = command.add_argument_group("the problem").add_argument
-    add("file", nargs="?", metavar="FILE", help="channels in .csv, .tsv, .txt, .npz or .mat")
+    add("file", nargs="?", metavar="FILE", help="channels in .csv, .tsv, .txt, .xlsx, .npz or .mat")
     add("--preset", help=f"draw the channels instead: {' or '.join(PRESETS)}")
     add("--seed", type=int, help="of the drawn channels and of random pairing (default 0)")
     add("--set", **pairs, help="a scenario setting, such as min_rate=1,2,4; may be repeated")
@@ -78,6 +78,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--noise-dbm", type=float, metavar="DBM", help="noise on one subcarrier, to divide by")
     add("--axes", help="the order of its arrays, such as subcarrier,user,drop")
     add("--decimal", metavar="MARK", help="its decimal mark, where that is unclear")
+    add("--columns", metavar="NAMES", help="if it has no header, such as feeder,direct_1,...")
+    add("--sheet", metavar="NAME", help="which sheet of a workbook")
     add("--drop", type=int, help="which of its drops, counted from 0")
     add = command.add_argument_group("solving").add_argument
     add("--method", default="exact", help=f"{', '.join(METHODS)} (default exact)")
@@ -146,7 +148,8 @@ def _flag(name: str) -> str:
 
 def _with_flags(message: str) -> str:
     """The loader's advice, in the command line's spelling."""
-    message = re.sub(r"\b(values|axes|decimal)='([^']*)'", r"--\1 \2", message)
+    message = re.sub(r"\b(values|axes|decimal|columns)='([^']*)'", r"--\1 \2", message)
+    message = re.sub(r"\bsheet=(?=['\"])", "--sheet ", message)
     return re.sub(r"(?<= )noise_dbm\b", "--noise-dbm", message)
 
 

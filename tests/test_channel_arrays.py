@@ -2,8 +2,11 @@
 
 import io
 import itertools
+import struct
+import sys
 import tracemalloc
 import zipfile
+import zlib
 from pathlib import Path
 
 import h5py
@@ -12,6 +15,7 @@ import pytest
 import scipy.io
 
 from ccrnoma import Channels, load_channels, load_drops
+from ccrnoma.files import variables
 
 KINDS = ("npz", "v5", "v7", "v7.3")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -31,8 +35,16 @@ def channels(a, drop=...):
 
 def save_v73(path, arrays):
     """As MATLAB does: a 512-byte header, reversed axes, pairs for complex, a shape for empty."""
-    with h5py.File(path, "w", userblock_size=512) as file:
+
+    def store(file, arrays):
         for name, values in arrays.items():
+            if isinstance(values, dict):
+                store(file.create_group(name), values)
+                continue
+            if isinstance(values, str):
+                file[name] = np.uint16([[ord(letter)] for letter in values])
+                file[name].attrs["MATLAB_class"] = np.bytes_("char")
+                continue
             data = np.atleast_2d(values).T
             if np.iscomplexobj(data):
                 data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
@@ -40,6 +52,9 @@ def save_v73(path, arrays):
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
             if not data.size:
                 file[name].attrs["MATLAB_empty"] = np.uint8(1)
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        store(file, arrays)
     with path.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
@@ -135,6 +150,11 @@ def test_many_drops_come_first_unless_named(write):
     [
         ({"H": None}, "v5", r"array relay_pu \(or H\) is missing"),
         ({"H": None, "all": {"H": 1}}, "v5", "-struct"),
+        ({"H": None, "a": gains(), "b": gains()}, "v7", "both a and b hold channels"),
+        ({"H": None, "a": {**gains(), "H": "text"}}, "v7", r"a\.H must be a full array"),
+        ({"H": None, "a": {**gains(), "G": -gains()["G"]}}, "v7.3", r"a\.G\(1, 1\): .* negative"),
+        ({"H": None, "a": np.zeros(2, dtype=[("H", "f8")])}, "v7", r"a \(struct array\)"),
+        *(({"units": "dB"}, kind, "variable units speaks of dB") for kind in KINDS),
         ({"direct": np.ones((5, 2))}, "npz", "both F and direct"),
         ({"H": np.ones((5, 3))}, "npz", r"shapes do not match .*H is \(5, 3\)"),
         ({"G": np.ones((4, 3))}, "v7.3", r"shapes do not match .*G is \(4, 3\)"),
@@ -152,6 +172,109 @@ def test_refused_with_place_and_cause(write, change, kind, message):
     arrays = {name: v for name, v in {**gains(), **change}.items() if v is not None}
     with pytest.raises(ValueError, match=message):
         load_channels(write(arrays, kind))
+
+
+def matlab_object(name, matlab_class, compressed):
+    """How MATLAB stores a string, a table or a datetime: no shape, and a pointer to elsewhere."""
+
+    def element(kind, data):
+        if 0 < len(data) <= 4:
+            return struct.pack("<HH", kind, len(data)) + data.ljust(4, b"\0")
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    pointer = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 6, 1))
+    pointer += element(1, b"") + element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    names = b"".join(element(1, text.encode()) for text in (name, "MCOS", matlab_class))
+    whole = element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, pointer))
+    packed = zlib.compress(whole)
+    return struct.pack("<II", 15, len(packed)) + packed if compressed else whole
+
+
+@pytest.mark.parametrize("kind", ["v5", "v7"])
+def test_a_workspace_with_strings_tables_and_dates(write, kind):
+    objects = {"note": "string", "T": "table", "measured_on": "datetime", "G": "string"}
+    *others, text = (matlab_object(*item, kind == "v7") for item in objects.items())
+    path = write({**gains(), "cells": np.array([1, "a"], dtype=object)}, kind)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:128] + others[0] + others[1] + whole[128:] + others[2])
+    assert load_channels(path) == channels(gains())
+    path = write({name: values for name, values in gains().items() if name != "G"}, kind)
+    path.write_bytes(path.read_bytes() + text)
+    with pytest.raises(ValueError, match="G must be a full array of numbers, not of type string"):
+        load_channels(path)
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_the_arrays_in_a_struct(write, kind):
+    fields = {**gains(), "site": "roof"}
+    for workspace in ({"ch": fields, "f": [2.4e9], "p": {"N": 5}}, {"run": {"ch": fields}}):
+        assert load_channels(write(workspace, kind)) == channels(gains())
+    assert load_channels(write({**gains(), "old": gains(n=4)}, kind)) == channels(gains())
+
+
+def test_a_struct_is_not_loaded_beyond_the_limit_or_in_circles(write, monkeypatch):
+    monkeypatch.setattr(variables, "MAX_STRUCT_BYTES", 100)
+    with pytest.raises(ValueError, match=r"ch \(struct, over the limit"):
+        load_channels(write({"ch": gains()}, "v7"))
+    path = write({"ch": gains()}, "v7.3")
+    with h5py.File(path, "r+") as file:
+        file["ch/again"] = file["ch"]
+    assert load_channels(path) == channels(gains())
+
+
+def test_version_4(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", gains(), format="4")
+    assert load_channels(tmp_path / "a.mat") == channels(gains())
+
+
+@pytest.mark.parametrize(
+    "start",
+    [b"# Created by Octave\n# name: F\n# type: matrix\n", b"Octave-1-L\0", b"  1.0e+00  2\n", None],
+)
+def test_other_formats_under_the_name_mat_are_not_called_damaged(tmp_path, start):
+    if start:
+        (tmp_path / "a.mat").write_bytes(start)
+    else:
+        with h5py.File(tmp_path / "a.mat", "w") as file:
+            file.create_group("F").attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+    with pytest.raises(ValueError, match=r"a\.mat: this is .*: save it with save -v7"):
+        load_channels(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"F": None, "f": gains()["F"]}, "f is taken for F"),
+        ({"H": None, "h": gains()["H"]}, "h is taken for H"),
+        ({"readme": "All gains in dB"}, "variable readme speaks of dB"),
+        ({"units": "furlongs"}, "'furlongs', which is not understood"),
+        ({"G_imag": gains()["G"]}, "variable G_imag is ignored"),
+        ({"scale": 1e-3}, "variable scale is ignored"),
+    ],
+)
+def test_a_variable_that_could_change_the_meaning(write, kind, change, message):
+    arrays = {name: v for name, v in {**gains(), **change}.items() if v is not None}
+    with pytest.warns(UserWarning, match=message):
+        assert load_channels(write(arrays, kind)) == channels(gains())
+
+
+def test_a_unit_kept_as_an_attribute(write):
+    path = write(gains(), "v7.3")
+    with h5py.File(path, "r+") as file:
+        file["G"].attrs["units"] = "dB"
+    with pytest.raises(ValueError, match="G speaks of dB"):
+        load_channels(path)
+
+
+@pytest.mark.parametrize("error", ["ImportError", "ValueError", "AttributeError"])
+def test_a_failed_import_is_not_blamed_on_the_file(write, tmp_path, monkeypatch, error):
+    path = write(gains(), "v7.3")
+    (tmp_path / "h5py.py").write_text(f"raise {error}('numpy.dtype size changed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "h5py")
+    with pytest.raises(ImportError, match=r"needs h5py, .*size changed.*pip install"):
+        load_channels(path)
 
 
 def test_a_pickle_is_never_loaded(write, tmp_path):

@@ -1,5 +1,7 @@
 """Tables as people save them give the right gains, or a message with the place and the cause."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ EXPECTED = Channels(
     relay_pu=[[3.5, 44.75], [7.125, 0.001], [12, 5.5]],
     relay_su=[[0], [99.5], [2000]],
 )
+FRAME = pd.read_csv(io.StringIO(CLEAN))
 SMALL = "feeder,direct_1,relay_pu_1,relay_su_1\n"
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -66,6 +69,20 @@ SAME = {
     "no subcarrier column": each_line(lambda cells: ",".join(cells[1:])),
     "pandas index": CLEAN.replace("subcarrier", ""),
     "trailing separator": CLEAN.replace("\n", ",\n"),
+    "R's write.table": CLEAN.replace("subcarrier,", "").replace(",", " "),
+    "R's quoted row names": each_line(lambda c: f'"sc{c[0]}",' + ",".join(c)).split(",", 1)[1],
+    "row names and subcarriers": each_line(lambda c: " ".join([c[0], *c])).split(" ", 1)[1],
+    "pandas' to_string": FRAME.to_string(),
+    "to_string with gaps in the index": FRAME.set_axis([5, 7, 11]).to_string(),
+    "to_string with no index": FRAME.to_string(index=False),
+    "to_string with a named index": FRAME.set_index("subcarrier").to_string(),
+    "an index of names": FRAME.set_axis(["sc-2", "sc-1", "sc1"]).iloc[:, 1:].to_csv(),
+    "a negative index": FRAME.set_axis([-2, -1, 1]).iloc[:, 1:].to_csv(),
+    "markdown": "|"
+    + CLEAN.replace(HEADER, HEADER + "\n" + "---," * 6).replace(",", "|").replace("\n", "|\n|"),
+    "power in the title": "Squared magnitudes |h|^2; path loss exponent 3, log-normal\n" + CLEAN,
+    "power in the names": CLEAN.replace("feeder", "feeder (|h|^2)").replace("_2", "_2 (SNR per W)"),
+    "a database in the title": "From InfluxDB, 2 x 10 users\n" + CLEAN,
     "numpy.savetxt": "# " + CLEAN.replace(",", " "),
 }
 
@@ -112,7 +129,10 @@ def test_same_as_the_clean_file(write, name):
         (SMALL + "1,2,3,4\n" + CLEAN, "line 2 is a row of numbers above the header in line 3"),
         ("F_ST_dB,F_1_dB,H_1_dB,G_1_dB\n1,2,3,4", "line 1 speaks of dB"),
         ("# ccrnoma channels format 2\nanything", "version 2.*upgrade"),
-        ("\n".join(ROWS), "no header"),
+        ("\n".join(ROWS), "no header.*columns="),
+        (SMALL + "1,5,2,3,4", "line 2 has a value under no column name"),
+        (HEADER + "\n" + ",7\n".join([*ROWS, ""]), "line 2 has a value under no column name"),
+        ("," + SMALL + "0,-,-,-,-\n1,1,2,3,4", "line 2, column 'feeder'"),
         (HEADER, "no rows"),
         ("", "empty"),
         (b"PK\x03\x04 a workbook", "save it as CSV"),
@@ -175,6 +195,55 @@ def test_other_columns_are_ignored_aloud(write):
     text = "\n".join([HEADER + ",f,notes", *(row + ',2.4e9,"a, b"' for row in ROWS)])
     with pytest.warns(UserWarning, match="ignored: 'f', 'notes'"):
         assert load_channels(write(text)) == EXPECTED
+
+
+@pytest.mark.parametrize("top", ["", "Run of 4 May\n\n", "# a, b, c, d, e, f, g\n"])
+@pytest.mark.parametrize("marks", [",.", ";,", "\t.", " .", " ,"])
+def test_a_table_with_no_header_loads_once_its_columns_are_named(write, top, marks):
+    path = write(top + "\n".join(ROWS).translate(str.maketrans(",.", marks)))
+    for columns in (HEADER, HEADER.replace(",", " "), HEADER.split(","), FRAME.columns):
+        assert load_channels(path, columns=columns) == EXPECTED
+
+
+def test_named_columns_may_be_skipped_or_number_the_drops(write):
+    path = write("9,1,5,6,7\n9,0,2,3,4")
+    drops = load_drops(path, columns=",drop,F_ST,F,H")
+    assert [(drop.feeder[0], drop.n_sus) for drop in drops] == [(2, 0), (5, 0)]
+    with pytest.warns(UserWarning, match="line 1 is taken for a title"):
+        assert load_channels(write("a,b,c,d,e,f,g\n" + "\n".join(ROWS)), columns=HEADER) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("contents", "columns", "message"),
+    [
+        (CLEAN, HEADER, "line 1 names the columns already"),
+        (ROWS[0], SMALL, "line 1 has 7 cells, for 4 column names"),
+        ("1,2,3", SMALL, "line 1 has 3 cells, for 4 column names"),
+        ("1,NA,3,4\n1,2,3,4", SMALL, "line 1, column 'direct_1'"),
+        ("NA,NA,3,NA\n1,2,3,4", SMALL, "line 1, column 'feeder'"),
+        ("0,1,2,3\n5,6,7,8", SMALL, "line 1 counts from 0"),
+        (",0,1,2,3\n0,5,6,7,8", "subcarrier," + SMALL, "line 1 counts from 0"),
+        ("SNR (dB)\n5,6,7,8", SMALL, "line 1 speaks of dB"),
+        ("5,6,7,8", "feeder,direct,relay_su,x", "columns: column relay_pu_1 is missing"),
+        ("5,6,7,8", [1, 2, 3, 4], "columns must name"),
+        ("words", SMALL, "no row of numbers"),
+    ],
+)
+def test_named_columns_that_do_not_fit(write, contents, columns, message):
+    with pytest.raises(ValueError, match=message):
+        load_channels(write(contents), columns=columns)
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [([0] * 70_000, "65,537 subcarriers"), (range(110_000), "100,001 drops")],
+    ids=["one drop", "many drops"],
+)
+def test_a_large_table_of_drops_is_refused_before_it_is_parsed(write, labels, message):
+    """Parsing would stop at the first row, and reading on would stop at the last."""
+    rows = "".join(f"{label},x,1,1,1\n" for label in labels)
+    with pytest.raises(ValueError, match=f"{message} are over the limit"):
+        load_drops(write(f"drop,{SMALL}{rows}{'9' * 2**20}"))
 
 
 def test_ten_users_are_in_numeric_order(tmp_path):

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import ccrnoma
@@ -17,6 +18,7 @@ def run(capsys, tmp_path, monkeypatch):
     scenario = ccrnoma.Scenario(n_subcarriers=4)
     ccrnoma.save_channels([scenario.draw(seed=seed).channels for seed in (0, 1)], "drops.npz")
     (tmp_path / "db.csv").write_text("feeder,direct_1,relay_pu_1,relay_su_1,note\n0,-10,0,0,x\n")
+    (tmp_path / "bare.csv").write_text("1,0.25,2,3\n")
 
     def run(line):
         return cli.main(line.split()), *capsys.readouterr()
@@ -69,6 +71,27 @@ def test_seed_and_options_reach_the_method(run):
     assert "node limit" in json.loads(run(f"{line} --option max_nodes=1")[1])["message"]
 
 
+def test_the_columns_of_a_file_with_no_header(run):
+    code, _, err = run("solve bare.csv --columns relay_su_1,direct_1,F_ST,H --output s.json")
+    channels = ccrnoma.load_solution("s.json").problem.channels
+    assert (code, err) == (0, "")
+    assert channels == ccrnoma.Channels(relay_su=[[1]], direct=[[0.25]], feeder=[2], relay_pu=[[3]])
+
+
+def test_a_sheet_and_a_missing_library(run, monkeypatch):
+    with pd.ExcelWriter("two.xlsx") as book:
+        for name in ("a", "b"):
+            pd.DataFrame(dict.fromkeys(["F_ST", "F", "H", "G"], (5,))).to_excel(
+                book, sheet_name=name
+            )
+    assert "--sheet 'a'" in run("solve two.xlsx")[2]
+    assert run("solve two.xlsx --sheet b")[::2] == (0, "")
+    monkeypatch.setitem(sys.modules, "defusedxml", None)
+    code, _, err = run("solve two.xlsx --sheet b")
+    assert code == 2
+    assert err.startswith("ccrnoma: error: this type of file needs defusedxml")
+
+
 def test_json_is_alone_on_stdout(run, monkeypatch):
     monkeypatch.setattr(cli, "solve", lambda *a, **k: print("chatter") or ccrnoma.solve(*a, **k))
     _, out, err = run("solve db.csv --values db --noise-dbm 30 --set secondary_budget_w=0 --json")
@@ -83,6 +106,9 @@ def test_json_is_alone_on_stdout(run, monkeypatch):
         ("solve", "give a FILE"),
         ("solve nowhere.csv", "nowhere.csv: No such file"),
         ("solve db.csv --json", "pass --values db with --noise-dbm"),
+        ("solve bare.csv", "as in --columns feeder,direct_1,"),
+        ("solve drops.npz --columns feeder", "columns applies to tables"),
+        ("solve db.csv --sheet a", "sheet applies to workbooks"),
         ("solve drops.npz", "holds 2 drops"),
         ("solve drops.npz --drop 2", "--drop must be between 0 and 1"),
         ("solve drops.npz --seed 1", "not both"),

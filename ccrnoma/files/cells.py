@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable
 
+NO_RESULT = "=?"  # stands for a workbook's formula that was never calculated
+
 
 def number_reader(decimal: str) -> Callable[[str], complex | None]:
     """A function from a cell to its number under this decimal mark, or to None."""
@@ -33,3 +35,11 @@ def number_reader(decimal: str) -> Callable[[str], complex | None]:
         return None
 
     return read
+
+
+_READERS = number_reader("."), number_reader(",")
+
+
+def any_number(cell: str) -> complex | None:
+    """The cell's number under either decimal mark, to tell data from words."""
+    return next((number for read in _READERS if (number := read(cell)) is not None), None)

@@ -3,76 +3,217 @@
 import csv
 import difflib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from ccrnoma.files import links, storage
+from ccrnoma.files.cells import NO_RESULT, any_number
 from ccrnoma.files.links import PAPER_NAMES, plain
+from ccrnoma.files.reading import meaning
 
 STAMP = "# ccrnoma channels format"
 NO_SUS = "# no SUs"
 LABELS = ("drop", "subcarrier")
+WITHIN_LINES = 100
+COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]")  # a row that starts with #N/A is not a comment
 
 _CODE = {plain(link): link for link in PAPER_NAMES}
 _PAPER = {plain(symbol): link for link, symbol in PAPER_NAMES.items()}
-_UNIT = re.compile(r"\s*[(\[][^\W\d][^()\[\]]*[)\]]\s*$|\s*[(\[]1/W[)\]]\s*$|[ _]dB\s*$", re.I)
+_UNIT = re.compile(r"\s*[(\[]((?:[^\W\d]|\|)[^()\[\]]*|1/W)[)\]]\s*$|[ _](dB[mW]?)\s*$", re.I)
 
 
 @dataclass(frozen=True)
 class Header:
-    line: int  # counted from 1
+    line: int  # counted from 1; without a header, the line above the first row
     delimiter: str
     names: list[str]
     labels: dict[str, int]  # the positions of the drop and subcarrier columns, if any
     columns: dict[str, list[int]]  # each link's positions, in the order of its users
+    unit_rows: dict[int, list[str]]  # by line
+    skipped: int  # the lines above the first row of numbers
+
+    @property
+    def gains(self) -> list[int]:
+        return [position for found in self.columns.values() for position in found]
+
+    @property
+    def others(self) -> list[int]:
+        """The positions of the index, which is unnamed and comes first, and of unknown columns."""
+        used = {*self.gains, *self.labels.values()}
+        first = next(position for position, name in enumerate(self.names) if name)
+        return [p for p, name in enumerate(self.names) if p < first or (name and p not in used)]
 
 
-def find_header(lines: list[str]) -> Header:
-    """The header is the line that names the most links; those above it are titles."""
-    for line in lines:
+def parse_columns(columns: Any) -> list[str]:
+    names = (
+        re.split("," if "," in columns else r"\s+", columns) if type(columns) is str else columns
+    )
+    names = list(names) if np.iterable(names) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            "columns must name each column in turn, such as "
+            f"'feeder,direct_1,relay_pu_1,relay_su_1', not {columns!r}"
+        )
+    return [name.strip() for name in names]
+
+
+def find_header(top: list[str], given: list[str] | None) -> Header:
+    """The layout of a table with these first lines, and with the names that the caller gave."""
+    for line in top:
         if match := re.search(rf"{STAMP} (\d+)", line):
             storage.check_version(int(match[1]), links.FORMAT_VERSION)
-    best: tuple[int, int, str, list[str]] = (0, 0, "", [])
-    for number, line in enumerate(lines, 1):
-        for delimiter in ",;\t| ":
-            names = _split(line, delimiter)
-            count = sum(any(_link(name, style) for style in (_CODE, _PAPER)) for name in names)
-            if count > best[0]:
-                best = count, number, delimiter, names
-    count, number, delimiter, names = best
-    if count < 2:
+    found = header_line(top)
+    if given is not None:
+        if found and _names_every_link(found[2]):
+            raise ValueError(f"line {found[0]} names the columns already: do not name them again")
+        number, delimiter = _above_the_numbers(top, len(given))
+        return _described(top, number, delimiter, given, "columns", no_sus=True)
+    if not found:
         raise ValueError(
-            f"no header in the first {len(lines)} lines: a table has one row per subcarrier, "
-            "under the names feeder, direct_1…, relay_pu_1…, relay_su_1…"
+            f"no header in the first {len(top)} lines: put the names feeder, direct_1…, "
+            "relay_pu_1…, relay_su_1… above the columns, or give them in the file's order, "
+            "as in columns='feeder,direct_1,relay_pu_1,relay_su_1'"
         )
-    for above, line in enumerate(lines[: number - 1], 1):
+    number, delimiter, names = found
+    for above, line in enumerate(top[: number - 1], 1):
         if re.fullmatch(r"(?:[-+.\deE]+[,;|\s]+){4,}", line.lstrip()):
             raise ValueError(f"line {above} is a row of numbers above the header in line {number}")
-    no_sus = any(plain(line) == plain(NO_SUS) for line in lines[:number])
-    try:
-        labels, columns = _labels(names), _columns(names, no_sus)
-        _check_others(names, {*labels.values(), *(i for c in columns.values() for i in c)})
-    except ValueError as error:
-        raise ValueError(f"line {number}: {error}") from None
-    return Header(number, delimiter, names, labels, columns)
+    no_sus = any(plain(line) == plain(NO_SUS) for line in top[:number])
+    header = _described(top, number, delimiter, names, f"line {number}", no_sus)
+    # pandas' to_string puts the name of an index on a line of its own.
+    below = _filled(split("".join(top[number : number + 1]), delimiter))
+    named = delimiter == " " and len(below) == 1 and below[0].isidentifier()
+    for skipped, index in [(number + 1, below)] * named + [(header.skipped, [""])]:
+        if _has_row_names(top, header, skipped):
+            shifted = _described(top, number, delimiter, index + names, f"line {number}", no_sus)
+            unit_rows = {line: ["", *cells] for line, cells in header.unit_rows.items()}
+            return replace(shifted, unit_rows=unit_rows, skipped=skipped)
+    return header
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    text = line.lstrip("#% ")  # numpy.savetxt writes its header as a comment
+def header_line(top: list[str]) -> tuple[int, str, list[str]] | None:
+    """The number, delimiter and cells of the line that names the most links."""
+    best, most = None, 1
+    for number, line in enumerate(top, 1):
+        for delimiter in ",;\t " if "(|" in line else ",;\t| ":  # not the bars of (|h|)
+            names = split(line.lstrip("#% "), delimiter)  # numpy.savetxt comments its header
+            count = sum(any(_link(name, style) for style in (_CODE, _PAPER)) for name in names)
+            if count > most:
+                best, most = (number, delimiter, names), count
+    return best
+
+
+def split(line: str, delimiter: str) -> list[str]:
     try:
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
     # Far too many cells for a header: leave enough of them to be refused as such.
     return [cell.strip() for cell in cells[: 10 * links.MAX_USERS]]
 
 
+def name_and_unit(name: str) -> tuple[str, str]:
+    """A column's name in two parts. Signs such as the bars of |H| count as its unit."""
+    match = _UNIT.search(name)
+    bare = name[: match.start()] if match else name
+    unit = (match[1] or match[2]) if match else ""
+    return bare, unit + "".join(re.findall("[|%°∠√]", bare))
+
+
+def _described(
+    top: list[str], number: int, delimiter: str, names: list[str], place: str, no_sus: bool
+) -> Header:
+    try:
+        header = Header(number, delimiter, names, _labels(names), _columns(names, no_sus), {}, 0)
+        _check_others([names[position] for position in header.others])
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+    skipped, unit_rows = number, {}
+    for line in top[number:]:
+        cells = [] if COMMENT.match(line) else split(line, delimiter)
+        if any(cells):
+            cells += [""] * (len(names) - len(cells))
+            units = [cells[position] for position in header.gains]
+            if _count_numbers(cells) or not any(units) or not all(map(meaning, units)):
+                break
+            unit_rows[skipped + 1] = cells
+        elif not cells and line.strip() and not COMMENT.match(line):
+            break  # not valid CSV, which reading the rows will say
+        skipped += 1
+    return replace(header, unit_rows=unit_rows, skipped=skipped)
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(cell == NO_RESULT or any_number(cell) is not None for cell in cells)
+
+
+def _filled(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return cells[: max((position + 1 for position, cell in enumerate(cells) if cell), default=0)]
+
+
+def _above_the_numbers(top: list[str], width: int) -> tuple[int, str]:
+    """For a table with no header: how many lines precede its first row, and its delimiter."""
+    for above, line in enumerate(top):
+        delimiter = max(";\t|, ", key=lambda mark: _count_numbers(split(line, mark)))
+        cells = _filled(split(line, delimiter))
+        numbers = _count_numbers(cells)
+        full = numbers and len(cells) == width and delimiter != " "  # with cells such as NA
+        if COMMENT.match(line) or not (full or 2 * numbers > sum(map(bool, cells))):
+            continue
+        if [cell for cell in cells if cell] == [str(n) for n in range(width - (not cells[0]))]:
+            raise ValueError(
+                f"line {above + 1} counts from 0, as pandas numbers its columns: "
+                "remove the line or, if it holds gains, write its 0 as 0.0"
+            )
+        if len(cells) != width:
+            raise ValueError(f"line {above + 1} has {len(cells)} cells, for {width} column names")
+        return above, delimiter
+    raise ValueError(f"no row of numbers in the first {len(top)} lines")
+
+
+def _has_row_names(top: list[str], header: Header, skipped: int) -> bool:
+    """R and pandas' to_string begin each row with its name, and leave no gap in the header.
+
+    A last column without a name, or a decimal comma, also adds a cell. So ask for a second sign.
+    """
+    lines = [line for line in top[skipped:] if line.strip() and not COMMENT.match(line)]
+    rows = [_filled(split(line, header.delimiter)) for line in lines[:3]]
+    if not rows or any(len(row) != len(_filled(header.names)) + 1 for row in rows):
+        return False
+    quoted = lines[0].startswith('"') and lines[0].count('"') < 2 * len(rows[0])
+    indented = header.delimiter == top[header.line - 1][0] == " " and lines[0][0] != " "
+    if quoted or indented:
+        return True
+
+    def counts(position: int, steps: set[int]) -> bool:
+        cells = [row[position] for row in rows]
+        if cells[0] not in ("0", "1") or not all(re.fullmatch("[0-9]{1,9}", c) for c in cells):
+            return False
+        return set(np.diff([int(cell) for cell in cells])) <= steps
+
+    # A subcarrier column counts too, so that one must be found again in the second cells.
+    return (
+        counts(0, {1})
+        and (0 in header.gains or counts(1, {0, 1}))
+        and (len(rows) > 1 or header.delimiter != ",")
+    )
+
+
 def _link(name: str, style: dict[str, str]) -> tuple[str, int] | None:
     """The link and the user that a column's name means."""
     if name[:1].isdigit() or len(name) > 100:
         return None
-    match = re.fullmatch(r"(\D+)(\d*)\W*", _UNIT.sub("", name))
+    match = re.fullmatch(r"(\D+)(\d*)\W*", name_and_unit(name)[0])
     link = match and style.get(plain(match[1]))
     return (link, int(match[2] or 1)) if match and link else None
+
+
+def _names_every_link(names: list[str]) -> bool:
+    found = (_link(name, style) for name in names for style in (_CODE, _PAPER))
+    return {link for link, _ in filter(None, found)} >= {"feeder", "direct", "relay_pu"}
 
 
 def _labels(names: list[str]) -> dict[str, int]:
@@ -111,13 +252,10 @@ def _columns(names: list[str], no_sus: bool) -> dict[str, list[int]]:
     return columns
 
 
-def _check_others(names: list[str], used: set[int]) -> None:
+def _check_others(others: list[str]) -> None:
     """Ignoring a misspelt column would lose a user, or merge drops."""
-    others = [name for position, name in enumerate(names) if name and position not in used]
     for name in others:
         stem = re.sub(r"\d+", "", plain(name))
         if near := difflib.get_close_matches(stem, [*_CODE, *LABELS], n=1, cutoff=0.8):
             meant = _CODE.get(near[0], near[0])
             raise ValueError(f"column {name!r} looks like a {meant} column: correct or remove it")
-    if others:
-        links.warn(f"these columns are ignored: {', '.join(map(repr, others))}")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ccrnoma._checks import Floats
-from ccrnoma.files import links
 from ccrnoma.files.links import Links
 
 AXES = ("drop", "subcarrier", "user")
@@ -30,9 +29,8 @@ def orient(
     axes: tuple[str, ...] | None,
     *,
     trusted: bool,
-    quiet: bool,
-) -> Links:
-    """Views in shape (drops, subcarriers, users). A ``trusted`` file is one that we wrote."""
+) -> tuple[Links, str]:
+    """Views in shape (drops, subcarriers, users), and any doubt. We wrote a ``trusted`` file."""
     shapes = ", ".join(f"{names[link]} is {values.shape}" for link, values in arrays.items())
     for link, values in arrays.items():
         if values.size == 0 and link != "relay_su":
@@ -43,12 +41,9 @@ def orient(
         result, doubt = _many_drops(filled, axes, shapes)
     else:
         result, doubt = _one_drop(filled, axes or (AXES[1:] if trusted else None), shapes)
-    if doubt and not (trusted or quiet):
-        links.warn(
-            f"{shapes}: read as {doubt}, but another order fits too. To be sure, pass axes={doubt}"
-        )
     result.setdefault("relay_su", np.zeros((*result["feeder"].shape[:2], 0)))
-    return result
+    advice = f"{shapes}: read as {doubt}, but another order fits too. To be sure, pass axes={doubt}"
+    return result, advice if doubt and not trusted else ""
 
 
 def _is_vector(values: Floats) -> bool:

@@ -1,5 +1,6 @@
 """What every stored format shares: paths, versions, messages and atomic writes."""
 
+import importlib
 import os
 import shutil
 import stat
@@ -12,6 +13,10 @@ from typing import Any
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 2**29
+
+
+class Unsupported(ValueError):
+    """The file is not damaged, but it is of a form or a size that is not read."""
 
 
 def checked_path(path: Any, suffixes: Collection[str]) -> Path:
@@ -37,6 +42,30 @@ def reading(path: Path, max_bytes: int) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def library(name: str) -> Any:
+    """Import what only some formats need. One built for another NumPy can raise anything."""
+    try:
+        return importlib.import_module(name)
+    except Exception as error:
+        package = name.partition(".")[0]
+        raise ImportError(
+            f"this type of file needs {package}, which failed to import ({error}): "
+            f"run pip install --upgrade {package}",
+            name=package,
+        ) from error
+
+
+@contextmanager
+def damage_reported(expected: str) -> Iterator[None]:
+    """Blame the file for a library's error, unless the fault is this machine's."""
+    try:
+        yield
+    except (ImportError, MemoryError, PermissionError, Unsupported):
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise ValueError(f"the file is damaged, or not {expected} ({error})") from None
 
 
 @contextmanager

@@ -1,29 +1,38 @@
-"""Channels as a text table, with one row per subcarrier."""
+"""Channels as a table, with one row per subcarrier."""
 
 import codecs
 import csv
 import itertools
 import re
 from array import array
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
-from ccrnoma.files import links
-from ccrnoma.files.cells import number_reader
-from ccrnoma.files.header import NO_SUS, STAMP, Header, find_header
-from ccrnoma.files.links import Links, Units
+from ccrnoma._checks import Floats
+from ccrnoma.files import links, rows
+from ccrnoma.files.cells import NO_RESULT, number_reader
+from ccrnoma.files.header import (
+    COMMENT,
+    NO_SUS,
+    STAMP,
+    WITHIN_LINES,
+    Header,
+    find_header,
+    name_and_unit,
+    split,
+)
+from ccrnoma.files.links import MAX_TABLE_GAINS, Links
+from ccrnoma.files.reading import Reading, meaning
 
-MAX_TABLE_GAINS = 2**24
+# Each call starts again at a table's first line.
+Lines = Callable[[], Iterator[str]]
+
 _MAX_LINE_LENGTH = 2**20
-_HEADER_WITHIN_LINES = 100
-_COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]")  # a row that starts with #N/A is not a comment
-_UNIT = re.compile(r"[(\[]?(dB|linear|1?/W|per W(att)?|-+|)[)\]]?", re.I)
-# After a number, as in "a 30 dB wall", it is the unit of that number alone.
-_SAYS_DB = re.compile(r"(?<![^\W_])(?<!\d[ -])(dB|decibels?)(?![^\W_])|\bin dBm\b", re.I)
+_DIGITS = re.compile(r"\d+")
 
 
 class _BadCell(ValueError):
@@ -32,23 +41,25 @@ class _BadCell(ValueError):
         self.position = position
 
 
-def read_table(path: Path, units: Units, decimal: str | None) -> Links:
-    top = list(itertools.islice(_lines(path), _HEADER_WITHIN_LINES))
-    header = find_header(top)
-    _check_decibels(top, header, units)
-    positions = [position for found in header.columns.values() for position in found]
-    n_rows = sum(
-        bool(re.search(r"\d", x)) for x in itertools.islice(_lines(path), header.line, None)
-    )
-    _check_gains(n_rows * len(positions))
-    if "drop" not in header.labels:
-        links.check_size(1, n_rows, 1, 0)
+def read_table(
+    source: Lines, reading: Reading, decimal: str | None, columns: list[str] | None
+) -> Links:
+    top = list(itertools.islice(source(), WITHIN_LINES))
+    header = find_header(top, columns)
+    _heed_the_top(top, header, reading, has_header=columns is None)
+    asides = _survey(source, header)
+    for line, text in asides.items():
+        reading.remark(f"line {line}", text)
 
-    positions += header.labels.values()
-    numbers, lines = _read_numbers(path, header, positions, units, decimal)
-    n_links = len(positions) - len(header.labels)
-    gains = units.gains(numbers[:, :n_links], lambda r, c: _place(header, lines[r], positions[c]))
-    gains = gains[_arrange(dict(zip(header.labels, numbers[:, n_links:].T, strict=True)), lines)]
+    n_links, positions = len(header.gains), [*header.gains, *header.labels.values()]
+    numbers, lines = _read_numbers(source, header, positions, reading, decimal)
+    gains = reading.gains(
+        numbers[:, :n_links], lambda row, column: _place(header, lines[row], positions[column])
+    )
+    others = rows.telling_columns(header)
+    cells = [row for _, row in _rows(source, header, others)] if others else []
+    unread = dict(zip(others, zip(*cells, strict=True), strict=True))
+    gains = gains[rows.arrange(header, numbers, lines, unread, asides, reading)]
     counts = [len(found) for found in header.columns.values()]
     links.check_size(gains.shape[0], gains.shape[1], counts[1], counts[3])
     return dict(zip(header.columns, np.split(gains, np.cumsum(counts)[:-1], axis=2), strict=True))
@@ -69,16 +80,18 @@ def write_table(stream: BinaryIO, gains: Links, delimiter: str, many: bool) -> N
 
 def _check_gains(count: int) -> None:
     if count > MAX_TABLE_GAINS:
-        raise ValueError(
+        raise links.TooLarge(
             f"{count:,} gains are over a table's limit of {MAX_TABLE_GAINS:,}: use .npz"
         )
 
 
-def _lines(path: Path) -> Iterator[str]:
+def text_lines(path: Path) -> Iterator[str]:
     with path.open("rb") as stream:
         start = stream.read(4)
     if start == b"PK\x03\x04":
-        raise ValueError("this is a workbook or an archive, not text: save it as CSV")
+        raise ValueError(
+            "this is a workbook or an archive, not text: name it .xlsx, or save it as CSV"
+        )
     encoding = "utf-8-sig"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
@@ -92,53 +105,101 @@ def _lines(path: Path) -> Iterator[str]:
             yield line
 
 
-def _check_decibels(top: list[str], header: Header, units: Units) -> None:
-    """Positive dB values would pass for gains, so heed any sign of them."""
-    names = [header.names[position] for found in header.columns.values() for position in found]
-    in_db = [bool(re.search(r"[\W_]dB", name, re.I)) for name in names]
+def _heed_the_top(top: list[str], header: Header, reading: Reading, has_header: bool) -> None:
+    """Show the reading all that is said about the numbers: in names, units rows and titles."""
+    names = [header.names[position] for position in header.gains]
+    units = [name_and_unit(name)[1] for name in names]
+    in_db = [meaning(unit) == "db" for unit in units]
+    place = f"line {header.line}" if has_header else "columns"
     if any(in_db) and not all(in_db):
         raise ValueError(
-            f"line {header.line}: column {names[in_db.index(True)]!r} is in dB and "
+            f"{place}: column {names[in_db.index(True)]!r} is in dB and "
             f"{names[in_db.index(False)]!r} is not: use one unit throughout"
         )
-    marked = [n for n, line in enumerate(top, 1) if n != header.line and _SAYS_DB.search(line)]
-    marked = [header.line] * any(in_db) + marked
-    if marked and units.values is None:
-        raise ValueError(
-            f"line {marked[0]} speaks of dB: pass values='db' with noise_dbm, "
-            "or values='linear' if the gains are not in dB"
-        )
+    for unit, count in Counter(units).items():
+        reading.unit(place, unit, shared=count == len(units))
+    for link, positions in header.columns.items():
+        for position in positions[:1]:
+            reading.name(name_and_unit(header.names[position])[0], link)
+    for number, line in enumerate(top, 1):
+        reading.ours |= STAMP in line
+        if number in header.unit_rows:
+            for position in header.gains:
+                reading.unit(f"line {number}", header.unit_rows[number][position])
+        elif number != header.line or not has_header:
+            reading.remark(f"line {number}", line)
+        else:  # an index or a label column may be named after what the table holds
+            reading.remark(place, header.names[0] * (0 in header.others), sure=False)
+    for number, line in enumerate([] if has_header else top[: header.line], 1):
+        if sum(map(bool, split(line, header.delimiter))) >= len(names) and not COMMENT.match(line):
+            reading.doubt(f"line {number} is taken for a title, and is not read", "title")
 
 
-def _rows(path: Path, header: Header, positions: list[int]) -> Iterator[tuple[int, list[str]]]:
+def _survey(source: Lines, header: Header) -> dict[int, str]:
+    """Refuse too large a table as soon as that shows, before any number is parsed.
+
+    Returns the first of each kind of comment or empty row among the rows, by line.
+    """
+    asides: dict[str, tuple[int, str]] = {}
+
+    def data() -> Iterator[str]:
+        body = itertools.islice(source(), header.skipped, None)
+        for number, line in enumerate(body, header.skipped + 1):
+            if _DIGITS.search(line) and not COMMENT.match(line):
+                yield line
+            else:
+                asides.setdefault(_DIGITS.sub("0", line), (number, line))
+
+    drop = header.labels.get("drop")
+    labels: Iterator[str] = ("" for _ in data())
+    if drop is not None:
+        reader = csv.reader(data(), delimiter=header.delimiter, skipinitialspace=True)
+        labels = (row[drop] for row in reader if len(row) > drop)
+    sizes: Counter[str] = Counter()
+    n_rows, width = 0, len(header.gains)
+    try:
+        for label in labels:
+            sizes[label] = size = sizes[label] + 1
+            n_rows += 1
+            if size > links.MAX_SUBCARRIERS or len(sizes) > links.MAX_DROPS:
+                links.check_size(len(sizes), size, 0, 0)
+            if n_rows * width > MAX_TABLE_GAINS:
+                _check_gains(n_rows * width)
+    except csv.Error as error:
+        raise ValueError(f"check the quotation marks ({error})") from None
+    except links.TooLarge as error:
+        raise ValueError(f"the first {error}") from None
+    return dict(asides.values())
+
+
+def _rows(source: Lines, header: Header, positions: list[int]) -> Iterator[tuple[int, list[str]]]:
     """Each data row's line number, and its cells at these positions."""
-    body = itertools.islice(_lines(path), header.line, None)
+    body = itertools.islice(source(), header.skipped, None)
     reader = csv.reader(
-        ("" if _COMMENT.match(line) else line for line in body),
+        ("" if COMMENT.match(line) else line for line in body),
         delimiter=header.delimiter,
         skipinitialspace=True,
         strict=True,
     )
-    width, line, started = len(header.names), header.line, False
-    # An unnamed first column is the index that pandas and R write.
-    unnamed = [position for position in range(1, width) if not header.names[position]]
+    width, line = len(header.names), header.skipped
+    known = {*header.gains, *header.labels.values(), *header.others}
+    unnamed = [position for position in range(width) if position not in known]
     try:
         for row in reader:
-            line = header.line + reader.line_num
+            line = header.skipped + reader.line_num
             row = [cell.strip() for cell in row] + [""] * (width - len(row))
             if any(row[width:]) or any(row[position] for position in unnamed):
+                hint = " or, with decimal commas, separate cells by semicolons"
                 raise ValueError(
-                    f"line {line} has a value under no column name: "
-                    "name the column or, with decimal commas, separate cells by semicolons"
+                    f"line {line} has a value under no column name: name every column"
+                    + hint * (header.delimiter == ",")
                 )
-            cells = [row[position] for position in positions]
-            if any(row) and (started or not (any(cells) and all(map(_UNIT.fullmatch, cells)))):
-                if header.delimiter == " " and sum(map(bool, row)) < sum(map(bool, header.names)):
+            if any(row):
+                if header.delimiter == " " and sum(map(bool, row)) < len(known):
                     raise ValueError(
                         f"line {line} has too few cells, and spaces do not show which is empty"
                     )
-                started = True
-                yield line, cells
+                yield line, [row[position] for position in positions]
     except csv.Error as error:
         raise ValueError(f"after line {line}: check the quotation marks ({error})") from None
 
@@ -148,20 +209,20 @@ def _place(header: Header, line: int, position: int) -> str:
 
 
 def _read_numbers(
-    path: Path, header: Header, positions: list[int], units: Units, decimal: str | None
+    source: Lines, header: Header, positions: list[int], reading: Reading, decimal: str | None
 ) -> tuple[Floats, list[int]]:
     """Read with the one decimal mark that suits every cell."""
-    readings, errors = {}, []
+    parsed, errors = {}, []
     for mark in decimal or ".,":
         try:
-            readings[mark] = _read_with(mark, path, header, positions, units)
+            parsed[mark] = _read_with(mark, source, header, positions, reading)
         except _BadCell as error:
             errors.append(error)
-    if not readings:
+    if not parsed:
         raise max(errors, key=lambda error: error.position)
-    if len(readings) == 1:
-        return next(iter(readings.values()))
-    (point, lines), (comma, _) = readings.values()
+    if len(parsed) == 1:
+        return next(iter(parsed.values()))
+    (point, lines), (comma, _) = parsed.values()
     # Both fit only if every mark has three digits after it. Trust the mark that the separator
     # implies, as long as that makes it a decimal mark, which gives the smaller number.
     usual, other = (comma, point) if header.delimiter == ";" else (point, comma)
@@ -174,52 +235,28 @@ def _read_numbers(
 
 
 def _read_with(
-    mark: str, path: Path, header: Header, positions: list[int], units: Units
+    mark: str, source: Lines, header: Header, positions: list[int], reading: Reading
 ) -> tuple[Floats, list[int]]:
     read, numbers, lines = number_reader(mark), array("d"), []
-    for line, cells in _rows(path, header, positions):
+    for line, cells in _rows(source, header, positions):
         lines.append(line)
         for position, cell in zip(positions, cells, strict=True):
             value = read(cell)
             if isinstance(value, float):
                 numbers.append(value)
-            elif value is not None and units.values == "complex":
+            elif value is not None and reading.values == "complex":
                 numbers.append(abs(value))
             else:
                 cause = f"{cell[:40]!r} is not a number with {mark!r} as its decimal mark"
                 if value is not None:
                     cause = f"{cell} is complex: pass values='complex' with noise_dbm"
+                elif cell == NO_RESULT:
+                    cause = "the formula has no stored result: recalculate and save the workbook"
+                elif not cell and position in header.labels.values():
+                    cause = "the cell is empty, or merged with the one above: fill in every row"
                 elif not cell:
                     cause = "the cell is empty (a blocked link is 0, or -inf in dB)"
                 raise _BadCell(len(numbers), f"{_place(header, line, position)}: {cause}")
     if not lines:
         raise ValueError(f"there are no rows under the header in line {header.line}")
     return np.frombuffer(numbers).reshape(len(lines), -1), lines
-
-
-def _arrange(labels: dict[str, Floats], lines: list[int]) -> Ints:
-    """The rows' indices in shape (drops, subcarriers), sorted by their labels."""
-    for name, values in labels.items():
-        # Longer numbers are rounded, so that two drops could become one.
-        for row in np.flatnonzero(~(abs(values) < 1e15))[:1]:
-            raise ValueError(
-                f"line {lines[row]}: the {name} is {values[row]}: use numbers of up to 15 digits"
-            )
-    drop = labels.get("drop", np.zeros(len(lines)))
-    subcarrier = labels.get("subcarrier", np.arange(len(lines)))
-    drops, counts = np.unique(drop, return_counts=True)
-    for odd in np.flatnonzero(counts != counts[0])[:1]:
-        raise ValueError(
-            f"drop {drops[odd]:g} has {counts[odd]} rows, and drop {drops[0]:g} has {counts[0]}"
-        )
-    order = np.lexsort((subcarrier, drop)).reshape(len(drops), -1)
-    if "subcarrier" in labels:
-        found = subcarrier[order]
-        for d, n in np.argwhere(found[:, 1:] == found[:, :-1])[:1]:
-            raise ValueError(
-                f"lines {lines[order[d, n]]} and {lines[order[d, n + 1]]} are both subcarrier "
-                f"{found[d, n]:g}: several drops need a column named drop"
-            )
-        for d, _ in np.argwhere(found != found[0])[:1]:
-            raise ValueError(f"drops {drops[0]:g} and {drops[d]:g} have different subcarriers")
-    return order
