@@ -112,6 +112,7 @@ DOUBTED = [
     (TABLE[::-1].to_csv(), TABLE[::-1], "the index does not count upwards"),
     (TABLE.set_axis([0] * 4).to_csv(), TABLE, "the index does not count upwards"),
     (TABLE.set_axis(list("abcd")).to_csv(), TABLE, "the index does not count upwards"),
+    (TABLE.set_axis([-1, "DC", 1, 2]).to_csv(), TABLE, "line 3: the row labelled 'DC'"),
     (STACK.to_csv(index_label="x"), STACK, "column 'x' repeats .* read as one drop"),
     (f"{BARE}# Tuesday\n{BODY}", pd.concat([TABLE] * 2), "from line 6 on, .* 2 blocks"),
     (f"{BARE}\n{BODY}\n{BODY}", pd.concat([TABLE] * 3), "from line 6 on, .* 3 blocks"),
@@ -155,9 +156,10 @@ def test_labels_settle_a_doubt(write):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
-def test_weak_gains_that_we_saved_are_not_doubted(tmp_path, suffix):
+def test_path_gains_are_noticed_in_any_format(tmp_path, suffix):
     save_channels(channels(TABLE / 2**40), tmp_path / f"a{suffix}")
-    assert load_channels(tmp_path / f"a{suffix}") == channels(TABLE / 2**40)
+    with pytest.warns(UserWarning, match="look like path gains"):
+        assert load_channels(tmp_path / f"a{suffix}") == channels(TABLE / 2**40)
 
 
 @pytest.mark.parametrize("preset", ["table-1", "weak-direct"])

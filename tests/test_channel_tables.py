@@ -72,11 +72,13 @@ SAME = {
     "R's write.table": CLEAN.replace("subcarrier,", "").replace(",", " "),
     "R's quoted row names": each_line(lambda c: f'"sc{c[0]}",' + ",".join(c)).split(",", 1)[1],
     "row names and subcarriers": each_line(lambda c: " ".join([c[0], *c])).split(" ", 1)[1],
+    "row names in words": FRAME.set_axis(["sc1", "sc2", "sc3"]).to_csv(sep=" ", index_label=False),
+    "row names from 5": FRAME.set_axis([5, 6, 7]).iloc[:, 1:].to_csv(sep="\t", index_label=False),
     "pandas' to_string": FRAME.to_string(),
     "to_string with gaps in the index": FRAME.set_axis([5, 7, 11]).to_string(),
     "to_string with no index": FRAME.to_string(index=False),
     "to_string with a named index": FRAME.set_index("subcarrier").to_string(),
-    "an index of names": FRAME.set_axis(["sc-2", "sc-1", "sc1"]).iloc[:, 1:].to_csv(),
+    "an index of names": FRAME.set_axis(["sc1", "sc2", "sc10"]).iloc[:, 1:].to_csv(),
     "a negative index": FRAME.set_axis([-2, -1, 1]).iloc[:, 1:].to_csv(),
     "markdown": "|"
     + CLEAN.replace(HEADER, HEADER + "\n" + "---," * 6).replace(",", "|").replace("\n", "|\n|"),
@@ -210,6 +212,8 @@ def test_named_columns_may_be_skipped_or_number_the_drops(write):
     drops = load_drops(path, columns=",drop,F_ST,F,H")
     assert [(drop.feeder[0], drop.n_sus) for drop in drops] == [(2, 0), (5, 0)]
     with pytest.warns(UserWarning, match="line 1 is taken for a title"):
+        load_channels(write("290x17,6793..268,7897\n1,2,3,4"), columns=SMALL)
+    with pytest.warns(UserWarning, match="line 1 is taken for a title"):
         assert load_channels(write("a,b,c,d,e,f,g\n" + "\n".join(ROWS)), columns=HEADER) == EXPECTED
 
 
@@ -236,7 +240,7 @@ def test_named_columns_that_do_not_fit(write, contents, columns, message):
 
 @pytest.mark.parametrize(
     ("labels", "message"),
-    [([0] * 70_000, "65,537 subcarriers"), (range(110_000), "100,001 drops")],
+    [([0] * 70_000, r"65,\d+ subcarriers"), (range(110_000), r"100,\d+ drops")],
     ids=["one drop", "many drops"],
 )
 def test_a_large_table_of_drops_is_refused_before_it_is_parsed(write, labels, message):

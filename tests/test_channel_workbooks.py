@@ -141,8 +141,11 @@ def test_a_swollen_part_is_refused(write, part, old, filler, packing, message):
 
 def test_the_limits_of_a_table_hold(write, monkeypatch):
     rows = "<row><c><v>1</v></c></row>" * 66_000 + "<not even XML"
-    with pytest.raises(ValueError, match="65,537 subcarriers are over the limit"):
-        load_channels(edited(write(), SHEET, "</sheetData>", rows + " " * 2**16))
+    with pytest.raises(ValueError, match=r"at least 65,\d+ subcarriers are over the limit"):
+        load_channels(edited(write(), SHEET, "</sheetData>", rows))
+    monkeypatch.setattr(storage, "MAX_TEXT_BYTES", 2**16)
+    with pytest.raises(ValueError, match="as text, the sheet is over"):
+        load_channels(write(**{f"XFD{row}": 1 for row in range(5, 10)}))
     path = write()
     monkeypatch.setattr(storage, "MAX_TEXT_BYTES", path.stat().st_size)
     with pytest.raises(ValueError, match="unpacked, the workbook is over the limit"):

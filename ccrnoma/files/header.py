@@ -183,17 +183,19 @@ def _has_row_names(top: list[str], header: Header, skipped: int) -> bool:
     rows = [_filled(split(line, header.delimiter)) for line in lines[:3]]
     if not rows or any(len(row) != len(_filled(header.names)) + 1 for row in rows):
         return False
-    quoted = lines[0].startswith('"') and lines[0].count('"') < 2 * len(rows[0])
-    indented = header.delimiter == top[header.line - 1][0] == " " and lines[0][0] != " "
-    if quoted or indented:
-        return True
 
     def counts(position: int, steps: set[int]) -> bool:
         cells = [row[position] for row in rows]
-        if cells[0] not in ("0", "1") or not all(re.fullmatch("[0-9]{1,9}", c) for c in cells):
+        if not all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells):
             return False
-        return set(np.diff([int(cell) for cell in cells])) <= steps
+        evident = len(rows) == 3 or cells[0] in ("0", "1")
+        return evident and set(np.diff([int(cell) for cell in cells])) <= steps
 
+    quoted = lines[0].startswith('"') and lines[0].count('"') < 2 * len(rows[0])
+    words = not _count_numbers([row[0] for row in rows])
+    indented = header.delimiter == top[header.line - 1][0] == " " and lines[0][0] != " "
+    if indented or (quoted and counts(0, {1})) or ((quoted or words) and 0 not in header.others):
+        return True
     # A subcarrier column counts too, so that one must be found again in the second cells.
     return (
         counts(0, {1})

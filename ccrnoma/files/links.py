@@ -11,14 +11,9 @@ PAPER_NAMES = {"feeder": "F_ST", "direct": "F", "relay_pu": "H", "relay_su": "G"
 VALUES = ("linear", "db", "complex")
 MAX_DROPS = 100_000
 MAX_FILE_GAINS = 2**26
-MAX_TABLE_GAINS = 2**24
 
 # Each link's gains, of shape (drops, subcarriers, users); the feeder counts as one user.
 Links = dict[str, Floats]
-
-
-class TooLarge(ValueError):
-    """Its message starts with the count that is over a limit."""
 
 
 def plain(name: str) -> str:
@@ -37,4 +32,4 @@ def check_size(n_drops: int, n_subcarriers: int, n_pus: int, n_sus: int) -> None
         ("gains", n_drops * gains, MAX_FILE_GAINS),
     ):
         if count > limit:
-            raise TooLarge(f"{count:,} {what} are over the limit of {limit:,}")
+            raise ValueError(f"{count:,} {what} are over the limit of {limit:,}")

@@ -150,7 +150,7 @@ class Reading:
 
     def check_scale(self, gains: Links) -> None:
         """Path gains that were never divided by the noise make every floor infeasible."""
-        if self.noise_dbm is not None or self.ours:
+        if self.noise_dbm is not None:
             return
         strongest = max(values.max(initial=0) for values in gains.values())
         usual = sum(np.count_nonzero(values >= _WEAKEST_USUAL_GAIN) for values in gains.values())

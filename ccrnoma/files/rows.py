@@ -35,7 +35,7 @@ def arrange(
     header: Header,
     numbers: Floats,
     lines: list[int],
-    unread: dict[int, Sequence[str]],
+    unread: dict[int, tuple[str, ...]],
     asides: dict[int, str],
     reading: Reading,
 ) -> Ints:
@@ -45,16 +45,19 @@ def arrange(
         cells for position, cells in unread.items() if not header.names[position] and any(cells)
     ]
     for cells in index:
-        _refuse_odd_rows(cells, lines, numbered="subcarrier" in header.labels)
+        _heed_odd_rows(cells, lines, "subcarrier" in header.labels, reading)
     order = _sorted(dict(zip(header.labels, numbers[:, n_links:].T, strict=True)), lines)
     if ignored := [header.names[position] for position in header.others if header.names[position]]:
         reading.doubt(f"these columns are ignored: {', '.join(map(repr, ignored))}")
     if not header.labels:
         _heed_gaps(lines, asides, bool(index), reading)
     if "subcarrier" not in header.labels and unread:
+        last = None
         for drop in order.tolist():
             cells_of = {p: [cells[row] for row in drop] for p, cells in unread.items()}
-            _heed_repeats(header, cells_of, [lines[row] for row in drop], reading)
+            if cells_of != last:
+                _heed_repeats(header, cells_of, [lines[row] for row in drop], reading)
+            last = cells_of
     _heed_last_row(numbers[:, :n_links], lines[-1], reading)
     return order
 
@@ -95,17 +98,20 @@ def _is_key(header: Header, position: int) -> bool:
     return bool(re.fullmatch(pattern, plain(header.names[position])))
 
 
-def _refuse_odd_rows(index: Sequence[str], lines: list[int], numbered: bool) -> None:
-    """A row that is labelled unlike the others, such as a mean, is no subcarrier."""
-    forms = [_NUMBER.sub("0", label).replace("-", "") for label in index]
-    usual = Counter(forms).most_common(1)[0][0]
-    for label, form, line in zip(index, forms, lines, strict=True):
-        odd = form != usual and (usual == "" or "0" in usual) and not numbered
-        if odd or (not form.isdigit() and _SUMMARY.fullmatch(plain(label))):
-            raise ValueError(
-                f"line {line}: the row labelled {label[:40]!r} does not look like a subcarrier: "
-                "remove it, or label it like the others"
-            )
+def _heed_odd_rows(
+    index: Sequence[str], lines: list[int], numbered: bool, reading: Reading
+) -> None:
+    """A row that is labelled unlike the others, such as a mean, may be no subcarrier."""
+    form_of = {label: _NUMBER.sub("0", label).replace("-", "") for label in set(index)}
+    usual = Counter(map(form_of.__getitem__, index)).most_common(1)[0][0]
+    for label, line in zip(index, lines, strict=True):
+        odd = form_of[label] != usual and (usual == "" or "0" in usual) and not numbered
+        summary = form_of[label] != "0" and _SUMMARY.fullmatch(plain(label))
+        if odd or summary:
+            row = f"line {line}: the row labelled {label[:40]!r} does not look like a subcarrier"
+            if summary or line in (lines[0], lines[-1]):
+                raise ValueError(f"{row}: remove it, or label it like the others")
+            reading.doubt(f"{row}, but is read as one", "index")
 
 
 def _heed_repeats(
@@ -128,7 +134,8 @@ def _heed_repeats(
         elif not name and any(cells) and not _ascends(cells):
             reading.doubt(
                 "the index does not count upwards, and is ignored: the rows are read as "
-                "subcarriers, in the file's order. To sort by it, name it subcarrier"
+                "subcarriers, in the file's order. To sort by it, name it subcarrier",
+                "index",
             )
     for (one, these), (other, those) in itertools.combinations(regular.items(), 2):
         pairs = set(zip(these, those, strict=True))
@@ -155,6 +162,7 @@ def _heed_gaps(lines: list[int], asides: dict[int, str], indexed: bool, reading:
                 f"line {line}, {between[line][:40]!r}, starts another block of rows: "
                 f"{_LAYOUT}. {_ONE_DROP}"
             )
+    empty = [line for line, text in between.items() if re.fullmatch(r'[,;|"\s]+', text)]
     ends = np.flatnonzero(np.diff(lines) > 1) + 1
     sizes = np.diff([0, *ends, len(lines)])
     if between and len(set(sizes)) == 1 < len(sizes) and (comments or sizes[0] > 1):
@@ -162,14 +170,14 @@ def _heed_gaps(lines: list[int], asides: dict[int, str], indexed: bool, reading:
             f"from line {min(between)} on, comments or empty rows part {len(sizes)} blocks of "
             f"equal size, which are read as one drop: several drops need a column named drop"
         )
-    elif empty := [n for n, text in between.items() if text and n not in comments and not indexed]:
+    elif empty and not indexed:
         reading.doubt(f"line {empty[0]} has only empty cells, and is not counted as a subcarrier")
 
 
 def _heed_last_row(gains: Floats, line: int, reading: Reading) -> None:
     """A summary that has lost its label is known by its values, even when they are rounded."""
     above, last = gains[:-1], gains[-1]
-    if len(above) < 3 or not np.isfinite(gains).all() or (above == above[0]).all():
+    if len(above) < 3 or not (abs(gains) < 1e100).all() or (above == above[0]).all():
         return
     for name, summary in (("mean", above.mean(axis=0)), ("sum", above.sum(axis=0))):
         if np.isclose(last, summary, rtol=1e-12, atol=0.01 * above.std(axis=0)).all():

@@ -7,6 +7,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,12 +26,13 @@ from ccrnoma.files.header import (
     name_and_unit,
     split,
 )
-from ccrnoma.files.links import MAX_TABLE_GAINS, Links
+from ccrnoma.files.links import Links
 from ccrnoma.files.reading import Reading, meaning
 
 # Each call starts again at a table's first line.
 Lines = Callable[[], Iterator[str]]
 
+MAX_TABLE_GAINS = 2**24
 _MAX_LINE_LENGTH = 2**20
 _DIGITS = re.compile(r"\d+")
 
@@ -78,9 +80,19 @@ def write_table(stream: BinaryIO, gains: Links, delimiter: str, many: bool) -> N
         stream.write(f"{delimiter.join(map(repr, cells))}\n".encode())
 
 
+def check_rows(header: Header, n_rows: int, n_drops: int, n_subcarriers: int) -> None:
+    """Apply the limits to what has been counted of a table so far."""
+    try:
+        links.check_size(n_drops, 0, 0, 0)
+        links.check_size(1, n_subcarriers, 0, 0)
+        _check_gains(n_rows * len(header.gains))
+    except ValueError as error:
+        raise ValueError(f"at least {error}") from None
+
+
 def _check_gains(count: int) -> None:
     if count > MAX_TABLE_GAINS:
-        raise links.TooLarge(
+        raise ValueError(
             f"{count:,} gains are over a table's limit of {MAX_TABLE_GAINS:,}: use .npz"
         )
 
@@ -131,7 +143,8 @@ def _heed_the_top(top: list[str], header: Header, reading: Reading, has_header: 
         else:  # an index or a label column may be named after what the table holds
             reading.remark(place, header.names[0] * (0 in header.others), sure=False)
     for number, line in enumerate([] if has_header else top[: header.line], 1):
-        if sum(map(bool, split(line, header.delimiter))) >= len(names) and not COMMENT.match(line):
+        wide = sum(map(bool, split(line, header.delimiter))) >= len(names)
+        if (wide or 2 * sum(map(str.isdigit, line)) > len(line)) and not COMMENT.match(line):
             reading.doubt(f"line {number} is taken for a title, and is not read", "title")
 
 
@@ -141,34 +154,21 @@ def _survey(source: Lines, header: Header) -> dict[int, str]:
     Returns the first of each kind of comment or empty row among the rows, by line.
     """
     asides: dict[str, tuple[int, str]] = {}
-
-    def data() -> Iterator[str]:
-        body = itertools.islice(source(), header.skipped, None)
-        for number, line in enumerate(body, header.skipped + 1):
-            if _DIGITS.search(line) and not COMMENT.match(line):
-                yield line
-            else:
-                asides.setdefault(_DIGITS.sub("0", line), (number, line))
-
-    drop = header.labels.get("drop")
-    labels: Iterator[str] = ("" for _ in data())
-    if drop is not None:
-        reader = csv.reader(data(), delimiter=header.delimiter, skipinitialspace=True)
-        labels = (row[drop] for row in reader if len(row) > drop)
     sizes: Counter[str] = Counter()
-    n_rows, width = 0, len(header.gains)
-    try:
-        for label in labels:
-            sizes[label] = size = sizes[label] + 1
-            n_rows += 1
-            if size > links.MAX_SUBCARRIERS or len(sizes) > links.MAX_DROPS:
-                links.check_size(len(sizes), size, 0, 0)
-            if n_rows * width > MAX_TABLE_GAINS:
-                _check_gains(n_rows * width)
-    except csv.Error as error:
-        raise ValueError(f"check the quotation marks ({error})") from None
-    except links.TooLarge as error:
-        raise ValueError(f"the first {error}") from None
+    drop, number, n_rows = header.labels.get("drop"), header.skipped, 0
+    body = itertools.islice(source(), header.skipped, None)
+    while batch := list(itertools.islice(body, 256)):
+        data = list(itertools.filterfalse(COMMENT.match, filter(_DIGITS.search, batch)))
+        for offset, line in enumerate(batch if len(data) < len(batch) else [], 1):
+            if COMMENT.match(line) or not _DIGITS.search(line):
+                asides.setdefault(_DIGITS.sub("0", line), (number + offset, line))
+        number, n_rows, labels = number + len(batch), n_rows + len(data), [""] * len(data)
+        if drop is not None:
+            with suppress(csv.Error):  # reading the rows will say where
+                reader = csv.reader(data, delimiter=header.delimiter, skipinitialspace=True)
+                labels = [row[drop] for row in reader if len(row) > drop]
+        sizes.update(labels)
+        check_rows(header, n_rows, len(sizes), max(map(sizes.__getitem__, labels), default=0))
     return dict(asides.values())
 
 
@@ -189,10 +189,11 @@ def _rows(source: Lines, header: Header, positions: list[int]) -> Iterator[tuple
             line = header.skipped + reader.line_num
             row = [cell.strip() for cell in row] + [""] * (width - len(row))
             if any(row[width:]) or any(row[position] for position in unnamed):
+                stray = next(p for p in [*unnamed, *range(width, len(row))] if row[p])
                 hint = " or, with decimal commas, separate cells by semicolons"
                 raise ValueError(
-                    f"line {line} has a value under no column name: name every column"
-                    + hint * (header.delimiter == ",")
+                    f"line {line} has a value under no column name, {row[stray][:40]!r} in cell "
+                    f"{stray + 1}: name the column" + hint * (header.delimiter == ",")
                 )
             if any(row):
                 if header.delimiter == " " and sum(map(bool, row)) < len(known):

@@ -16,10 +16,10 @@ from typing import Any
 
 from ccrnoma.files import storage
 from ccrnoma.files.cells import NO_RESULT
-from ccrnoma.files.header import WITHIN_LINES, header_line
+from ccrnoma.files.header import WITHIN_LINES, find_header, header_line
 from ccrnoma.files.links import Links
 from ccrnoma.files.reading import Reading
-from ccrnoma.files.tables import read_table
+from ccrnoma.files.tables import check_rows, read_table
 
 _MAX_PIECE_BYTES = 2**24  # of XML that is parsed in one piece: a row, the styles, the texts
 _MAX_PACKING = 200  # sheets of numbers pack to about a tenth
@@ -58,6 +58,10 @@ def read_workbook(
         )
         reading.remark("a note or a text box", " ".join(notes), sure=False)
         try:
+            # Parsing up to a limit could take minutes, so count the rows in the raw XML first.
+            header = find_header(sheets[name].top(), columns)
+            n_rows = max(sheets[name].count_filled_rows() - WITHIN_LINES, 0)
+            check_rows(header, n_rows, 1, 0 if "drop" in header.labels else n_rows)
             gains = read_table(sheets[name].lines, reading, decimal, columns)
         except ValueError as error:
             raise ValueError(f"sheet {name!r}: {error}") from None
@@ -97,12 +101,7 @@ def _choose(
     filled = [name for name, sheet in sheets.items() if any(map(str.strip, sheet.lines()))]
     if not filled:
         raise ValueError("the workbook is empty")
-    tables = [
-        name
-        for name in filled
-        if columns is None
-        and header_line(list(itertools.islice(sheets[name].lines(), WITHIN_LINES)))
-    ] or filled
+    tables = [n for n in filled if columns is None and header_line(sheets[n].top())] or filled
     if len(tables) > 1:
         raise ValueError(
             f"the sheets {listed(tables)} could each be the table: pick one, "
@@ -133,6 +132,15 @@ class _Sheet:
                     return
             yield self._seen[number]
 
+    def top(self) -> list[str]:
+        return list(itertools.islice(self.lines(), WITHIN_LINES))
+
+    def count_filled_rows(self) -> int:
+        """At most the true count: it misses a row that ends with an empty cell."""
+        with _damage_reported(), self._book.archive.open(self._part) as xml:
+            pieces = iter(partial(xml.read, 2**20), b"")
+            return sum(piece.count(b"</v></c></row>") for piece in pieces)
+
     def read(self, size: int) -> bytes:
         """For the parser, which keeps all that it reads until a row ends."""
         self._since_a_row += size
@@ -155,17 +163,23 @@ class _Sheet:
                 return cell
 
         parser = Parser(self, book.shared_strings, True, date_formats=book.wb._date_formats)
-        last = 0
+        last = size = 0
         with book.archive.open(self._part) as self._xml:
             for number, cells in parser.parse():
                 if not last < number <= _MAX_ROWS:
                     raise ValueError(f"row {number} follows row {last}")
-                texts = {c["column"]: _text(c["value"]) for c in cells if c["value"] is not None}
-                if _is_hidden(parser.row_dimensions.pop(str(number), {})) and texts:
+                values = {c["column"]: c["value"] for c in cells if c["value"] is not None}
+                if _is_hidden(parser.row_dimensions.pop(str(number), {})) and values:
                     self.hidden.append(f"row {number}")
+                # A far cell, or a long text used many times, takes few bytes in the file.
+                texts = [""] * max([2, *values])
+                size += len(texts) + sum(len(v) for v in values.values() if isinstance(v, str))
+                if size > storage.MAX_TEXT_BYTES:
+                    raise storage.Unsupported("as text, the sheet is over a table's size limit")
+                for column, value in values.items():
+                    texts[column - 1] = _text(value)
                 yield from itertools.repeat("\t\n", number - last - 1)
-                width = max([2, *texts])
-                yield "\t".join(texts.get(column + 1, "") for column in range(width)) + "\n"
+                yield "\t".join(texts) + "\n"
                 last, self._since_a_row = number, 0
         self.hidden += [
             f"column {c}" for c, found in parser.column_dimensions.items() if _is_hidden(found)
