@@ -212,6 +212,15 @@ def test_the_arrays_in_a_struct(write, kind):
     assert load_channels(write({**gains(), "old": gains(n=4)}, kind)) == channels(gains())
 
 
+def test_a_struct_that_also_holds_a_string(write):
+    path = write({"ch": {**gains(), "note": 0.0}}, "v5")
+    whole = path.read_bytes()
+    last_field = whole.rindex(struct.pack("<III", 14, 56, 6))
+    body = whole[136:last_field] + matlab_object("", "string", compressed=False)
+    path.write_bytes(whole[:132] + struct.pack("<I", len(body)) + body)
+    assert load_channels(path) == channels(gains())
+
+
 def test_a_struct_is_not_loaded_beyond_the_limit_or_in_circles(write, monkeypatch):
     monkeypatch.setattr(variables, "MAX_STRUCT_BYTES", 100)
     with pytest.raises(ValueError, match=r"ch \(struct, over the limit"):

@@ -70,7 +70,7 @@ def test_a_stated_size_is_not_trusted(write):
 
 def test_a_formula_gives_its_stored_result_and_is_never_run(write):
     def stored(result):
-        return edited(write(D3="=1+1"), SHEET, "<v />", f"<v>{result}</v>")
+        return edited(write(), SHEET, "<v>20.5</v>", f"<f>1+1</f><v>{result}</v>")
 
     assert load_channels(stored(20.5)) == EXPECTED
     with pytest.raises(ValueError, match="line 3, column 'direct_2': the formula has no stored"):

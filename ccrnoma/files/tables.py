@@ -140,7 +140,7 @@ def _heed_the_top(top: list[str], header: Header, reading: Reading, has_header: 
                 reading.unit(f"line {number}", header.unit_rows[number][position])
         elif number != header.line or not has_header:
             reading.remark(f"line {number}", line)
-        else:  # an index or a label column may be named after what the table holds
+        else:  # an index may be named after what the table holds
             reading.remark(place, header.names[0] * (0 in header.others), sure=False)
     for number, line in enumerate([] if has_header else top[: header.line], 1):
         wide = sum(map(bool, split(line, header.delimiter))) >= len(names)

@@ -75,8 +75,8 @@ def mat_variables(stream: BinaryIO, stack: ExitStack) -> Variables:
         )
     scipy_io = storage.library("scipy.io")
 
-    def load(name: str) -> NDArray[Any]:
-        return scipy_io.loadmat(stream, variable_names=[name])[name]
+    def load(name: str, source: BinaryIO = stream) -> NDArray[Any]:
+        return scipy_io.loadmat(source, variable_names=[name])[name]
 
     if scipy_io.matlab.matfile_version(stream)[0] == 0:  # version 4 has only matrices
         return {
@@ -93,7 +93,7 @@ def _text(load: Callable[[], NDArray[Any]]) -> str:
 
 
 def _v7_variables(
-    scipy_io: Any, stream: BinaryIO, preamble: bytes, load: Callable[[str], NDArray[Any]]
+    scipy_io: Any, stream: BinaryIO, preamble: bytes, load: Callable[..., NDArray[Any]]
 ) -> Variables:
     """SciPy cannot list a file with a string, table or date, so show it one variable at a time."""
     tag = struct.Struct("<II" if preamble.endswith(b"IM") else ">II")
@@ -106,9 +106,9 @@ def _v7_variables(
             head = zlib.decompressobj().decompress(head[tag.size :], _HEAD_BYTES)
         size = tag.unpack_from(head)[1]
         if tag.unpack_from(head, 16)[0] & 0xFF == _OBJECT:
-            name, _, matlab_class = re.findall(
-                r"[A-Za-z][\w.]*", head[24:].decode("ascii", "replace")
-            )[:3]
+            # After its flags come three texts: its name, "MCOS" and its class.
+            texts = re.findall(r"[A-Za-z][\w.]*", head[24:].decode("ascii", "replace"))
+            name, _, matlab_class = texts[:3]
             variables[name] = Variable(not_numbers=matlab_class)
             continue
         alone = io.BytesIO(preamble + head)
@@ -116,7 +116,7 @@ def _v7_variables(
         if matlab_class in _MATLAB_NUMBERS:
             variables[name] = Variable(shape, load=partial(load, name))
         elif matlab_class == "char" and size < _HEAD_BYTES:
-            text = _text(lambda: scipy_io.loadmat(alone)[name])  # noqa: B023
+            text = _text(partial(load, name, alone))
             variables[name] = Variable(not_numbers="char", text=text)
         elif matlab_class != "struct" or math.prod(shape) != 1:
             variables[name] = Variable(not_numbers=matlab_class.replace("struct", "struct array"))
