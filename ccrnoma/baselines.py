@@ -7,6 +7,7 @@ from ccrnoma.problem import Problem
 
 PAIRINGS = ("admissible", "all")
 _PAIRING_STREAM = 1000  # apart from the streams of a drop, so that one seed can serve both
+_TICKETS_AT_ONCE = 2**18  # all N × K × J together could take gigabytes
 
 
 def no_sic(problem: Problem) -> Problem:
@@ -26,9 +27,12 @@ def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissibl
     if pairs.size == 0:
         return problem
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_PAIRING_STREAM,)))
-    tickets = rng.random(pairs.shape) + (0 if everyone else pairs)
-    drawn = tickets == tickets.max(axis=(1, 2), keepdims=True)
-    return problem.replace(allowed_pairs=drawn & pairs)
+    n_at_once = max(1, _TICKETS_AT_ONCE // pairs[0].size)
+    for first in range(0, len(pairs), n_at_once):
+        block = pairs[first : first + n_at_once]
+        tickets = rng.random(block.shape) + (0 if everyone else block)
+        block &= tickets == tickets.max(axis=(1, 2), keepdims=True)
+    return problem.replace(allowed_pairs=pairs)
 
 
 def direct_only(problem: Problem) -> Problem:
