@@ -15,6 +15,13 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
 STARTED_S = time.monotonic()
+OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 14)  # for which the pins have wheels
+# Tests of the book and of the repository, besides those marked "site". The rest are the library's.
+BOOK_TESTS = (
+    *("*chapter*", "*notebooks", "claims*", "code_links", "imports", "jupyterlab", "manual"),
+    *("page_*", "site"),
+)
+PYTEST = ("pytest", "-q", "--numprocesses", "2", "--dist", "loadfile")
 
 
 def say(text: str) -> None:
@@ -22,22 +29,27 @@ def say(text: str) -> None:
     print(f"\n[{minutes}:{seconds:02}] {text}", flush=True)
 
 
-def run(tool: str, *arguments: str, **variables: str) -> None:
+def run(tool: str, *arguments: str, advice: str = "", **variables: str) -> None:
     environment = {**os.environ, "PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}", **variables}
     command = [shutil.which(tool, path=environment["PATH"]) or tool, *arguments]
     if status := subprocess.run(command, cwd=ROOT, env=environment, check=False).returncode:
-        sys.exit(f"Failed with status {status}: {tool} {' '.join(arguments)}")
+        sys.exit(f"Failed with status {status}: {tool} {' '.join(arguments)}\n{advice}".strip())
 
 
-def set_up() -> None:
-    say("Installing the pinned packages into .venv")
+def set_up(extra: str) -> None:
+    """Add what an extra of pyproject.toml needs to .venv. Nothing is removed."""
+    say(f"Installing the pinned packages into .venv, with the extra '{extra}'")
     if not shutil.which("pip", path=TOOLS):
-        if sys.version_info < (3, 11):  # noqa: UP036
-            sys.exit(f"This needs Python 3.11, not {sys.version.split()[0]}.")
+        if not OLDEST_PYTHON <= sys.version_info[:2] <= NEWEST_PYTHON:
+            needed = "{}.{} to {}.{}".format(*OLDEST_PYTHON, *NEWEST_PYTHON)
+            sys.exit(f"This needs Python {needed}, not {sys.version.split()[0]}.")
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    install = ("python", "-m", "pip", "install", "--disable-pip-version-check", "--no-deps")
-    run(*install, "--quiet", "--requirement", "requirements.txt")
-    run(*install, "--quiet", "--no-build-isolation", "--editable", ".", "--editable", "book")
+    install = ("python", "-m", "pip", "install", "--disable-pip-version-check", "--quiet")
+    pinned = ("--constraint", "requirements.txt", "--only-binary", ":all:")
+    packages = ("--no-build-isolation", "--editable", f".[{extra}]", "--editable", "book")
+    advice = "If pip reports a conflict, this machine may lack wheels: see book/get_started.md."
+    run(*install, *pinned, "setuptools", "wheel")
+    run(*install, *pinned, *packages, advice=advice)
     say("Loading the solver")
     run("python", "-c", "import ccrnoma; print(ccrnoma.solve(ccrnoma.Scenario().draw()))")
 
@@ -93,25 +105,33 @@ def test() -> None:
     lint()
     build_book()
     say("Running the tests, the built site in a browser, and every notebook with few drops")
-    parallel = ("--numprocesses", "2", "--dist", "loadfile")
     notebooks = ("--nbval-lax", "--nbval-current-env", "notebooks")
-    run("pytest", "-q", *parallel, "tests")
-    run("pytest", "-q", *parallel, *notebooks, CCRNOMA_QUICK="1")
+    run(*PYTEST, "tests")
+    run(*PYTEST, *notebooks, CCRNOMA_QUICK="1")
     say("All checks passed")
 
 
+def test_library() -> None:
+    say("Running the library's tests, which need no browser and no built book")
+    ignored = (f"--ignore-glob=tests/test_{name}.py" for name in BOOK_TESTS)
+    run(*PYTEST, "-m", "not site", *ignored, "tests")
+
+
 if __name__ == "__main__":
-    tasks: dict[str, Callable[..., None]] = {
-        "setup": lambda: None,
-        "book": build_book,
-        "lab": open_lab,
-        "lint": lint,
-        "test": test,
+    tasks: dict[str, tuple[str, Callable[..., None]]] = {
+        "setup": ("book", lambda: None),
+        "book": ("book", build_book),
+        "lab": ("book", open_lab),
+        "setup-tests": ("test", lambda: None),
+        "lint": ("test", lint),
+        "test": ("test", test),
+        "test-library": ("test", test_library),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", choices=tasks)
     given, options = parser.parse_known_args()
     if options and given.task != "lab":
         parser.error(f"only lab passes options on, such as --no-browser: {' '.join(options)}")
-    set_up()
-    tasks[given.task](*options)
+    extra, task = tasks[given.task]
+    set_up(extra)
+    task(*options)
