@@ -1,6 +1,7 @@
 """``ccrnoma solve``, for a person and for a program."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -9,6 +10,8 @@ import pytest
 import ccrnoma
 from ccrnoma import cli
 from tests import reference_cases
+
+NOT_FOUND = "The system cannot find" if os.name == "nt" else "No such file"
 
 
 @pytest.fixture
@@ -81,7 +84,7 @@ def test_json_is_alone_on_stdout(run, monkeypatch):
     [
         ("", "required"),
         ("solve", "give a FILE"),
-        ("solve nowhere.csv", "nowhere.csv: No such file"),
+        ("solve nowhere.csv", f"nowhere.csv: {NOT_FOUND}"),
         ("solve db.csv --json", "pass --values db with --noise-dbm"),
         ("solve drops.npz", "holds 2 drops"),
         ("solve drops.npz --drop 2", "--drop must be between 0 and 1"),

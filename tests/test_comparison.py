@@ -97,7 +97,7 @@ def test_several_panels_have_one_legend_where_plotly_draws_alone(table):
 
 def test_saved_figures_keep_the_note_the_arrows_and_one_legend(table, tmp_path):
     view = comparison_view(table, x=X, arrows_at=0.5)
-    svg = save_figure(view, tmp_path / "f.svg").read_text()
+    svg = save_figure(view, tmp_path / "f.svg").read_text("utf-8")
     labels = [mark["text"] for panel in view[-2:] for mark in panel["layout"]["annotations"][1::2]]
     assert all(f"<!-- {label} -->" in svg for label in labels) and len(labels) == 4
     assert svg.count("<!-- No SIC (baseline 1) -->") == 1 and "paired difference" in svg
@@ -126,7 +126,7 @@ def test_no_feasible_drop_gives_words_and_no_empty_axes(scarce, tmp_path):
     assert "0 of 12 drops are feasible" in view[0]
     assert view[1]["layout"]["annotations"][0]["text"].startswith("<b>Nothing to draw")
     assert not view[1]["layout"]["yaxis"]["visible"]
-    assert not re.search(r"\bnan\b", save_figure(view, tmp_path / "f.svg").read_text())
+    assert not re.search(r"\bnan\b", save_figure(view, tmp_path / "f.svg").read_text("utf-8"))
 
 
 def test_a_trend_needs_enough_drops(table, scarce):

@@ -64,7 +64,7 @@ def test_version_1_files_load_with_its_default(monkeypatch):
 def test_version_1_files_neither_gain_nor_lose_it(tmp_path):
     solution, path = solve(LaterProblem(CHANNELS)), tmp_path / "s.json"
     save_solution(solution, path)
-    written, stored = (json.loads(file.read_text()) for file in (path, STORED))
+    written, stored = (json.loads(file.read_bytes()) for file in (path, STORED))
     for part in ("problem", "allocation"):
         assert list(written[part]) == list(stored[part])
     changed = dataclasses.replace(solution, problem=LaterProblem(CHANNELS, su_floor=1.0))

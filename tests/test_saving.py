@@ -90,7 +90,7 @@ def test_solutions_come_back_exactly(tmp_path, outcome):
     solution = certify(problem, outcome, method="sca", gap=0) if outcome else stored_solution()
     save_solution(solution, tmp_path / "s.json")
     assert load_solution(tmp_path / "s.json") == solution
-    json.loads((tmp_path / "s.json").read_text(), parse_constant=pytest.fail)
+    json.loads((tmp_path / "s.json").read_bytes(), parse_constant=pytest.fail)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_solutions_come_back_exactly(tmp_path, outcome):
     ],
 )
 def test_an_altered_solution_is_refused(tmp_path, change, message):
-    document = json.loads((FORMAT_1 / "solution.json").read_text())
+    document = json.loads((FORMAT_1 / "solution.json").read_bytes())
     change(document)
     (tmp_path / "s.json").write_text(json.dumps(document))
     with pytest.raises(ValueError, match=f"s.json: .*{message}"):

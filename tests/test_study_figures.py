@@ -50,7 +50,7 @@ def test_a_setting_in_words_gets_error_bars(tmp_path):
     assert figure.data[0].error_y.array == pytest.approx(
         (summary["high"] - summary["mean"]).tolist()
     )
-    assert "<!-- subcarrier -->" in save_figure(figure, tmp_path / "f.svg").read_text()
+    assert "<!-- subcarrier -->" in save_figure(figure, tmp_path / "f.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("panels", "width_in"), [(1, 3.5), (3, 7.16)])
@@ -62,7 +62,7 @@ def test_a_pdf_fits_the_column_or_the_page(tmp_path, figure, panels, width_in):
 
 
 def test_an_svg_shows_a_label_as_typed(tmp_path, figure):
-    svg = save_figure(figure, tmp_path / "f.svg").read_text()
+    svg = save_figure(figure, tmp_path / "f.svg").read_text("utf-8")
     assert r"&lt;b&gt;mine&lt;/b&gt; $\broken{$" in svg
 
 

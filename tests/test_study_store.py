@@ -1,14 +1,23 @@
 import json
 import os
+import random
 import subprocess
 import sys
 import textwrap
+import time
 import types
 
 import pytest
 
 from ccrnoma.study import store, versions
 from tests.study_support import SMALL, assert_same_results, equal_power, reused, study
+
+
+@pytest.fixture(autouse=True)
+def fine_clock(monkeypatch):
+    """``reused`` needs times that never tie, and Windows and macOS tick in up to 100 ns."""
+    clock, rng = time.perf_counter, random.Random(0)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1e-7 * rng.random())
 
 
 def test_a_rerun_computes_only_what_is_missing(tmp_path):

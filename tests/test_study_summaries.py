@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from pathlib import Path
 
@@ -151,6 +152,7 @@ def test_a_saved_table_keeps_its_row_labels(tmp_path):
     assert saved.loc["max", "pu_rate"] == 9
 
 
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege, and the error differs")
 def test_saving_a_table_follows_a_link_and_names_a_path_that_fails(tmp_path):
     (target := tmp_path / "target.csv").write_text("old")
     (link := tmp_path / "link.csv").symlink_to(target)

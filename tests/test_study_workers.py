@@ -60,7 +60,7 @@ def started(folder, n_jobs, output="table.csv"):
     try:
         yield process
     finally:
-        with contextlib.suppress(ProcessLookupError):
+        with contextlib.suppress(ProcessLookupError, PermissionError):  # macOS, if all have ended
             os.killpg(process.pid, signal.SIGKILL)  # its own group: it and its workers
         process.wait()
 
