@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import _checks, _notebook
+from ccrnoma._settings import Positions
 from ccrnoma.scenario import PRESETS, SETTINGS
 
 Kind = Callable[[str, Any], Any]
@@ -139,8 +140,24 @@ def setting(name: str, value: Any) -> Any:
     if declared.per:
         each = list_of(real(), allow_repeats=True)(name, value)
         return each[0] if len(each) == 1 else tuple(each)
+    if declared.default is None:
+        return optional(_positions if declared.places else real(-math.inf))(name, value)
     by_type: dict[type, Kind] = {bool: flag, int: whole(), float: real(-math.inf)}
     return _bare(value) if declared.choices else by_type[type(declared.default)](name, value)
+
+
+def _positions(name: str, value: Any) -> Positions:
+    """From a list of pairs, or from ``x,y,x,y``, ``x,y; x,y`` or ``[(x, y), (x, y)]``."""
+    if isinstance(value, str):
+        rows = re.split(r"\s*;\s*|[\])]\s*,?\s*[\[(]", _bare(value).strip("[]() ,;"))
+    else:
+        rows = _items(name, value)
+    numbers = [list_of(real(-math.inf), allow_repeats=True)(name, row) for row in rows]
+    flat = [number for row in numbers for number in row]
+    is_one_list = len(rows) in (1, len(flat))
+    if len(flat) % 2 or not (is_one_list or all(len(row) == 2 for row in numbers)):
+        raise ValueError(f"{name} needs x and y for each user, as in 100,50,-30,0, not {value!r}")
+    return tuple(zip(flat[::2], flat[1::2], strict=True))
 
 
 def _bare(value: Any) -> Any:

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ccrnoma import fading
 from ccrnoma._checks import Floats
 from ccrnoma.channels import Channels
 
 if TYPE_CHECKING:
+    from ccrnoma._settings import Positions
     from ccrnoma.scenario import Scenario
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -34,6 +36,7 @@ class _Draws(NamedTuple):
     place: Floats  # (users, 2), uniform on [0, 1)
     shadowing: Floats  # (users, links), standard normal
     fading: Floats  # (users, subcarriers, links), |h|² of unit-power Rayleigh fading
+    kind: int
 
 
 def path_loss_db(scenario: Scenario, distance_m: ArrayLike) -> Floats:
@@ -49,10 +52,16 @@ def draw_layout(scenario: Scenario, seed: int) -> Layout:
     return _layout(scenario, *_user_draws(scenario, seed))
 
 
-def draw_channels(scenario: Scenario, seed: int) -> Channels:
+def draw_channels(scenario: Scenario, seed: int, *, is_faded: bool = True) -> Channels:
     pus, sus = _user_draws(scenario, seed)
     feeder = _draws(seed, _FEEDER, 1, scenario.n_subcarriers, n_links=1)
     layout = _layout(scenario, pus, sus)
+    faded = {
+        draws.kind: fading.planned(scenario, seed, draws.kind, draws.fading)
+        if is_faded
+        else np.ones_like(draws.fading)
+        for draws in (feeder, pus, sus)
+    }
     noise_dbw = scenario.noise_dbm - 30
     if scenario.noise_per == "band":
         noise_dbw -= 10 * math.log10(scenario.n_subcarriers)
@@ -60,7 +69,7 @@ def draw_channels(scenario: Scenario, seed: int) -> Channels:
     def gains(offsets_m: Floats, gain_db: float, draws: _Draws, link: int = 0) -> Floats:
         loss_db = path_loss_db(scenario, np.hypot(*offsets_m.T))
         mean_db = gain_db - loss_db + scenario.shadowing_db * draws.shadowing[:, link] - noise_dbw
-        return 10 ** (mean_db / 10) * draws.fading[:, :, link].T
+        return 10 ** (mean_db / 10) * faded[draws.kind][:, :, link].T
 
     primary_dbi, secondary_dbi = scenario.primary_antenna_dbi, scenario.secondary_antenna_dbi
     direct_db = -math.inf if scenario.direct_blocked else primary_dbi - scenario.direct_loss_db
@@ -87,16 +96,13 @@ def _draws(seed: int, kind: int, n_users: int, n_subcarriers: int, n_links: int)
 
 
 def _new_draws(seed: int, kind: int, n_users: int, n_subcarriers: int, n_links: int) -> _Draws:
-    # Only uniform draws, whose stream NumPy keeps stable; the transforms are ours.
     head = 2 + 2 * n_links
-    uniform = np.empty((n_users, head + n_subcarriers * n_links))
-    for user, row in enumerate(uniform):
-        stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(kind, user)))
-        np.random.Generator(stream).random(out=row)
+    count = head + n_subcarriers * n_links
+    uniform = fading.uniforms(seed, [(kind, user) for user in range(n_users)], count)
     exponential = -np.log1p(-uniform)
     box_muller = np.sqrt(2 * exponential[:, 2:head:2]) * np.cos(2 * np.pi * uniform[:, 3:head:2])
-    fading = exponential[:, head:].reshape(n_users, n_subcarriers, n_links)
-    return _Draws(place=uniform[:, :2], shadowing=box_muller, fading=fading)
+    rayleigh = exponential[:, head:].reshape(n_users, n_subcarriers, n_links)
+    return _Draws(place=uniform[:, :2], shadowing=box_muller, fading=rayleigh, kind=kind)
 
 
 _kept_draws = lru_cache(maxsize=512)(_new_draws)
@@ -106,7 +112,9 @@ def _layout(scenario: Scenario, pus: _Draws, sus: _Draws) -> Layout:
     inner_m = scenario.reference_distance_m
     power = 2 if scenario.user_placement == "area" else 1
 
-    def ring(place: Floats, outer_m: float) -> Floats:
+    def ring(place: Floats, outer_m: float, by_hand_m: Positions | None) -> Floats:
+        if by_hand_m is not None:
+            return np.reshape(by_hand_m, (-1, 2))
         radius_m = (inner_m**power + place[:, 0] * (outer_m**power - inner_m**power)) ** (1 / power)
         angle = 2 * np.pi * place[:, 1]
         return (radius_m * np.array([np.cos(angle), np.sin(angle)])).T
@@ -115,6 +123,6 @@ def _layout(scenario: Scenario, pus: _Draws, sus: _Draws) -> Layout:
     relay_m = np.array([inner_m + scenario.normalized_distance * span_m, 0.0])
     return Layout(
         relay_m=relay_m,
-        pus_m=ring(pus.place, scenario.primary_radius_m),
-        sus_m=relay_m + ring(sus.place, scenario.secondary_radius_m),
+        pus_m=ring(pus.place, scenario.primary_radius_m, scenario.pu_positions_m),
+        sus_m=relay_m + ring(sus.place, scenario.secondary_radius_m, scenario.su_positions_m),
     )

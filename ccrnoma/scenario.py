@@ -1,14 +1,17 @@
 """The physics of a network, with Table I as the default and a name for each open reading."""
 
 import dataclasses
+import inspect
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from ccrnoma import _checks, propagation
-from ccrnoma._settings import Setting, setting
-from ccrnoma.problem import MAX_SETTING, Problem
+from ccrnoma._settings import InDbm, Positions, Setting, in_watts, setting, takes_dbm
+from ccrnoma.channels import Channels
+from ccrnoma.problem import GOALS, MAX_SETTING, Problem
 
 PRESETS: dict[str, dict[str, Any]] = {
     "table-1": {},
@@ -22,16 +25,31 @@ MAX_GAINS = 2**24
 # Powers step by 2 dB, and their sliders read in dBm.
 _WATTS = (0, *(float(f"{10 ** (dbm / 10 - 3):.6g}") for dbm in range(0, 52, 2)))
 _BUDGET = {"unit": "W", "high": MAX_SETTING, "steps": _WATTS, "acts_on": "problem"}
+_FLOOR = {
+    "unit": "bit/s/Hz",
+    "steps": (0, 1, 2, 4, 8, 16, 32, 48, 64, 96, 128, 192, 256),
+    "acts_on": "problem",
+}
 _WEIGHT = {"steps": (0, 0.25, 0.5, 1, 1.5, 2, 3, 4), "acts_on": "problem"}
 _ANTENNA = {"unit": "dBi", "low": -100, "high": 100}
 _RADIUS = {"unit": "m", "low": "reference_distance_m", "high": 1e9}
 _LOSS = {"unit": "dB", "high": 1000, "steps": range(0, 65, 5), "left_open": True}
+_PLACES = {"unit": "m", "is_beyond": True}
+# Each has nothing to act on once all these positions are given.
+ONLY_FOR_DRAWN_USERS = {
+    "secondary_radius_m": ("su_positions_m",),
+    "user_placement": ("pu_positions_m", "su_positions_m"),
+}
 
 
 @_checks.known_settings
+@takes_dbm
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A family of random drops. The defaults are the paper's Table I."""
+    """A family of random drops. The defaults are the paper's Table I.
+
+    The settings from ``su_min_rate`` to ``csi_outage`` go beyond the paper, and combine.
+    """
 
     n_subcarriers: int = setting(
         32, "Subcarriers, N", low=1, high=MAX_SUBCARRIERS, steps=(1, 2, 4, 8, 16, 32, 64, 128)
@@ -48,14 +66,10 @@ class Scenario:
     )
     primary_budget_w: float = setting(10.0, "Primary power budget", "10 W is 40 dBm.", **_BUDGET)
     secondary_budget_w: float = setting(10.0, "Secondary power budget", **_BUDGET)
+    primary_budget_dbm = InDbm("primary_budget_w", "Primary power budget")
+    secondary_budget_dbm = InDbm("secondary_budget_w", "Secondary power budget")
     min_rate: float | tuple[float, ...] = setting(
-        1.0,
-        "PU rate floor",
-        "The paper's R_req.",
-        unit="bit/s/Hz",
-        per="n_pus",
-        steps=(0, 1, 2, 4, 8, 16, 32, 48, 64, 96, 128, 192, 256),
-        acts_on="problem",
+        1.0, "PU rate floor", "The paper's R_req.", per="n_pus", **_FLOOR
     )
     pu_weight: float | tuple[float, ...] = setting(2.0, "PU weight, w", per="n_pus", **_WEIGHT)
     su_weight: float | tuple[float, ...] = setting(1.0, "SU weight, μ", per="n_sus", **_WEIGHT)
@@ -127,26 +141,129 @@ class Scenario:
         "sum",
         "Floor applies to",
         'The ``"sum"`` over subcarriers, as C2 prints it, or their mean over the ``"band"``, '
-        "which is a floor N times as high.",
+        "which is a floor N times as high. It holds for the SUs' floors too.",
         choices=("sum", "band"),
         acts_on="rules",
         left_open=True,
     )
+    su_min_rate: float | tuple[float, ...] = setting(
+        0.0, "SU rate floor", per="n_sus", is_beyond=True, **_FLOOR
+    )
+    sic_residual: float = setting(
+        0.0,
+        "SIC residual, ε",
+        "The share of the PU's power that the SU still hears after cancelling it.",
+        high=1,
+        steps=(0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1),
+        acts_on="problem",
+        is_beyond=True,
+    )
+    goal: str = setting(
+        "sum-rate",
+        "Goal",
+        'The weighted ``"sum-rate"``, or ``"max-min"``: the lowest rate of all users, unweighted.',
+        choices=GOALS,
+        acts_on="problem",
+        is_beyond=True,
+    )
+    pu_positions_m: Positions | None = setting(  # noqa: RUF009
+        None,
+        "PU positions",
+        "An (x, y) for each PU, from the primary base station, with the relay on the x-axis. "
+        "None draws them. A user keeps its fading wherever it stands.",
+        places="n_pus",
+        **_PLACES,
+    )
+    su_positions_m: Positions | None = setting(  # noqa: RUF009
+        None,
+        "SU positions",
+        "An (x, y) for each SU, from the relay, so that the SUs move with it. None draws them.",
+        places="n_sus",
+        **_PLACES,
+    )
+    rician_k_db: float | None = setting(
+        None,
+        "Rician factor",
+        "The power of every link's line of sight over that of its scattered part. The mean gain "
+        "stays the same. None is Rayleigh fading.",
+        unit="dB",
+        low=-100,
+        high=100,
+        steps=(-5, 0, 3, 6, 10, 15, 20, 30),
+        is_beyond=True,
+    )
+    delay_spread_s: float | None = setting(
+        None,
+        "Delay spread",
+        "The RMS width σ of an exponential delay profile. The scattered parts of subcarriers Δf "
+        "apart have the correlation 1 / (1 + 2πj Δf σ), so 0 is flat fading. None makes them "
+        "independent.",
+        unit="s",
+        high=1e-3,
+        steps=(0, 1e-8, 3e-8, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5),
+        is_beyond=True,
+    )
+    bandwidth_hz: float = setting(
+        2.5e6,
+        "Bandwidth",
+        "The subcarriers are 1/N of it apart. It needs ``delay_spread_s``, and leaves the noise "
+        "as it is.",
+        unit="Hz",
+        above_zero=True,
+        high=1e11,
+        is_beyond=True,
+    )
+    csi_error: float = setting(
+        0.0,
+        "Channel error",
+        "The share of the scattered power that the channel estimate misses. The problem then gets "
+        "cautious gains, and the true ones are those of the same seed with no error.",
+        high=1,
+        steps=(0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1),
+        is_beyond=True,
+    )
+    csi_outage: float = setting(
+        0.1,
+        "Outage allowed",
+        "The chance, given its estimate, that a true gain is below the one that the problem gets. "
+        "It holds for each link on each subcarrier. With no error the two gains are equal.",
+        low=1e-9,
+        high=0.999,
+        steps=(0.001, 0.01, 0.05, 0.1, 0.2, 0.5),
+        is_beyond=True,
+    )
 
     def __post_init__(self) -> None:
-        for name, declared in SETTINGS.items():
+        for name, declared in _FIELDS.items():
             self.__dict__[name] = declared.clean(name, self.__dict__)
         if self.n_subcarriers * (2 * self.n_pus + self.n_sus + 1) > MAX_GAINS:
             raise ValueError(f"n_subcarriers, n_pus and n_sus make over {MAX_GAINS:,} gains a drop")
+        self._refuse_idle_settings()
+
+    def _refuse_idle_settings(self) -> None:
+        if self.delay_spread_s is None and self.bandwidth_hz != _FIELDS["bandwidth_hz"].default:
+            raise ValueError(
+                "bandwidth_hz has no effect while subcarriers fade independently: set "
+                "delay_spread_s too. For the noise in a band, set noise_dbm"
+            )
+        for name, positions in ONLY_FOR_DRAWN_USERS.items():
+            is_idle = all(getattr(self, each) is not None for each in positions)
+            if is_idle and getattr(self, name) != _FIELDS[name].default:
+                raise ValueError(
+                    f"{name} has no effect on users placed by {' and '.join(positions)}: "
+                    f"leave it at {_FIELDS[name].default!r}"
+                )
 
     @classmethod
     def preset(cls, name: str, **settings: Any) -> Self:
         """``"table-1"`` (the paper as printed) or ``"weak-direct"``, with any settings changed."""
-        return cls(**{**PRESETS[_checks.choice("preset", name, PRESETS)], **settings})
+        return cls(
+            **PRESETS[_checks.choice("preset", name, PRESETS)] | in_watts(settings, SETTINGS)
+        )
 
     def replace(self, **settings: Any) -> Self:
         """A copy with some settings changed."""
-        return dataclasses.replace(self, **settings)
+        return dataclasses.replace(self, **in_watts(settings, SETTINGS))
 
     def layout(self, *, seed: int = 0) -> propagation.Layout:
         """Where the base stations and the users of this seed's drop stand."""
@@ -155,21 +272,32 @@ class Scenario:
     def draw(self, *, seed: int = 0) -> Problem:
         """One drop. The seed fixes users and fading, whatever the other settings.
 
-        Adding users or subcarriers keeps those that were there.
+        Adding users or subcarriers keeps those that were there. With ``delay_spread_s`` each link
+        keeps its paths, and more subcarriers sample the same band more finely.
         """
         channels = propagation.draw_channels(self, _checks.integer("seed", seed))
         return Problem(channels, **self.problem_settings(self.n_subcarriers))
 
+    def mean_gains(self, *, seed: int = 0) -> Channels:
+        """This seed's drop without its fading: path loss, antennas and shadowing, over noise."""
+        return propagation.draw_channels(self, _checks.integer("seed", seed), is_faded=False)
+
     def problem_settings(self, n_subcarriers: int) -> dict[str, Any]:
         """The keywords of ``Problem`` that this scenario fixes, for use on other channels."""
-        scale = n_subcarriers if self.min_rate_basis == "band" else 1
         given = {name: getattr(self, name) for name in _PROBLEM_SETTINGS}
-        return given | {"min_rate": np.multiply(self.min_rate, scale)}
+        scale = n_subcarriers if self.min_rate_basis == "band" else 1
+        return given | {n: np.multiply(given[n], scale) for n in ("min_rate", "su_min_rate")}
 
 
-SETTINGS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in dataclasses.fields(Scenario)}
+_FIELDS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in dataclasses.fields(Scenario)}
+SETTINGS = _FIELDS | {n: v.setting for n, v in vars(Scenario).items() if isinstance(v, InDbm)}
 OWN_CHANNEL_SETTINGS = [name for name, s in SETTINGS.items() if s.acts_on != "channels"]
-_PROBLEM_SETTINGS = [name for name, s in SETTINGS.items() if s.acts_on == "problem"]
-Scenario.__doc__ = f"{Scenario.__doc__}\n\nAttributes:\n" + "".join(
+_PROBLEM_SETTINGS = [name for name, s in _FIELDS.items() if s.acts_on == "problem"]
+Scenario.__doc__ = f"{inspect.getdoc(Scenario)}\n\nAttributes:\n" + "".join(
     f"    {name}: {declared.manual_entry()}\n" for name, declared in SETTINGS.items()
 )
+
+
+def fields_of(names: Iterable[str]) -> list[str]:
+    """The field that each of these settings changes: for a budget in dBm, the one in watts."""
+    return [SETTINGS[name].stands_for or name for name in names]

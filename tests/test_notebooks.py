@@ -161,7 +161,8 @@ def test_no_panel_is_named_by_its_place(cells):
 def test_the_two_tables_of_the_system_model_have_every_setting_once():
     stated = {row["Setting"].strip("`"): row for row in assumptions.stated_rows()}
     left_open = [row["Default"].strip("`").partition("=")[0] for row in assumptions.open_rows()]
-    assert sorted([*stated, *left_open[:-3]]) == sorted(SETTINGS)
+    papers = [name for name, s in SETTINGS.items() if not (s.is_beyond or s.stands_for)]
+    assert sorted([*stated, *left_open[:-3]]) == sorted(papers)
     assert stated["min_rate"]["Quantity"].endswith("R_{req}")
 
 

@@ -39,6 +39,13 @@ SCENARIOS = {
         **{"primary_radius_m": 900, "secondary_radius_m": 60, "direct_loss_db": 15},
         **{"primary_budget_w": 2, "secondary_budget_w": 0.3},
     ),
+    "floors and residual": WEAK.replace(su_min_rate=(1, 0, 2), sic_residual=1e-4, n_subcarriers=6),
+    "max-min": WEAK.replace(goal="max-min", n_subcarriers=4, n_pus=2, n_sus=1),
+    "real channels": WEAK.replace(
+        **{"n_subcarriers": 8, "n_pus": 2, "n_sus": 1, "rician_k_db": 6, "csi_error": 0.05},
+        **{"csi_outage": 0.01, "delay_spread_s": 3e-7, "bandwidth_hz": 5e6},
+        **{"pu_positions_m": [(300, 40), (-90, 200)], "su_positions_m": [(20, -35)]},
+    ),
 }
 STUDY = """async (job) => {
     const rows = [];
@@ -78,8 +85,9 @@ def allocation_of(found):
 
 
 def test_the_scenarios_change_every_setting():
+    paper = Scenario()
     changed = {
-        n for s in SCENARIOS.values() for n in SETTINGS if getattr(s, n) != SETTINGS[n].default
+        n for s in SCENARIOS.values() for n in SETTINGS if getattr(s, n) != getattr(paper, n)
     }
     assert changed == set(SETTINGS)
 

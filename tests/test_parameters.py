@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
@@ -103,8 +104,28 @@ def test_every_setting_survives_being_typed():
     for name, declared in SETTINGS.items():
         for value in (declared.default, *declared.choices, *declared.steps):
             typed = parameters.setting(name, str(value).lower())
-            assert getattr(Scenario(**{name: typed}), name) == value
+            assert typed == value
+            assert declared.stands_for or getattr(Scenario(**{name: typed}), name) == value
     assert parameters.setting("relay_alone", "yes") is True
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        *("100,50,-30,0", "100 50 -30 0", "100,50; -30,0", "100 50; −30 0", "100;50;-30;0"),
+        *("[(100, 50), (-30, 0)]", "[[100,50],[-30,0]]", "((100.0, 50.0), (-30.0, 0.0))"),
+        *([[100, 50], [-30, 0]], [100, 50, -30, 0], np.array([[100, 50], [-30, 0]])),
+    ],
+    ids=str,
+)
+def test_positions_are_read_however_they_are_typed(typed):
+    assert parameters.setting("pu_positions_m", typed) == ((100, 50), (-30, 0))
+
+
+@pytest.mark.parametrize("typed", ["1,2,3", "1,2,3; 4", [[1, 2, 3], [4, 5, 6]], "1,x", 5])
+def test_positions_that_are_not_pairs_are_refused(typed):
+    with pytest.raises(ValueError, match="su_positions_m"):
+        parameters.setting("su_positions_m", typed)
 
 
 def test_settings_can_be_refused():

@@ -1,6 +1,8 @@
 import dataclasses
+import json
 import math
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -128,6 +130,103 @@ def test_presets_and_problem_settings():
     assert not problem.channels.direct.any()
 
 
+def test_the_band_basis_scales_the_sus_floors_too():
+    problem = Scenario(
+        su_min_rate=[1, 0, 0.5], min_rate_basis="band", sic_residual=0.01, goal="max-min"
+    ).draw()
+    assert problem.su_min_rate.tolist() == [32, 0, 16]
+    assert (problem.sic_residual, problem.goal) == (0.01, "max-min")
+
+
+def test_mean_gains_are_the_link_budget_with_its_shadowing():
+    plain = Scenario(n_subcarriers=2)
+    shadowed = plain.replace(shadowing_db=8)
+    means = plain.replace(rician_k_db=3, csi_error=0.5).mean_gains(seed=9)
+    for link in LINKS:
+        assert np.allclose(db(getattr(means, link)), mean_gains_db(plain, 9)[link], atol=1e-3)
+        one, other = (
+            getattr(s.draw(seed=9).channels, link) / getattr(s.mean_gains(seed=9), link)
+            for s in (plain, shadowed)
+        )
+        assert one == pytest.approx(other)
+
+
+def test_a_budget_is_one_value_in_watts_or_in_dbm():
+    low = Scenario(primary_budget_dbm=30, secondary_budget_dbm=-10)
+    assert low == Scenario(primary_budget_w=1, secondary_budget_w=1e-4)
+    assert hash(low) == hash(Scenario(**dataclasses.asdict(low)))
+    assert Scenario(primary_budget_w=1, primary_budget_dbm=30).draw().primary_budget_w == 1
+    assert Scenario.preset("weak-direct", secondary_budget_dbm=20).secondary_budget_w == 0.1
+    assert Scenario(primary_budget_w=0).primary_budget_dbm == -math.inf
+    scenario = low
+    for dbm in range(-20, 60):
+        scenario = scenario.replace(primary_budget_dbm=dbm).replace(n_pus=2)
+        assert (scenario.primary_budget_dbm, scenario.secondary_budget_dbm) == (dbm, -10)
+        scenario = scenario.replace(primary_budget_w=100)
+        assert scenario.primary_budget_dbm == 50
+    assert dataclasses.replace(low, primary_budget_w=10).primary_budget_dbm == 40
+    assert dataclasses.replace(low, n_pus=2).primary_budget_dbm == 30
+
+
+@pytest.mark.parametrize(
+    "make", [Scenario, Scenario().replace, partial(Scenario.preset, "table-1")]
+)
+def test_watts_and_dbm_that_disagree_are_refused(make):
+    with pytest.raises(
+        ValueError, match="primary_budget_dbm=30 is 1 W, but primary_budget_w is 10"
+    ):
+        make(primary_budget_w=10, primary_budget_dbm=30)
+
+
+def test_dataclasses_replace_points_to_the_scenarios_own_for_dbm():
+    with pytest.raises(ValueError, match=r"use scenario\.replace"):
+        dataclasses.replace(Scenario(), primary_budget_dbm=30)
+
+
+def test_placed_users_keep_their_fading_and_sus_move_with_the_relay():
+    pus_m, sus_m = [(100, 0), (0, -700), (3, 4)], np.array([(20, 0), (-30, 40), (0, 0)])
+    for distance in (0.1, 0.9):
+        drawn = Scenario(normalized_distance=distance)
+        placed = drawn.replace(pu_positions_m=pus_m, su_positions_m=sus_m)
+        layout = placed.layout(seed=4)
+        assert np.array_equal(layout.pus_m, pus_m)
+        assert layout.sus_m - [10 + 490 * distance, 0] == pytest.approx(sus_m)
+        for link in LINKS:
+            before, after = (
+                db(getattr(s.draw(seed=4).channels, link)) - mean_gains_db(s, 4)[link]
+                for s in (drawn, placed)
+            )
+            assert after == pytest.approx(before)
+    assert {Scenario(**json.loads(json.dumps(dataclasses.asdict(placed))))} == {placed}
+    assert placed.replace(pu_positions_m=None, su_positions_m=None) == drawn
+    assert Scenario(n_sus=0, su_positions_m=[]).draw() == Scenario(n_sus=0).draw()
+
+
+ONE_EACH = {"n_pus": 1, "n_sus": 1, "pu_positions_m": [(1, 2)], "su_positions_m": [(3, 4)]}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"pu_positions_m": [(1, 2)]}, "pu_positions_m .* has 1 while n_pus is 3"),
+        (ONE_EACH | {"n_sus": 2}, "su_positions_m .* has 1 while n_sus is 2"),
+        (ONE_EACH | {"pu_positions_m": [1, 2]}, r"pu_positions_m must be a list of \(x, y\)"),
+        (ONE_EACH | {"pu_positions_m": [(1, 2, 3)]}, "pu_positions_m must be a list"),
+        (ONE_EACH | {"su_positions_m": [(1, math.nan)]}, r"su_positions_m\[0\] must be finite"),
+        (ONE_EACH | {"user_placement": "area"}, "user_placement has no effect"),
+        (ONE_EACH | {"secondary_radius_m": 50}, "secondary_radius_m has no effect"),
+        ({"bandwidth_hz": 2e7}, "bandwidth_hz has no effect.*delay_spread_s"),
+        ({"su_min_rate": [1, 2]}, "su_min_rate must be one number or 3"),
+        ({"csi_outage": 0}, "csi_outage"),
+        ({"csi_outage": 1}, "csi_outage"),
+        ({"primary_budget_dbw": 1}, "did you mean 'primary_budget_"),
+    ],
+)
+def test_a_bad_combination_is_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario(**settings)
+
+
 def test_objects_are_frozen_even_after_a_trip_to_another_process():
     scenario = pickle.loads(pickle.dumps(Scenario()))
     problem = pickle.loads(pickle.dumps(scenario.draw()))
@@ -137,11 +236,11 @@ def test_objects_are_frozen_even_after_a_trip_to_another_process():
         problem.channels.direct[0, 0] = 1
 
 
-@pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Scenario)])
-@pytest.mark.parametrize("value", [math.nan, math.inf, -1e9, "many", None])
-def test_a_bad_setting_is_named(field, value):
-    with pytest.raises(ValueError, match=field):
-        Scenario(**{field: value})
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_bad_setting_is_named(name):
+    for value in [math.nan, math.inf, -1e9, "many"] + [None] * (SETTINGS[name].default is not None):
+        with pytest.raises(ValueError, match=name):
+            Scenario(**{name: value})
 
 
 def test_an_unknown_name_gets_a_suggestion():
@@ -158,9 +257,13 @@ def test_a_setting_acts_where_it_is_declared_to(name):
     declared = SETTINGS[name]
     if isinstance(declared.default, bool | str):
         other = next(v for v in declared.choices or (True, False) if v != declared.default)
+    elif declared.places:
+        other = [(100, 0), (0, 100), (-100, 0)]
     else:
-        other = min(2 * declared.default + 1, declared.high)
-    before, after = Scenario().draw(), Scenario(**{name: other}).draw()
+        other = min(2 * (declared.default or 0) + 1, declared.high)
+    needs = {"bandwidth_hz": {"delay_spread_s": 1e-6}, "csi_outage": {"csi_error": 0.1}}
+    base = Scenario(**needs.get(name, {}))
+    before, after = base.draw(), base.replace(**{name: other}).draw()
     assert before != after
     assert (before.channels == after.channels) == (declared.acts_on != "channels")
     assert f"    {name}: {declared.label}" in Scenario.__doc__

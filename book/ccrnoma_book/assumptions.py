@@ -43,7 +43,7 @@ def stated_rows() -> list[dict[str, Any]]:
     """One row for each setting whose value the paper gives."""
     rows = []
     for name, declared in SETTINGS.items():
-        if not declared.left_open:
+        if not (declared.left_open or declared.is_beyond or declared.stands_for):
             symbol = re.search(r"\b([A-Z])_([A-Za-z]+)", declared.about)
             label = f"{declared.label}, {symbol[1]}_{{{symbol[2]}}}" if symbol else declared.label
             value = f"{declared.default:g} {declared.unit}".strip()

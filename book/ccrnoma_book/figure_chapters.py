@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ccrnoma import parameters
@@ -12,7 +13,7 @@ from ccrnoma.baselines import PAIRINGS
 from ccrnoma.figures import prose, scheme_style, table
 from ccrnoma.figures.comparison import FEW_DROPS, on_every_drop, percent, scenario_text
 from ccrnoma.figures.output import building_book
-from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.scenario import SETTINGS, Scenario, fields_of
 from ccrnoma.study import paired_gains
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.study.schemes import BUILT_IN
@@ -90,17 +91,19 @@ def papermill_command(
     given |= dict(zip(lists, run["sweep"].values(), strict=True))
     given |= run["options"].get("random-pairing", {})
     swept = [name for key in run["sweep"] for name in ([key] if isinstance(key, str) else key)]
-    for name in SETTINGS:
+    for name, declared in SETTINGS.items():
         own = [getattr(scenario, name) for scenario in run["scenario"].values()]
-        if name in swept:
+        if name in swept or name in fields_of(swept):
             continue
-        if own != [getattr(Scenario.preset(preset), name) for preset in run["scenario"]]:
+        if declared.stands_for:  # the watts say it all
+            given |= {name: None} if name in in_the_cell else {}
+        elif own != [getattr(Scenario.preset(preset), name) for preset in run["scenario"]]:
             given[name] = own[0]
-        elif name in in_the_cell:
+        elif name in fields_of(in_the_cell):
             given[name] = own[0] if len(set(own)) == 1 else None
     words = ["papermill", f"notebooks/{notebook}.ipynb", "out.ipynb"]
     for name, value in (given | {"output_dir": "results"}).items():
-        items = value if isinstance(value, list | tuple) else [value]
+        items = np.array(value, dtype=object).flat
         words += ["-p", name, ",".join(str(item).removesuffix(".0") for item in items)]
     return shlex.join(words)
 

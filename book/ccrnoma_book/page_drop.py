@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import ccrnoma
-from ccrnoma import baselines, propagation, rates
+from ccrnoma import baselines, rates
 from ccrnoma.figures import network, output, theme
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
@@ -23,6 +23,7 @@ MAX_NODES = 100  # as in ``live_drop``
 # Chosen for the example's fading: both PUs gain at the start, and lose when the relay is far out.
 CHOSEN_PUS_M = [[290, 80], [170, -70]]
 CHOSEN_SUS_M = [[20, 100], [-60, 50]]  # from the relay
+_CHOSEN = {"pu_positions_m": CHOSEN_PUS_M, "su_positions_m": CHOSEN_SUS_M}
 START_DISTANCE, START_LOSS_DB = 0.3, 25
 
 _SLIDERS = [
@@ -43,45 +44,16 @@ _ALT = (
 )
 
 
-class _ChosenPlaces(Scenario):
-    """The users stand at the chosen places, and keep the fading that the seed draws."""
-
-    def layout(self, *, seed: int = 0) -> propagation.Layout:
-        relay_m = super().layout(seed=seed).relay_m
-        return propagation.Layout(relay_m, np.array(CHOSEN_PUS_M, float), relay_m + CHOSEN_SUS_M)
-
-    def draw(self, *, seed: int = 0) -> Problem:
-        unmoved = Scenario(**dataclasses.asdict(self))
-        problem = unmoved.draw(seed=seed)
-        before, after = (self._losses_db(each.layout(seed=seed)) for each in (unmoved, self))
-        gains = {
-            link: getattr(problem.channels, link) * 10 ** ((before[link] - after[link]) / 10)
-            for link in before
-        }
-        return problem.replace(channels=dataclasses.replace(problem.channels, **gains))
-
-    def _losses_db(self, layout: propagation.Layout) -> dict[str, Any]:
-        spans_m = {
-            "direct": layout.pus_m,
-            "relay_pu": layout.pus_m - layout.relay_m,
-            "relay_su": layout.sus_m - layout.relay_m,
-        }
-        return {
-            link: propagation.path_loss_db(self, np.hypot(*span_m.T))
-            for link, span_m in spans_m.items()
-        }
-
-
 def playground_start(seed: int) -> Scenario:
     """The example network. Its own seed has the chosen places, and any other its drawn ones."""
     scenario = example.scenario(normalized_distance=START_DISTANCE, direct_loss_db=START_LOSS_DB)
-    return _ChosenPlaces(**dataclasses.asdict(scenario)) if seed == example.SEED else scenario
+    return scenario.replace(**_CHOSEN) if seed == example.SEED else scenario
 
 
 def playground(seed: int) -> None:
     """On the site, a map to drag. In a notebook, the same drop under two sliders."""
     scenario = playground_start(seed)
-    is_chosen = isinstance(scenario, _ChosenPlaces)
+    is_chosen = seed == example.SEED
     caption = (
         "The best way to share the band. A link is as wide as the rate it carries, and "
         "each row of the time slot is a subcarrier. Best means the largest weighted sum of all "
@@ -109,9 +81,11 @@ def playground(seed: int) -> None:
         page_form.unseen("pu_positions_m", None, places),
         page_form.unseen("su_positions_m", None, places),
     ]
-    chosen = {"pu_positions_m": CHOSEN_PUS_M, "su_positions_m": CHOSEN_SUS_M}
     data = _start(scenario, seed, _with_and_without_relay(scenario.draw(seed=seed)))
-    data |= {"form": page_form.description(controls), "chosen": chosen if is_chosen else None}
+    # The page applies the chosen places while they fit, and a cell's radius limits a drag.
+    data["request"]["scenario"] |= dict.fromkeys(_CHOSEN)
+    data |= {"form": page_form.description(controls), "chosen": _CHOSEN if is_chosen else None}
+    data["form"]["only_for_drawn_users"] = {}
     _publish("playground", "drop_handles playground", data, caption)
 
 

@@ -1,10 +1,7 @@
 """Describe a live page's controls as JSON, for ``live/form.js`` to draw and check.
 
     sliders = scenario_sliders([scenario], {})
-    form = description(
-        [*(control(s) for s in sliders if not is_folded(s.name)), typed("seed", "Seed", 0, SEED)],
-        folded=[control(s) for s in sliders if is_folded(s.name)],
-    )
+    form = description([*map(control, sliders), typed("seed", "Seed", 0, SEED)])
     markup = f'<div data-live="form mine">{json_script({"form": form})}</div>'
 
 A control's name is its name in the address. A *rule* says which values it may take there.
@@ -14,12 +11,13 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ccrnoma._settings import MAX_COORDINATE_M
 from ccrnoma.figures.output import inline_html
 from ccrnoma.problem import MAX_SETTING
-from ccrnoma.scenario import SETTINGS
+from ccrnoma.scenario import ONLY_FOR_DRAWN_USERS, SETTINGS
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.widgets.controls import Slider
-from ccrnoma.widgets.settings import AS_IT_IS
+from ccrnoma.widgets.settings import AS_IT_IS, NONE
 
 Rule = dict[str, Any]
 Control = dict[str, Any]
@@ -45,6 +43,10 @@ SEED = number(0, MAX_SEED, whole=True)
 def setting_rule(name: str) -> Rule:
     """One value of a ``Scenario`` setting, within the page's limits on size."""
     declared = SETTINGS[name]
+    if declared.places:
+        coordinate = number(-MAX_COORDINATE_M, MAX_COORDINATE_M)
+        flat = list_of(coordinate, longest=2 * PAGE_LIMITS[declared.places], repeats=True)
+        return flat | {"places": declared.places, "none": NONE}
     if declared.choices:
         return one_of(declared.choices)
     if isinstance(declared.default, bool):
@@ -56,6 +58,8 @@ def setting_rule(name: str) -> Rule:
         "at_least": declared.low if isinstance(declared.low, str) else None,
         "per": declared.per,
         "unit": declared.unit,
+        "none": NONE if declared.default is None and not declared.stands_for else None,
+        "stands_for": declared.stands_for,
     }
 
 
@@ -65,7 +69,9 @@ def control(slider: Slider, rule: Rule | None = None) -> Control:
         rule = setting_rule(slider.name) if slider.name in SETTINGS else one_of(slider.values)
     kind, start = "menu" if slider.is_choice else "slider", slider.values[slider.start]
     positions = {"values": slider.values, "texts": slider.texts}
-    return _control(kind, slider.name, slider.label, start, rule) | positions
+    return (
+        _control(kind, slider.name, slider.label, start, rule) | positions | {"fold": slider.fold}
+    )
 
 
 def typed(name: str, label: str, start: Any, rule: Rule) -> Control:
@@ -73,9 +79,14 @@ def typed(name: str, label: str, start: Any, rule: Rule) -> Control:
     return _control("text", name, label, start, rule)
 
 
-def slider_for_each(name: str, slider: Slider, start: Sequence[float], rule: Rule) -> Control:
+def slider_for_each(name: str, slider: Slider, start: Sequence[Any], rule: Rule) -> Control:
     """A copy of the slider for each item of a list."""
-    return control(slider, rule) | {"kind": "sliders", "name": name, "start": list(start)}
+    return control(slider, rule) | {
+        "kind": "sliders",
+        "name": name,
+        "start": list(start),
+        "fold": "",
+    }
 
 
 def ticks(
@@ -100,7 +111,6 @@ def unseen(name: str, start: Any, rule: Rule) -> Control:
 def description(
     controls: Sequence[Control],
     *,
-    folded: Sequence[Control] = (),
     refused: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """All that ``ccrnomaForm`` needs. ``refused`` gives names the address may not hold, and why.
@@ -108,10 +118,11 @@ def description(
     The address may hold any other ``Scenario`` setting, with a control or without.
     """
     return {
-        "controls": [*controls, *(each | {"folded": True} for each in folded)],
-        "settings": {name: setting_rule(name) for name in SETTINGS},
+        "controls": list(controls),
+        "settings": {n: setting_rule(n) | {"default": s.default} for n, s in SETTINGS.items()},
         "refused": dict(refused or {}),
         "as_preset": AS_IT_IS,
+        "only_for_drawn_users": ONLY_FOR_DRAWN_USERS,
     }
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ccrnoma.figures import comparison, output, sweeps, theme
-from ccrnoma.scenario import SETTINGS
+from ccrnoma.scenario import SETTINGS, fields_of
 from ccrnoma.study.points import SIZES, names_of
 from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
-from ccrnoma.widgets.settings import setting_slider
+from ccrnoma.widgets.settings import NONE, setting_slider
 from ccrnoma.widgets.study_controls import has_a_slider_each, study_sliders
 from ccrnoma_book import page_form
 from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES
@@ -39,7 +39,7 @@ def publish(figure: LiveStudy, lists: Sequence[str]) -> None:
 def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
     start = figure.choice
     form = _form(start, lists)
-    controlled = {*(control["name"] for control in form["controls"]), *start.swept}
+    controlled = {*(control["name"] for control in form["controls"]), *fields_of(start.swept)}
     return {
         "name": figure.name,
         "form": form,
@@ -67,7 +67,8 @@ def _form(start: Choice, lists: Sequence[str]) -> dict[str, Any]:
     presets = {name: name for name in start.scenarios}
     refused = dict.fromkeys(_NOTEBOOK_ONLY, "only the notebook has this parameter")
     for parameter, key in zip(lists, start.sweep, strict=True):
-        refused |= dict.fromkeys(names_of(key), f"this figure varies it, so set {parameter}")
+        varied = [name for name in SETTINGS if fields_of([name])[0] in fields_of(names_of(key))]
+        refused |= dict.fromkeys(varied, f"this figure varies it, so set {parameter}")
     return page_form.description(
         [
             *_swept_controls(start, lists),
@@ -75,16 +76,17 @@ def _form(start: Choice, lists: Sequence[str]) -> dict[str, Any]:
             page_form.typed("seed", "Seed", start.seed, page_form.SEED),
             page_form.ticks("preset", "Presets", presets, start.ticked_scenarios),
             page_form.ticks("schemes", "Schemes", schemes, ticked, slow),
+            *map(page_form.control, folded),
         ],
-        folded=[page_form.control(slider) for slider in folded],
         refused=refused,
     )
 
 
 def _swept_controls(start: Choice, lists: Sequence[str]) -> Iterator[page_form.Control]:
-    for parameter, (key, steps) in zip(lists, start.sweep.items(), strict=True):
+    for parameter, (key, values) in zip(lists, start.sweep.items(), strict=True):
         name = names_of(key)[0]
         item = page_form.setting_rule(name)
+        steps = [NONE if step is None else step for step in values]
         if has_a_slider_each(start, key):
             rule = page_form.list_of(item, longest=len(sweeps.VARIANT_DASHES), repeats=True)
             yield page_form.slider_for_each(parameter, setting_slider(name, steps[0]), steps, rule)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ccrnoma import _checks
 from ccrnoma.figures import sweeps, theme
-from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma.scenario import PRESETS, Scenario, fields_of
 from ccrnoma.study import paired_gains, summarize
 from ccrnoma.study.points import SIZES
 
@@ -85,7 +85,7 @@ def scenario_text(table: pd.DataFrame, name: str) -> str:
     changes = [
         sweeps.setting_text(setting, value)
         for setting, value in study.get("scenarios", {}).get(name, {}).items()
-        if value != base[setting] and setting not in (*SIZES, *study["swept"])
+        if value != base[setting] and setting not in (*SIZES, *fields_of(study["swept"]))
     ]
     named = f"{name} with {', '.join(changes)}" if name and changes else name or ", ".join(changes)
     return ": ".join(filter(None, [named, ", ".join(sizes)]))

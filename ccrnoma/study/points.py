@@ -58,9 +58,14 @@ def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
 
     points: dict[tuple[Any, ...], Point] = {}
     for (title, base), *steps in itertools.product(scenarios.items(), *axes):
-        changed = base.replace(**{name: value for step in steps for name, value in step.items()})
+        given = {name: value for step in steps for name, value in step.items()}
+        changed = base.replace(**given)
         labels = {"scenario": title} if title else {}
         labels |= {name: getattr(changed, name) for name in swept}
+        # A trip through watts may change the last digit of a value in dBm.
+        labels |= {
+            n: float(v) for n, v in given.items() if SETTINGS[n].stands_for and v is not None
+        }
         if (identity := tuple(labels.values())) in points:
             raise ValueError(f"sweep has the point {labels} twice: remove the repeated value")
         points[identity] = Point(labels, changed)

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ccrnoma import _checks
-from ccrnoma.scenario import PRESETS, Scenario
+from ccrnoma._settings import in_watts
+from ccrnoma.scenario import PRESETS, SETTINGS, Scenario, fields_of
 from ccrnoma.study import points
 from ccrnoma.study.schemes import BUILT_IN, labelled
 
@@ -48,6 +49,7 @@ class Choice:
             if not isinstance(value := rest[name] or {}, Mapping):
                 raise ValueError(f"{name} must be a dict, not {value!r}")
             rest[name] = dict(value)
+        rest["settings"] = in_watts(rest["settings"], SETTINGS)  # a budget has one slider
         for name in ("options", "sample"):
             _checks.known(f"scheme in {name}", rest[name], given | others)
         return cls(
@@ -70,8 +72,9 @@ class Choice:
     def twins(self) -> dict[str, str]:
         """For each ticked scenario, the first that the settings have made the same experiment."""
         first: dict[str, str] = {}
+        swept = fields_of(self.swept)
         physics = {
-            name: repr({n: v for n, v in vars(self._changed(name)).items() if n not in self.swept})
+            name: repr({n: v for n, v in vars(self._changed(name)).items() if n not in swept})
             for name in self.ticked_scenarios
         }
         return {name: first.setdefault(text, name) for name, text in physics.items()}

@@ -22,6 +22,7 @@ class Slider:
         values: The positions, in order.
         value: Where it starts: the first position by default, else the nearest.
         text: How a value is written, such as ``"{:g} dB"``; or a function that writes it.
+        fold: In JupyterLab, the title of a closed group that holds it. By default it is in view.
     """
 
     def __init__(
@@ -32,8 +33,9 @@ class Slider:
         *,
         value: Any = None,
         text: str | Callable[[Any], str] = "",
+        fold: str = "",
     ) -> None:
-        self.name, self.label = name, label
+        self.name, self.label, self.fold = name, label, fold
         self.values = [item.item() if hasattr(item, "item") else item for item in values]
         if not self.values:
             raise ValueError(f"values of slider {name!r} is empty: give at least one")
@@ -89,7 +91,8 @@ def explore(draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str
 
         widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
         figure = live.LiveFigure(draw, widgets, caption=caption, alt=alt)
-        figure.display(inputs.grid(widgets.values()))
+        in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
+        figure.display(in_view, *inputs.folds(sliders, widgets))
     else:
         start = {slider.name: slider.values[slider.start] for slider in sliders}
         output.show(draw(**start), caption=caption, alt=alt)

@@ -53,6 +53,16 @@ def folded(title: str, *widgets: ipywidgets.Widget) -> ipywidgets.Widget:
     return ipywidgets.Accordion([ipywidgets.VBox(widgets)], titles=[title])
 
 
+def folds(
+    sliders: Iterable[Slider], widgets: Mapping[str, ipywidgets.Widget]
+) -> list[ipywidgets.Widget]:
+    """A closed group for each ``fold`` of the sliders, holding the widgets of their names."""
+    groups: dict[str, list[ipywidgets.Widget]] = {}
+    for slider in sliders:
+        groups.setdefault(slider.fold, []).append(widgets[slider.name])
+    return [folded(title, grid(group)) for title, group in groups.items() if title]
+
+
 def _labelled(label: str) -> dict[str, Any]:
     # ipywidgets strips <sub> from a description, but lets a span through.
     markup = re.sub(r"<sub>(.*?)</sub>", r'<span class="ccr-sub">\1</span>', inline_html(label))

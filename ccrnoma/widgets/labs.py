@@ -9,7 +9,7 @@ from ccrnoma.figures import network, output
 from ccrnoma.scenario import Scenario
 from ccrnoma.widgets.controls import Slider, explore, has_reader
 from ccrnoma.widgets.live_study import LiveStudy
-from ccrnoma.widgets.settings import is_folded, scenario_sliders
+from ccrnoma.widgets.settings import LEFT_OPEN, scenario_sliders, settings_at
 
 _SWEEP_SCHEMES = ("exact", "no-sic", "random-pairing")
 
@@ -46,11 +46,11 @@ def live_sweep(scenario: Scenario, *, n_drops: int = 100) -> None:
 
 def drop_sliders(scenario: Scenario) -> list[Slider]:
     idle = ["direct_loss_db"] if scenario.direct_blocked else []
-    return [s for s in scenario_sliders([scenario], {}, but=idle) if not is_folded(s.name)]
+    return [s for s in scenario_sliders([scenario], {}, but=idle) if s.fold != LEFT_OPEN]
 
 
 def drop_view(scenario: Scenario, *, seed: int, max_nodes: int, **settings: Any) -> list[Any]:
-    scenario = scenario.replace(**settings)
+    scenario = scenario.replace(**settings_at(settings))
     solution = ccrnoma.solve(scenario.draw(seed=seed), max_nodes=max_nodes)
     return network.network_view(scenario, seed, solution)
 

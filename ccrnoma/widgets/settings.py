@@ -5,10 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.scenario import SETTINGS, Scenario, fields_of
 from ccrnoma.widgets.controls import Slider
 
 AS_IT_IS = "as preset"  # the position that leaves each scenario its own value
+NONE = "none"  # the position for None, which a widget would take for no position at all
+LEFT_OPEN, BEYOND = "What the paper leaves open", "Beyond the paper"
 
 
 def scenario_sliders(
@@ -17,7 +19,10 @@ def scenario_sliders(
     """Sliders that start at the changed scenarios. Settings given per user stay as they are."""
     changed = [scenario.replace(**changes) for scenario in scenarios]
     per_user = {n for n in SETTINGS for s in changed if isinstance(getattr(s, n), tuple)}
-    fixed = {*but, *per_user, *(SETTINGS[name].per for name in per_user)}
+    counts = {SETTINGS[name].per or SETTINGS[name].places for name in per_user}
+    fixed = {*fields_of(but), *per_user, *counts}
+    if {"n_pus", "n_sus"} <= {SETTINGS[name].places for name in per_user}:
+        fixed.add("user_placement")
     sliders = []
     for name, declared in SETTINGS.items():
         if name not in fixed and (declared.steps or declared.left_open):
@@ -30,15 +35,26 @@ def scenario_sliders(
 def setting_slider(name: str, start: Any, *, may_stay: bool = False) -> Slider:
     declared = SETTINGS[name]
     values: list[Any] = list(declared.choices or declared.steps or (False, True))
-    if start not in (*values, AS_IT_IS):
+    if start not in (*values, AS_IT_IS, None):
         values = sorted([*values, start])
+    if declared.default is None and not declared.stands_for:
+        values, start = [NONE, *values], NONE if start is None else start
     text = partial(_written, unit=declared.unit)
-    return Slider(name, declared.label, [AS_IT_IS] * may_stay + values, value=start, text=text)
+    positions = [AS_IT_IS] * may_stay + values
+    return Slider(name, declared.label, positions, value=start, text=text, fold=fold_of(name))
 
 
-def is_folded(name: str) -> bool:
-    """The open readings are folded away, but for the loss that tells the presets apart."""
-    return SETTINGS[name].left_open and name != "direct_loss_db"
+def settings_at(positions: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes to a scenario that its sliders ask for."""
+    return {n: None if at == NONE else at for n, at in positions.items() if at != AS_IT_IS}
+
+
+def fold_of(name: str) -> str:
+    """The title under which a setting's control is folded away; empty if it is in view."""
+    if SETTINGS[name].is_beyond:
+        return BEYOND
+    # The loss that tells the presets apart is an open reading too, but stays in view.
+    return LEFT_OPEN if SETTINGS[name].left_open and name != "direct_loss_db" else ""
 
 
 def _written(value: Any, unit: str) -> str:
@@ -46,4 +62,6 @@ def _written(value: Any, unit: str) -> str:
         return {True: "yes", False: "no"}.get(value, value)  # type: ignore[arg-type]
     if unit == "W" and value > 0:
         return f"{round(10 * math.log10(value) + 30, 2):zg} dBm"
+    if unit == "s":
+        return f"{value * 1e6:g} µs"
     return f"{value:g} {unit}".strip()

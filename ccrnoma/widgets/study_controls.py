@@ -19,7 +19,7 @@ from ccrnoma.widgets import inputs
 from ccrnoma.widgets.choice import Choice
 from ccrnoma.widgets.controls import Slider
 from ccrnoma.widgets.live import LiveFigure
-from ccrnoma.widgets.settings import AS_IT_IS, is_folded, scenario_sliders, setting_slider
+from ccrnoma.widgets.settings import LEFT_OPEN, scenario_sliders, setting_slider, settings_at
 
 _DROPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _MOST_SLIDERS_FOR_A_KEY = 3
@@ -32,9 +32,9 @@ class StudyControls:
         self, start: Choice, *, stop: Callable[[], None], save: Callable[[str], list[Path]]
     ) -> None:
         self.start, self.stop, self.save = start, stop, save
-        main, folded = study_sliders(start)
+        main, self.folded_sliders = study_sliders(start)
         self.main = dict(self._swept_inputs()) | _widgets(main)
-        self.folded = _widgets(folded)
+        self.folded = _widgets(self.folded_sliders)
         labels = {name: scheme_style(name).label for name in start.schemes}
         self.ticks = {"schemes": inputs.Ticks("Schemes", labels, start.ticked_schemes)}
         if len(start.scenarios) > 1:
@@ -76,7 +76,7 @@ class StudyControls:
         figure.display(
             inputs.grid(self.main.values()),
             *self.ticks.values(),
-            inputs.folded("What the paper leaves open", inputs.grid(self.folded.values())),
+            *inputs.folds(self.folded_sliders, self.folded),
             ipywidgets.HBox(buttons),
             below=[inputs.folded("Keep the result", *keep)],
             n_panels=n_panels,
@@ -98,7 +98,7 @@ class StudyControls:
             start,
             ticked_scenarios=values.get("scenarios", start.ticked_scenarios),
             ticked_schemes=values["schemes"],
-            settings={name: value for name, value in settings.items() if value != AS_IT_IS},
+            settings=settings_at(settings),
             sweep={key: self._steps(key, values) for key in start.sweep},
             options=options,
             **{name: values[name] for name in ("n_drops", "unsolved", "throughput")},
@@ -108,7 +108,7 @@ class StudyControls:
         """The values of the axis are typed; those that make curves have a slider each."""
         for key, steps in self.start.sweep.items():
             name = names_of(key)[0]
-            if not all(isinstance(step, int | float | str) for step in steps):
+            if not all(isinstance(step, int | float | str | None) for step in steps):
                 continue  # one value for each user, or for each tied setting
             if has_a_slider_each(self.start, key):
                 for index, step in enumerate(steps, 1):
@@ -124,8 +124,8 @@ class StudyControls:
         name = names_of(key)[0]
         if f"{name} values" in values:
             return parameters.list_of(parameters.setting)(name, values[f"{name} values"])
-        slid = [value for each, value in values.items() if each.startswith(f"{name} ")]
-        return list(dict.fromkeys(slid)) or self.start.sweep[key]
+        slid = settings_at({n: at for n, at in values.items() if n.startswith(f"{name} ")})
+        return list(dict.fromkeys(slid.values())) or self.start.sweep[key]
 
 
 def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
@@ -140,9 +140,11 @@ def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
     if start.schemes["random-pairing"] == "random-pairing":
         pairing = start.options.get("random-pairing", {}).get("pairing")
         readings.append(Slider("pairing", "Baseline 2's pairs", PAIRINGS, value=pairing))
+    for slider in readings:
+        slider.fold = LEFT_OPEN
     return (
-        [*(s for s in settings if not is_folded(s.name)), drops],
-        [*(s for s in settings if is_folded(s.name)), *readings],
+        [*(s for s in settings if not s.fold), drops],
+        [*(s for s in settings if s.fold), *readings],
     )
 
 

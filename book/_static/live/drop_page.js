@@ -1,10 +1,10 @@
 /* global ccrnomaForm, ccrnomaSolver */
 // Joins a figure of page_drop.py to its form and to the solver.
 //
-//   const form = ccrnomaDropPage(figure, built, view, (form, scenario) => moreOfTheRequest);
+//   const form = ccrnomaDropPage(figure, built, view, (form, scenario) => moreOfTheScenario);
 //
 // The form is null where the solver cannot run. The built drop then stands, with a note.
-globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheRequest = () => ({})) {
+globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheScenario = () => ({})) {
   const controls = figure.querySelector(".ccr-drop-controls");
   view.show(built.request.scenario, built.result);
   if (!ccrnomaSolver.available) {
@@ -23,8 +23,8 @@ globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheRequest = (
       values = form.values;
       try {
         const scenario = form.scenario(built.request.scenario);
-        const more = moreOfTheRequest(form, scenario);
-        const request = { ...built.request, scenario, seed: values.seed, ...more };
+        Object.assign(scenario, moreOfTheScenario(form, scenario));
+        const request = { ...built.request, scenario, seed: values.seed };
         view.show(scenario, await ccrnomaSolver.solveDrop(request));
         figure.classList.remove("ccr-stale");
       } catch (problem) {

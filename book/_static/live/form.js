@@ -24,6 +24,7 @@ globalThis.ccrnomaForm = (() => {
   const add = (parent, tag, properties = {}) =>
     parent.appendChild(Object.assign(document.createElement(tag), properties));
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+  const wattsOf = (dbm) => 10 ** ((dbm - 30) / 10);
   const quoted = (text) => `"${text.length > 40 ? `${text.slice(0, 40)}…` : text}"`;
   const limitText = (limit) =>
     Math.abs(limit) < 1e10 ? limit.toLocaleString("en") : limit.toExponential();
@@ -33,6 +34,7 @@ globalThis.ccrnomaForm = (() => {
     const refuse = (wanted) => {
       throw new Error(`${name} must be ${wanted}, not ${quoted(text)}.`);
     };
+    if (rule.none && /^(none|null)$/i.test(text)) return rule.none;
     if (rule.type === "list") return parseList(name, text, rule);
     if (rule.type === "flag") return FLAGS.get(text.toLowerCase()) ?? refuse("true or false");
     if (rule.type === "choice") {
@@ -95,6 +97,15 @@ globalThis.ccrnomaForm = (() => {
         given[name] = control.values.filter((each) => given[name].includes(each));
       }
     }
+    // A budget has one control, in watts.
+    for (const [name, { stands_for }] of Object.entries(settings)) {
+      if (!stands_for || !(name in given) || controls.some((each) => each.name === name)) continue;
+      const watts = wattsOf(given[name]);
+      if (!(Math.abs((given[stands_for] ??= watts) - watts) <= 1e-9 * watts)) {
+        throw new Error(`${name} and ${stands_for} disagree: give only one.`);
+      }
+      delete given[name];
+    }
     return { given, unknown };
   }
 
@@ -136,7 +147,9 @@ globalThis.ccrnomaForm = (() => {
     return (value) => {
       if (!positions.some((each) => same(each.value, value))) {
         const above = positions.findIndex((each) => each.value > value);
-        const text = `${value} ${(rule.item ?? rule).unit ?? ""}`.trim();
+        const { unit = "" } = rule.item ?? rule;
+        const dbm = unit === "W" && value > 0 && `${+(10 * Math.log10(value) + 30).toFixed(2)} dBm`;
+        const text = dbm || `${value} ${unit}`.trim();
         positions.splice(above < 0 ? positions.length : above, 0, { value, text });
       }
       input.max = positions.length - 1;
@@ -198,10 +211,35 @@ globalThis.ccrnomaForm = (() => {
 
   const KINDS = { slider, sliders: sliderForEach, menu, text: textBox, ticks };
 
-  function checkTogether(scenario, settings) {
-    for (const [name, { per, at_least }] of Object.entries(settings)) {
+  // From values as a form holds them to fields as Scenario does.
+  function fieldsOf(values, settings) {
+    const fields = {};
+    for (const [name, value] of Object.entries(values)) {
+      const { none, places, stands_for } = settings[name];
+      if (none && value === none) fields[name] = null;
+      else if (stands_for) fields[stands_for] = wattsOf(value);
+      else if (places) fields[name] = value.flatMap((x, i) => (i % 2 ? [] : [[x, value[i + 1]]]));
+      else fields[name] = value;
+    }
+    return fields;
+  }
+
+  function checkTogether(scenario, { settings, only_for_drawn_users }) {
+    const isChanged = (name) => scenario[name] !== settings[name].default;
+    if (isChanged("bandwidth_hz") && !isChanged("delay_spread_s")) {
+      throw new Error("bandwidth_hz has no effect without delay_spread_s.");
+    }
+    for (const [name, positions] of Object.entries(only_for_drawn_users)) {
+      if (isChanged(name) && positions.every(isChanged)) {
+        throw new Error(`${name} has no effect on users placed by ${positions.join(" and ")}.`);
+      }
+    }
+    for (const [name, { per, places, at_least }] of Object.entries(settings)) {
       const value = scenario[name];
-      if (Array.isArray(value) && value.length !== scenario[per]) {
+      if (places && value && (value.length !== scenario[places] || value.flat().includes(undefined))) {
+        throw new Error(`${name} needs x and y for each user: ${2 * scenario[places]} numbers.`);
+      }
+      if (per && Array.isArray(value) && value.length !== scenario[per]) {
         const wanted = `one value, or one for each user (${per} is ${scenario[per]})`;
         throw new Error(`${name} needs ${wanted}, not ${value.length}.`);
       }
@@ -217,9 +255,12 @@ globalThis.ccrnomaForm = (() => {
     const start = Object.fromEntries(controls.map((each) => [each.name, each.start]));
     const root = add(element, "div", { className: "ccr-form" });
     const main = add(root, "div", { className: "ccr-fields" });
-    const fold = add(root, "details", { hidden: !controls.some((each) => each.folded) });
-    add(fold, "summary", { textContent: "What the paper leaves open" });
-    const folded = add(fold, "div", { className: "ccr-fields" });
+    const folds = new Map();
+    for (const textContent of new Set(controls.map((each) => each.fold).filter(Boolean))) {
+      const details = add(root, "details");
+      add(details, "summary", { textContent });
+      folds.set(textContent, add(details, "div", { className: "ccr-fields" }));
+    }
     const buttons = add(root, "div", { className: "ccr-buttons" });
     const reset = add(buttons, "button", { type: "button", textContent: "Reset" });
     const others = add(root, "p", { className: "ccr-others" });
@@ -239,12 +280,14 @@ globalThis.ccrnomaForm = (() => {
           if (control.kind === "ticks") show();
         }
       };
-      shows.set(control.name, KINDS[control.kind](control.folded ? folded : main, control, move));
+      shows.set(control.name, KINDS[control.kind](folds.get(control.fold) ?? main, control, move));
     }
+
+    const isShown = (name) => controls.some((each) => each.name === name); // if only on a map
 
     function show() {
       for (const [name, showValue] of shows) showValue(values[name]);
-      const unseen = changedNames().filter((name) => name in settings && !shows.has(name));
+      const unseen = changedNames().filter((name) => name in settings && !isShown(name));
       const texts = unseen.map((name) => `${name} = ${values[name]}`);
       others.textContent = texts.length ? `Also set: ${texts.join(", ")}.` : "";
     }
@@ -275,7 +318,9 @@ globalThis.ccrnomaForm = (() => {
     } catch (problem) {
       showError(`The address was not applied: ${problem.message}`);
     }
-    fold.open = controls.some((each) => each.folded && changedNames().includes(each.name));
+    for (const { name, fold } of controls) {
+      if (fold && changedNames().includes(name)) folds.get(fold).parentNode.open = true;
+    }
     show();
     addEventListener("pageshow", show);
 
@@ -293,7 +338,8 @@ globalThis.ccrnomaForm = (() => {
         const own = Object.entries(values).filter(
           ([name, value]) => name in settings && value !== as_preset && value !== null,
         );
-        return checkTogether({ ...base, ...Object.fromEntries(own), ...more }, settings);
+        const changes = fieldsOf({ ...Object.fromEntries(own), ...more }, settings);
+        return checkTogether({ ...base, ...changes }, description);
       },
     };
   };

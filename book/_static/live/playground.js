@@ -70,8 +70,7 @@
     for (const [kind, { name }] of Object.entries(SIDES)) {
       const chosen = values.seed === built.request.seed && built.chosen?.[name];
       if (values[name]) {
-        places[name] = pairs(values[name]);
-        const fault = faultOf(places[name], kind, scenario);
+        const fault = faultOf(scenario[name], kind, scenario);
         if (fault) throw new Error(fault);
       } else if (chosen && !faultOf(chosen, kind, scenario)) places[name] = chosen;
     }

@@ -21,7 +21,7 @@ globalThis.ccrnomaStudyFiles = (() => {
   function literal(value) {
     if (Array.isArray(value)) return `[${value.map(literal).join(", ")}]`;
     if (typeof value === "boolean") return value ? "True" : "False";
-    return value === null ? "None" : JSON.stringify(value);
+    return value === null || value === "none" ? "None" : JSON.stringify(value);
   }
 
   function python(study, run, nDrops) {

@@ -1,6 +1,8 @@
 // A study in the page, from the values of its form to the rows of its table.
 /* global ccrnomaSolver */
 globalThis.ccrnomaStudyRun = (() => {
+  const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
   // What the form asks for: its values, the points to solve, and how each preset was changed.
   function runOf(study, form) {
     const { values } = form;
@@ -24,7 +26,8 @@ globalThis.ccrnomaStudyRun = (() => {
         continue;
       }
       firsts.set(physics, name);
-      const isChange = ([setting, value]) => !(setting in steps[0]) && value !== preset[setting];
+      const swept = Object.keys(steps[0]).map((each) => study.form.settings[each].stands_for ?? each);
+      const isChange = ([setting, value]) => !swept.includes(setting) && !same(value, preset[setting]);
       run.changes[name] = Object.fromEntries(Object.entries(scenarios[0]).filter(isChange));
       run.points.push(
         ...scenarios.map((scenario, i) => ({ scenario, labels: { scenario: name, ...steps[i] } })),
