@@ -6,10 +6,11 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from ccrnoma import __version__, _checks, parameters
+from ccrnoma.allocation import Allocation
 from ccrnoma.files import links, load_drops, save_solution, solutions, storage
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
@@ -17,6 +18,10 @@ from ccrnoma.solution import Solution
 from ccrnoma.solving import METHODS, option_names, solve
 
 _FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal")
+_GOALS = {
+    "sum-rate": "sum-rate: the highest weighted sum of rates",
+    "max-min": "max-min: the highest rate that every user gets",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -155,32 +160,66 @@ def _say(message: str) -> None:
 
 
 def _describe(solution: Solution) -> str:
-    def shown(value: float | None, form: str) -> str:
-        return "none" if value is None else format(value, form)
-
     problem, allocation = solution.problem, solution.allocation
     lines = [
         f"Status       {solution.status}",
         f"Method       {solution.method}",
-        f"Objective    {shown(solution.objective, '.8g')}",
-        f"Upper bound  {shown(solution.upper_bound, '.8g')}",
-        f"Gap          {shown(solution.gap, '.1e')}",
+        f"Goal         {_GOALS[problem.goal]}",
+        f"Objective    {_shown(solution.objective, '.8g')}",
+        f"Upper bound  {_shown(solution.upper_bound, '.8g')}",
+        f"Gap          {_shown(solution.gap, '.1e')}",
     ]
     lines += [f"Note         {solution.message}"] * bool(solution.message)
-    if allocation is None or solution.pu_rates is None or solution.su_rates is None:
-        return "\n".join(lines) + "\n"
-
-    lines += ["", "User    Rate (bit/s/Hz)     Floor"]
-    for k, rate in enumerate(solution.pu_rates):
-        lines.append(f"PU {k:<4} {rate:15.4f} {problem.min_rate[k]:9.4g}")
-    lines += [f"SU {j:<4} {rate:15.4f}" for j, rate in enumerate(solution.su_rates)]
-    powers = (allocation.primary_power_w, allocation.relay_pu_power_w, allocation.relay_su_power_w)
-    lines += ["", "Subcarrier  Mode       PU   SU  Primary (W)  Relay to PU (W)  Relay to SU (W)"]
-    row = "{:>10}  {:<8} {:>4} {:>4} {:12.5g} {:16.5g} {:16.5g}".format
-    for n, (pu, su) in enumerate(zip(allocation.pu, allocation.su, strict=True)):
-        mode = "relayed" if allocation.relayed[n] else "direct" if pu >= 0 else "idle"
-        users = ("-" if user < 0 else user for user in (pu, su))
-        lines.append(row(n, mode, *users, *(power[n] for power in powers)))
-    lines.append(row("Total", "", "", "", *(power.sum() for power in powers)))
-    lines += ["", "Users and subcarriers are counted from 0: PU 0 is a file's first PU."]
+    if allocation is not None:
+        counted = ["Users and subcarriers are counted from 0: PU 0 is a file's first PU."]
+        for part in (_users(solution), _subcarriers(allocation), _prices(solution), counted):
+            lines += ["", *part]
     return "\n".join(lines) + "\n"
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "none" if value is None else format(value, form)
+
+
+def _users(solution: Solution) -> Iterator[str]:
+    yield "User    Rate (bit/s/Hz)     Floor"
+    for kind, rates, floors in (
+        ("PU", solution.pu_rates, solution.problem.min_rate),
+        ("SU", solution.su_rates, solution.problem.su_min_rate),
+    ):
+        for user, rate in enumerate(() if rates is None else rates):
+            floor = f" {floors[user]:9.4g}" * bool(kind == "PU" or floors.any())
+            yield f"{kind} {user:<4} {rate:15.4f}{floor}"
+
+
+def _subcarriers(a: Allocation) -> Iterator[str]:
+    powers = (a.primary_power_w, a.relay_pu_power_w, a.relay_su_power_w)
+    header = "Subcarrier  Mode       PU   SU  Primary (W)  Relay to PU (W)  Relay to SU (W)"
+    yield header + "  PU's time share" * (a.pu_time_share is not None)
+    row = "{:>10}  {:<8} {:>4} {:>4} {:12.5g} {:16.5g} {:16.5g}".format
+    for n, (pu, su) in enumerate(zip(a.pu, a.su, strict=True)):
+        mode = "relayed" if a.relayed[n] else "direct" if pu >= 0 else "idle"
+        users = ("-" if user < 0 else user for user in (pu, su))
+        share = f" {a.pu_time_share[n]:16.4f}" if a.pu_time_share is not None else ""
+        yield row(n, mode, *users, *(power[n] for power in powers)) + share * bool(a.relayed[n])
+    yield row("Total", "", "", "", *(power.sum() for power in powers))
+
+
+def _prices(solution: Solution) -> Iterator[str]:
+    problem, prices = solution.problem, solution.prices
+    if prices is None:
+        yield "No prices: other powers would do better with this choice of users."
+        return
+    yield "Price of (estimated)"
+    for station, price in (
+        ("Primary", prices.primary_budget_w),
+        ("Relay's", prices.secondary_budget_w),
+    ):
+        yield f"{station + ' budget':<16} {_shown(price, '.4g'):>10}  objective gained per extra W"
+    for kind, floors, of_floors in (
+        ("PU", problem.min_rate, prices.min_rate),
+        ("SU", problem.su_min_rate, prices.su_min_rate),
+    ):
+        for user in floors.nonzero()[0]:
+            name = f"Floor of {kind} {user}"
+            yield f"{name:<16} {of_floors[user]:10.4g}  objective lost per extra bit/s/Hz"

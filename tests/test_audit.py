@@ -43,6 +43,68 @@ def test_rates_and_slack_match_a_calculation_by_hand():
     assert report.slack == pytest.approx({"C1": 1, "C3": 1, **zero})
 
 
+@pytest.mark.parametrize(("residual", "sinr"), [(0, 63), (1 / 63, 9), (1, 63 / 379)])
+def test_a_residual_reaches_only_the_su(residual, sinr):
+    report = audit(PROBLEM.replace(sic_residual=residual), GOOD)
+    assert report.pu_rates == pytest.approx([3, 1])
+    assert report.su_rates == pytest.approx([0.5 * math.log2(1 + sinr)])
+
+
+def test_a_residual_keeps_the_sic_condition_and_needs_sic():
+    report = audit(PROBLEM.replace(sic_residual=1, min_rate=0), changed(pu=[1, 0, -1]))
+    assert [violation[:3] for violation in report.violations] == ["SIC"]
+    with pytest.raises(ValueError, match=r"sic_residual .* needs sic=True"):
+        PROBLEM.replace(sic_residual=0.1, sic=False)
+
+
+@pytest.mark.parametrize(("floor", "ok"), [(2, True), (3 + 2e-7, True), (3 + 4e-7, False)])
+def test_an_su_floor_holds_to_the_tolerance(floor, ok):
+    report = audit(PROBLEM.replace(su_min_rate=floor), GOOD)
+    assert (report.ok, report.slack["su_min_rate"]) == (ok, pytest.approx(3 - floor))
+    assert ok or str(report).startswith("su_min_rate: SU 0 gets 3 bit/s/Hz")
+
+
+def test_max_min_is_the_lowest_rate_of_all_users_unweighted():
+    problem = PROBLEM.replace(goal="max-min", pu_weight=5, su_weight=0)
+    assert audit(problem, GOOD).objective == pytest.approx(1)
+    assert audit(problem, changed(relay_su_power_w=[0, 1 / 63, 0])).objective == pytest.approx(0.5)
+    assert audit(problem, changed(relay_su_power_w=[0, 0, 0])).objective == 0
+    assert not audit(problem.replace(min_rate=2), GOOD).ok
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("share", "pu_rate", "su_rate"),
+    [
+        (0.25, math.log2(25) / 8, 3 * math.log2(85) / 8),
+        (0, 0, 3),
+        (1, math.log2(7) / 2, 0),
+    ],
+)
+def test_under_oma_each_user_has_its_turn_and_hears_no_other(share, pu_rate, su_rate):
+    problem = PROBLEM.replace(oma=True, min_rate=0, sic_residual=0.5)
+    report = audit(problem, changed(pu_time_share=[0.5, share, 0.5]))
+    assert [*report.pu_rates, *report.su_rates] == pytest.approx([3, pu_rate, su_rate])
+    assert report.ok and report.slack["C3"] == 1  # the powers are averages over the half slot
+
+
+def test_under_oma_any_allowed_pair_will_do_and_the_feeder_still_caps_the_rate():
+    problem = PROBLEM.replace(oma=True, min_rate=0)
+    swapped = changed(pu=[1, 0, -1], pu_time_share=[1, 0.5, 1])  # H = 70 > G = 63
+    report = audit(problem, swapped)
+    assert report.ok and report.pu_rates == pytest.approx([2, 1])
+    assert not audit(problem.replace(allowed_pairs=[[False], [True]]), swapped).ok
+
+
+def test_time_shares_and_oma_go_together():
+    with pytest.raises(ValueError, match="needs a pu_time_share"):
+        audit(PROBLEM.replace(oma=True), GOOD)
+    with pytest.raises(ValueError, match="needs the problem with oma=True"):
+        audit(PROBLEM, changed(pu_time_share=[1, 0.5, 1]))
+    with pytest.raises(ValueError, match=r"pu_time_share\[1\] must be between 0 and 1"):
+        changed(pu_time_share=[1, 1.5, 1])
+
+
 def test_a_weak_feeder_caps_the_rate_and_is_no_violation():
     report = audit(PROBLEM.replace(min_rate=0), changed(primary_power_w=[1, 1 / 15, 0]))
     assert report.ok

@@ -1,6 +1,7 @@
 """``ccrnoma solve``, for a person and for a program."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -51,6 +52,28 @@ def test_for_a_person(run):
     assert [int(row[2]) for row in slots] == solution.allocation.pu.tolist()
 
 
+def test_a_budget_in_dbm_and_users_placed_by_hand(run):
+    sets = "n_subcarriers=2 n_sus=1 su_positions_m=-20,5 primary_budget_dbm=23 rician_k_db=-3"
+    assert run(f"solve --seed 1 --output s.json --set {' --set '.join(sets.split())}")[0] == 0
+    scenario = ccrnoma.Scenario(
+        n_subcarriers=2, n_sus=1, su_positions_m=[(-20, 5)], primary_budget_dbm=23, rician_k_db=-3
+    )
+    assert ccrnoma.load_solution("s.json").problem == scenario.draw(seed=1)
+
+
+def test_oma_on_a_file_shows_its_goal_floors_time_shares_and_prices(run, tmp_path):
+    """Equal gains give each user half the time and power: ¼ log2(1 + 15 P), at P = 1 W."""
+    (tmp_path / "one.csv").write_text("feeder,direct_1,relay_pu_1,relay_su_1\n3,0,15,15\n")
+    sets = "--set goal=max-min --set min_rate=0 --set su_min_rate=0.5"
+    code, out, _ = run(f"solve one.csv --method oma {sets} --set secondary_budget_dbm=30")
+    rows = {" ".join(row[:2]): row[2:] for row in map(str.split, out.splitlines())}
+    assert code == 0 and "Goal max-min:" in rows and "Status optimal" in rows
+    assert rows["SU 0"] == ["1.0000", "0.5"]
+    assert float(rows["0 relayed"][-1]) == pytest.approx(0.5, abs=5e-3)
+    assert float(rows["Relay's budget"][0]) == pytest.approx(15 / 64 / math.log(2), rel=1e-2)
+    assert rows["Floor of"][:3] == ["SU", "0", "0"]
+
+
 def test_infeasible_is_an_answer(run):
     code, out, _ = run("solve drops.npz --drop 1 --set min_rate=1e3")
     assert code == 0
@@ -90,6 +113,9 @@ def test_json_is_alone_on_stdout(run, monkeypatch):
         ("solve drops.npz --drop 0 --set min_rate=1,2", "min_rate must be one number or 3"),
         ("solve --seed 0 --noise-dbm -90", "describes a FILE"),
         ("solve --preset table1", "did you mean 'table-1'"),
+        ("solve drops.npz --set csi_error=0.1", "no effect on a FILE"),
+        ("solve --seed 0 --set primary_budget_w=2 --set primary_budget_dbm=30", "give only one"),
+        ("solve --seed 0 --set pu_positions_m=1,2", "has 1 while n_pus is 3"),
         ("solve --seed x", "--seed"),
         ("solve --seed 0 --set n_pu=2", "did you mean 'n_pus'"),
         ("solve --seed 0 --set n_pus", "NAME=VALUE"),

@@ -14,7 +14,7 @@ from ccrnoma.solvers.greedy import greedy
 from ccrnoma.solvers.support import Support
 from ccrnoma.solving import METHODS
 
-STORED = Path(__file__).parent / "stored" / "format-1" / "solution.json"
+STORED = Path(__file__).parent / "stored"
 CHANNELS = Scenario(n_subcarriers=2, n_pus=1, n_sus=2).draw().channels
 CHANGES = [{"su_floor": 1.0}, {"su_floor": np.array([0.0, 1.0])}, {"mask": np.zeros(2)}]
 
@@ -55,18 +55,20 @@ def test_a_declaration_opens_only_its_own_method_and_not_the_audit(monkeypatch):
         solve(problem)
 
 
-def test_version_1_files_load_with_its_default(monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_files_load_with_its_default(monkeypatch, version):
     monkeypatch.setattr(solutions, "Problem", LaterProblem)
-    solution = load_solution(STORED)
-    assert (solution.problem.su_floor, solution.objective) == (0, 7)
+    solution = load_solution(STORED / f"format-{version}" / "solution.json")
+    assert solution.problem.su_floor == 0 and solution.objective > 0
 
 
-def test_version_1_files_neither_gain_nor_lose_it(tmp_path):
+def test_version_2_files_neither_gain_nor_lose_it(tmp_path):
     solution, path = solve(LaterProblem(CHANNELS)), tmp_path / "s.json"
     save_solution(solution, path)
-    written, stored = (json.loads(file.read_text()) for file in (path, STORED))
+    files = path, STORED / "format-2" / "solution.json"
+    written, stored = (json.loads(file.read_text()) for file in files)
     for part in ("problem", "allocation"):
         assert list(written[part]) == list(stored[part])
     changed = dataclasses.replace(solution, problem=LaterProblem(CHANNELS, su_floor=1.0))
-    with pytest.raises(ValueError, match="version 1 cannot hold su_floor"):
+    with pytest.raises(ValueError, match="version 2 cannot hold su_floor"):
         save_solution(changed, path)

@@ -25,6 +25,7 @@ from ccrnoma.solution import Outcome, certify
 SUFFIXES = (".csv", ".tsv", ".txt", ".npz", ".mat")
 # These files stand for those that users hold. Never regenerate them; add a folder per version.
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -50,6 +51,18 @@ def stored_solution():
     history = [{"step": np.int64(0), "bound": math.inf}, {"step": 1, "bound": np.float64(20)}]
     outcome = Outcome(allocation=allocation, upper_bound=20, history=history, message="ρ <b>")
     return certify(problem, outcome, method="exact", gap=1e-6)
+
+
+def solution_in_turns():
+    """Each user gets ¼ log2(1 + 2 × 7.5) = 1."""
+    problem = Problem(
+        Channels(direct=[[0]], feeder=[3], relay_pu=[[15]], relay_su=[[5]]),
+        **{"primary_budget_w": 2, "secondary_budget_w": 2, "min_rate": 0.25},
+        **{"su_min_rate": 0.5, "sic_residual": 0.125, "goal": "max-min", "oma": True},
+    )
+    powers = {"primary_power_w": [1], "relay_pu_power_w": [0.5], "relay_su_power_w": [1.5]}
+    allocation = Allocation(pu=[0], su=[0], relayed=[True], pu_time_share=[0.5], **powers)
+    return certify(problem, Outcome(allocation=allocation, upper_bound=2), method="oma", gap=0)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -84,6 +97,28 @@ def test_a_solution_of_format_1_still_opens():
     assert [*solution.pu_rates, *solution.su_rates] == pytest.approx([2, 1, 0, 1])
 
 
+def test_a_solution_of_format_2_still_opens():
+    solution = load_solution(FORMAT_2 / "solution.json")
+    assert solution == solution_in_turns()
+    assert solution.objective == pytest.approx(1)
+    written = json.loads((FORMAT_2 / "solution.json").read_text())["prices"]
+    assert solution.prices.secondary_budget_w == pytest.approx(written["secondary_budget_w"])
+
+
+def test_time_shares_and_prices_come_back(tmp_path):
+    solution = solution_in_turns()
+    save_solution(solution, tmp_path / "s.json")
+    loaded = load_solution(tmp_path / "s.json")
+    assert loaded == solution and loaded.prices == solution.prices
+    # A common rate R takes (16^R − 1)(1/15 + 1/5)/2 watts, whose slope at R = 1 is 32 ln 16 / 15.
+    assert json.loads((tmp_path / "s.json").read_text())["prices"] == {
+        "primary_budget_w": 0,
+        "secondary_budget_w": pytest.approx(15 / 32 / math.log(16)),
+        "min_rate": [0],
+        "su_min_rate": [0],
+    }
+
+
 @pytest.mark.parametrize("outcome", [Outcome(infeasible=True), Outcome(upper_bound=math.inf), None])
 def test_solutions_come_back_exactly(tmp_path, outcome):
     problem = Scenario(n_sus=0).draw().replace(allowed_pairs=np.zeros((3, 0)))
@@ -96,7 +131,10 @@ def test_solutions_come_back_exactly(tmp_path, outcome):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format_version=2), "version 2.*upgrade"),
+        (lambda d: d.update(format_version=3), "version 3.*upgrade"),
+        (lambda d: d.update(format_version=2), "'su_min_rate' is missing"),
+        (lambda d: d.update(format_version=1.5), "format_version must be a whole number"),
+        (lambda d: d["problem"].update(goal="max-min"), "version 1 cannot hold goal"),
         (lambda d: d.update(format="other"), "not a solution"),
         (lambda d: d.update(objective=8), "but the powers give"),
         (lambda d: d.update(upper_bound=1), "below the objective"),

@@ -95,7 +95,7 @@ def site_lab(scenario: Scenario) -> None:
         return
     drops = Slider("seed", "Drop (seed)", range(21), text="{}")
     controls = [
-        *map(page_form.control, labs.drop_sliders(scenario)),
+        *map(page_form.control, [*labs.drop_sliders(scenario), labs.ACCESS]),
         page_form.control(drops, page_form.SEED),
     ]
     solution = ccrnoma.solve(scenario.draw(seed=0), max_nodes=MAX_NODES)

@@ -23,8 +23,10 @@ _LINKS = {
     "relay_su": ("Relay to SU", "G", SU, "solid"),
 }
 _MOST_LABELLED_ROWS = 64
+_SHORTEST_LABELLED_BLOCK = 0.12  # of the slot
 # Automatic margins and label placement make plotly measure and draw twice.
 _QUICK_AXIS = {"automargin": False, "ticklabeloverflow": "allow", "fixedrange": True}
+_OBJECTIVES = {"sum-rate": "Weighted throughput", "max-min": "Lowest rate of all users"}
 _NO_ALLOCATION = {
     "infeasible": "Infeasible: no allocation<br>can meet the floors",
     "unknown": "No allocation found,<br>and no proof that none exists",
@@ -51,10 +53,10 @@ def status_line(solution: Solution) -> str:
     proof = "proven optimal" if solution.status == "optimal" else "not proven optimal"
     if solution.status != "optimal" and solution.gap is not None:
         proof += f" (gap {solution.gap:.1e})"
-    relayed = solution.allocation.relayed
+    relayed, measure = solution.allocation.relayed, _OBJECTIVES[solution.problem.goal]
     return (
         f"Relayed: {relayed.sum()} of {relayed.size} subcarriers. "
-        f"Weighted throughput: {solution.objective:.1f} bit/s/Hz, {proof}."
+        f"{measure}: {solution.objective:.1f} bit/s/Hz, {proof}."
     )
 
 
@@ -84,7 +86,9 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     primary_m, secondary_m = scenario.primary_radius_m, scenario.secondary_radius_m
     # The frame holds every position of the relay, so that it stays still while the relay moves.
     rim_m = primary_m / 7
-    x_m, y_m = np.vstack([layout.pus_m, [-secondary_m / 2, secondary_m], [0, -secondary_m]]).T
+    corners_m = [[-secondary_m / 2, secondary_m], [primary_m + secondary_m, -secondary_m]]
+    far_sus_m = layout.sus_m[np.hypot(*(layout.sus_m - relay).T) > secondary_m]  # placed by hand
+    x_m, y_m = np.vstack([layout.pus_m, far_sus_m, corners_m]).T
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "tickangle": 0, **_QUICK_AXIS}
     return panel(
@@ -93,7 +97,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
         height=340,
         margin=_margin(left=10, bottom=92),
         meta="wide",
-        xaxis={"range": [x_m.min() - rim_m, primary_m + secondary_m], **hidden},
+        xaxis={"range": [x_m.min() - rim_m, x_m.max()], **hidden},
         yaxis={
             "range": [y_m.min() - rim_m, y_m.max() + rim_m / 2],
             "scaleanchor": "x",
@@ -127,7 +131,10 @@ def gains_panel(problem: Problem, links: tuple[str, ...] = tuple(_LINKS), **layo
 
 
 def slot_panel(solution: Solution) -> Panel:
-    """The time slot, one row per subcarrier. Stripes are two signals sent at once."""
+    """The time slot, one row per subcarrier. Stripes are two signals sent at once.
+
+    Under OMA the relay's half is split between the PU and the SU, by their time shares.
+    """
     a, n_subcarriers = solution.allocation, solution.problem.channels.n_subcarriers
     traces = [] if a is None else _slot_blocks(solution.problem, a)
     ticks = {"tickvals": [0, 0.5, 1], "ticktext": ["0", "T/2", "T"]}
@@ -152,7 +159,7 @@ def slot_panel(solution: Solution) -> Panel:
 
 
 def rates_panel(solution: Solution, *, top_rate: float | None = None) -> Panel:
-    """Each user's rate, with the PUs' floors. ``top_rate`` fixes the axis."""
+    """Each user's rate, with its floor. ``top_rate`` fixes the axis."""
     return user_rates_panel(solution.problem, solution.allocation, top_rate=top_rate)
 
 
@@ -178,9 +185,10 @@ def user_rates_panel(
         for name, x, y, marker in bars
     ]
     floor = {"symbol": "line-ew", "size": 22, "line": {"color": INK, "width": 2.5}}
-    traces.append(
-        {"name": "Floor", "x": pus, "y": problem.min_rate, "mode": "markers", "marker": floor}
-    )
+    users, floors = pus, problem.min_rate
+    if problem.su_min_rate.any():
+        users, floors = pus + sus, np.concatenate([floors, problem.su_min_rate])
+    traces.append({"name": "Floor", "x": users, "y": floors, "mode": "markers", "marker": floor})
     return panel(
         traces,
         y="bit/s/Hz",
@@ -237,23 +245,37 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
     pu = [f"PU {k}" for k in a.pu]
     su = [f"SU {j}" for j in a.su]
     both = [f"{k} + {j}" for k, j in zip(pu, su, strict=True)]
+    pu_length = su_length = np.full(len(pu), 0.5)
+    at_once = to_pu & to_su
+    if a.pu_time_share is not None:
+        pu_length, su_length = a.pu_time_share / 2, (1 - a.pu_time_share) / 2
+        at_once = np.zeros_like(at_once)
     kinds: list[Any] = [
         (~a.relayed & to_pu, 0, 1, [f"{k}, direct" for k in pu], _block_marker(PU)),
         (a.relayed & to_pu, 0, 0.5, ["to the relay"] * len(pu), _block_marker(GREY)),
-        (a.relayed & to_pu & to_su, 0.5, 0.5, both, _block_marker(PU, stripes=SU)),
-        (a.relayed & to_pu & ~to_su, 0.5, 0.5, pu, _block_marker(PU)),
-        (a.relayed & ~to_pu & to_su, 0.5, 0.5, su, _block_marker(SU)),
+        (a.relayed & at_once, 0.5, 0.5, both, _block_marker(PU, stripes=SU)),
+        (a.relayed & to_pu & ~at_once, 0.5, pu_length, pu, _block_marker(PU)),
+        (a.relayed & to_su & ~at_once, 1 - su_length, su_length, su, _block_marker(SU)),
     ]
     hover = [
-        f"PU: {pu_rate:.2f} bit/s/Hz<br>SU: {su_rate:.2f} bit/s/Hz"
-        for pu_rate, su_rate in zip(carried.pu, carried.su, strict=True)
+        f"{pu[n] if to_pu[n] else 'PU'}: {carried.pu[n]:.2f} bit/s/Hz<br>"
+        f"{su[n] if to_su[n] else 'SU'}: {carried.su[n]:.2f} bit/s/Hz"
+        for n in range(len(pu))
     ]
-    blocks = [(np.flatnonzero(chosen), *rest) for chosen, *rest in kinds if chosen.any()]
+    each = np.ones(len(pu))
+    blocks = [
+        (np.flatnonzero(chosen), start * each, length * each, *rest)
+        for chosen, start, length, *rest in kinds
+        if chosen.any()
+    ]
+    labelled = [
+        (start[n] + length[n] / 2, n, texts[n])
+        for rows, start, length, texts, _ in blocks
+        for n in rows[length[rows] >= _SHORTEST_LABELLED_BLOCK]
+    ]
     # Plotly measures each label that belongs to a bar, which a moving slider would feel.
     labels = {
-        "x": [start + length / 2 for rows, start, length, _, _ in blocks for _ in rows],
-        "y": [n for rows, *_ in blocks for n in rows],
-        "text": [texts[n] for rows, _, _, texts, _ in blocks for n in rows],
+        **{key: [label[i] for label in labelled] for i, key in enumerate(("x", "y", "text"))},
         "mode": "text",
         "textfont": {"color": INK, "size": 13 if len(pu) < 12 else min(11, 340 / len(pu))},
         "hoverinfo": "skip",
@@ -263,8 +285,8 @@ def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
             "type": "bar",
             "orientation": "h",
             "y": rows,
-            "x": [length] * len(rows),
-            "base": start,
+            "x": length[rows].tolist(),
+            "base": start[rows].tolist(),
             "width": 0.86,
             "marker": marker,
             "hovertext": [hover[n] for n in rows],

@@ -11,6 +11,7 @@ GREY = "#8a919c"
 GRID = "rgba(138,145,156,0.22)"
 BLUE, ORANGE, GREEN, RED = "#2f7fd1", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, OLIVE, VIOLET = "#cc79a7", "#56b4e9", "#9a9a2e", "#9470dc"
+WINE = "#b8478f"
 PU, SU = BLUE, ORANGE
 SHARED_LEGEND = "shared-legend"  # as a layout's ``meta``: all such panels get one legend
 
@@ -40,6 +41,7 @@ SCHEMES = {
     "no-sic": Style("No SIC (baseline 1)", GREEN, "dash", "square"),
     "random-pairing": Style("Random pairing (baseline 2)", PINK, "longdashdot", "triangle-up"),
     "direct-only": Style("Direct only", GREY, "dot", "triangle-down"),
+    "oma": Style("OMA (time sharing)", WINE, "dashdot", "bowtie"),
     "greedy": Style("Greedy", OLIVE, "dash", "cross"),
 }
 _OTHER_COLOURS = (VIOLET, "#b5764a", "#17a2b0", "#e0507a")

@@ -12,15 +12,16 @@ from ccrnoma.auditing import audit
 from ccrnoma.channels import Channels
 from ccrnoma.files import storage
 from ccrnoma.files.storage import PathLike
+from ccrnoma.prices import Prices
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution, relative_gap
 from ccrnoma.solvers.support import changed_fields
 
 FORMAT = "ccrnoma-solution"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUFFIXES = (".json",)
 
-# What version 1 holds. These never change: a field that is added later loads at its default.
+# What each version holds. These never change: a field that is added later loads at its default.
 VERSION_1_SETTINGS = (
     "primary_budget_w",
     "secondary_budget_w",
@@ -31,11 +32,16 @@ VERSION_1_SETTINGS = (
     "allowed_pairs",
     "relay_alone",
 )
-_VERSION_1 = {
+_VERSION_1: dict[type, tuple[str, ...]] = {
     Channels: ("direct", "feeder", "relay_pu", "relay_su"),
     Problem: ("channels", *VERSION_1_SETTINGS),
     Allocation: ("pu", "su", "relayed", "primary_power_w", "relay_pu_power_w", "relay_su_power_w"),
 }
+_VERSION_2 = _VERSION_1 | {
+    Problem: (*_VERSION_1[Problem], "su_min_rate", "sic_residual", "goal", "oma"),
+    Allocation: (*_VERSION_1[Allocation], "pu_time_share"),
+}
+_VERSIONS = {1: _VERSION_1, 2: _VERSION_2}
 
 _NOT_FINITE = ("inf", "-inf", "nan")
 _FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu_rates", "su_rates")
@@ -44,7 +50,7 @@ _FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu
 def to_json(solution: Solution) -> str:
     """Strict JSON, which has no infinity: such a number is written as text."""
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, "ccrnoma_version": __version__}
-    for name in (*_FIELDS, "allocation", "problem", "history"):
+    for name in (*_FIELDS, "prices", "allocation", "problem", "history"):
         document[name] = _plain(getattr(solution, name))
     lines = (f'"{name}": {json.dumps(value, allow_nan=False)}' for name, value in document.items())
     return "{\n  " + ",\n  ".join(lines) + "\n}\n"
@@ -68,8 +74,8 @@ def save_solution(solution: Solution, path: PathLike) -> None:
 def load_solution(path: PathLike) -> Solution:
     """Read what ``save_solution`` or ``ccrnoma solve --json`` wrote.
 
-    The allocation is audited again and its rates are recomputed. The bound and a proof of
-    infeasibility are taken on trust: solve ``solution.problem`` again to check them.
+    The allocation is audited again, and its rates and prices are recomputed. The bound and a proof
+    of infeasibility are taken on trust: solve ``solution.problem`` again to check them.
 
     Raises:
         ValueError: The file is damaged, of a newer format, or fails the audit.
@@ -93,10 +99,9 @@ def load_solution(path: PathLike) -> Solution:
 
 
 def _solution(document: dict[str, Any]) -> Solution:
-    stored = document["problem"]
-    # No default may stand in for a setting that the file has lost.
-    settings = {name: stored[name] for name in VERSION_1_SETTINGS}
-    problem = Problem(Channels(**stored["channels"]), **settings)
+    version = _checks.integer("format_version", document["format_version"])
+    settings = _entries(document["problem"], Problem, version)
+    problem = Problem(Channels(**settings.pop("channels")), **settings)
     bound = _restored(document["upper_bound"])
     if bound not in (None, math.inf):
         bound = _checks.number("upper_bound", bound, -math.inf)
@@ -114,7 +119,7 @@ def _solution(document: dict[str, Any]) -> Solution:
     if not allocated:
         return Solution(status=status, **fields)
 
-    allocation = Allocation(**document["allocation"])
+    allocation = Allocation(**_entries(document["allocation"], Allocation, version))
     report = audit(problem, allocation)
     if not report.ok:
         raise ValueError(f"the allocation fails the audit. {report}")
@@ -127,8 +132,18 @@ def _solution(document: dict[str, Any]) -> Solution:
     return Solution(status=status, allocation=allocation, objective=objective, **fields)
 
 
+def _entries(stored: dict[str, Any], record: type, version: int) -> dict[str, Any]:
+    """No default may stand in for a field that the file has lost, or that its version lacks."""
+    entries = {name: stored[name] for name in _VERSIONS[version][record]}
+    if later := [n for n in _VERSIONS[FORMAT_VERSION][record] if n in stored and n not in entries]:
+        raise ValueError(f"format version {version} cannot hold {', '.join(later)}")
+    return entries
+
+
 def _plain(value: Any) -> Any:
-    for record, names in _VERSION_1.items():
+    if isinstance(value, Prices):
+        value = vars(value)
+    for record, names in _VERSIONS[FORMAT_VERSION].items():
         if isinstance(value, record):
             if lost := changed_fields(value, but=names):
                 raise ValueError(f"format version {FORMAT_VERSION} cannot hold {', '.join(lost)}")

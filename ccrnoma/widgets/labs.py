@@ -9,9 +9,16 @@ from ccrnoma.figures import network, output
 from ccrnoma.scenario import Scenario
 from ccrnoma.widgets.controls import Slider, explore, has_reader
 from ccrnoma.widgets.live_study import LiveStudy
-from ccrnoma.widgets.settings import LEFT_OPEN, scenario_sliders, settings_at
+from ccrnoma.widgets.settings import BEYOND, LEFT_OPEN, scenario_sliders, settings_at
 
 _SWEEP_SCHEMES = ("exact", "no-sic", "random-pairing")
+ACCESS = Slider(
+    "scheme",
+    "Scheme",
+    ("exact", "oma"),
+    text={"exact": "NOMA", "oma": "OMA"}.__getitem__,
+    fold=BEYOND,
+)
 
 
 def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> None:
@@ -24,7 +31,7 @@ def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> Non
         drops = Slider("seed", "Drop (seed)", range(seed, seed + 21), text="{}")
         explore(
             partial(drop_view, scenario, max_nodes=max_nodes),
-            [*drop_sliders(scenario), drops],
+            [*drop_sliders(scenario), ACCESS, drops],
             caption="One drop, solved afresh on every move. A link is as wide as the rate it "
             "carries.",
             alt="A map of the network, its time slot, and a bar for each user's rate.",
@@ -49,9 +56,11 @@ def drop_sliders(scenario: Scenario) -> list[Slider]:
     return [s for s in scenario_sliders([scenario], {}, but=idle) if s.fold != LEFT_OPEN]
 
 
-def drop_view(scenario: Scenario, *, seed: int, max_nodes: int, **settings: Any) -> list[Any]:
+def drop_view(
+    scenario: Scenario, *, seed: int, max_nodes: int, scheme: str = "exact", **settings: Any
+) -> list[Any]:
     scenario = scenario.replace(**settings_at(settings))
-    solution = ccrnoma.solve(scenario.draw(seed=seed), max_nodes=max_nodes)
+    solution = ccrnoma.solve(scenario.draw(seed=seed), method=scheme, max_nodes=max_nodes)
     return network.network_view(scenario, seed, solution)
 
 

@@ -3,12 +3,14 @@
 // It is plain SVG and HTML, because plotly cannot redraw three panels within a frame.
 //
 //   const view = ccrnomaDrop(element, afterDraw);
-//   view.show(scenario, result)   `result` is from ccrnomaSolver.solveDrop. If it holds
-//                                 "direct-only", each PU's rate is shown beside that one.
+//   view.show(scenario, result)   `result` is from ccrnomaSolver.solveDrop. Its first scheme is
+//                                 drawn, and each PU's rate under "direct-only" beside it, if any.
 globalThis.ccrnomaDrop = (() => {
   const MOST_LABELLED_ROWS = 64;
   const ROWS_A_COLUMN = 8;
   const COLUMN_PX = { labelled: 150, bare: 70 };
+  const SHORTEST_LABELLED_TURN = 0.4; // of the relay's half slot
+  const OBJECTIVES = { "sum-rate": "Weighted throughput", "max-min": "Lowest rate of all users" };
   const key = (kind, text) => `<span><i class="${kind}"></i>${text}</span>`;
   const SKELETON = `
     <div class="ccr-drop-place">
@@ -45,27 +47,32 @@ globalThis.ccrnomaDrop = (() => {
     return { direct, feeder, relay_pu, relay_su };
   }
 
-  function barsMarkup(best, alone, linkRates, topRate) {
+  function suFloorsOf({ su_min_rate, n_sus, min_rate_basis, n_subcarriers }) {
+    const scale = min_rate_basis === "band" ? n_subcarriers : 1;
+    return zeros(n_sus).map((_, j) => scale * (su_min_rate[j] ?? su_min_rate));
+  }
+
+  function barsMarkup(best, alone, linkRates, suFloors, topRate) {
     const share = (rate) => `${(100 * rate) / topRate}%`;
     const bar = (kind, rate) =>
       rate > 0 ? `<i class="${kind}" style="width:${share(rate)}"></i>` : "";
+    const mark = (floor) =>
+      `<i class="floor" style="left:${share(floor)}" title="Floor: ${floor}"></i>`;
     const written = (rate) => rate?.toFixed(1) ?? "–";
     const row = (kind, name, bars, rate) =>
       `<div class="${kind}"><span>${name}</span><div>${bars}</div><b>${written(rate)}</b></div>`;
     const pus = best.min_rate.map((floor, k) => {
-      const bars =
-        bar("direct", linkRates.direct[k]) +
-        bar("relayed", linkRates.relay_pu[k]) +
-        `<i class="floor" style="left:${share(floor)}" title="Floor: ${floor}"></i>`;
-      const own = row("pu", `PU ${k}`, bars, best.pu_rates?.[k]);
+      const bars = bar("direct", linkRates.direct[k]) + bar("relayed", linkRates.relay_pu[k]);
+      const own = row("pu", `PU ${k}`, bars + mark(floor), best.pu_rates?.[k]);
       if (!alone) return own;
       const rate = alone.pu_rates?.[k];
       const without = alone.allocation ? bar("alone", rate) : alone.status;
       return own + row("without", "no relay", without, rate);
     });
-    const sus = linkRates.relay_su.map((rate, j) =>
-      row("su", `SU ${j}`, bar("secondary", rate), best.su_rates?.[j]),
-    );
+    const sus = linkRates.relay_su.map((rate, j) => {
+      const floor = suFloors.some(Boolean) ? mark(suFloors[j]) : "";
+      return row("su", `SU ${j}`, bar("secondary", rate) + floor, best.su_rates?.[j]);
+    });
     return [...pus, ...sus].join("");
   }
 
@@ -74,6 +81,17 @@ globalThis.ccrnomaDrop = (() => {
     if (!allocation) return block("idle", "");
     const [puRate, suRate] = [allocation.pu_rate[n], allocation.su_rate[n]];
     const [pu, su] = [`PU ${allocation.pu[n]}`, `SU ${allocation.su[n]}`];
+    if (allocation.relayed[n] && allocation.pu_time_share) {
+      const turn = (kind, text, rate, share) =>
+        `<i class="${rate > 0 ? kind : "idle"}" style="flex-grow:${share}">` +
+        `${rate > 0 && share >= SHORTEST_LABELLED_TURN ? text : ""}</i>`;
+      const share = allocation.pu_time_share[n];
+      return (
+        turn("feeder", "to the relay", puRate, 1) +
+        turn("direct", pu, puRate, share) +
+        turn("secondary", su, suRate, 1 - share)
+      );
+    }
     if (puRate <= 0) {
       return suRate > 0 ? block("idle", "") + block("secondary", su) : block("idle", "idle");
     }
@@ -95,7 +113,8 @@ globalThis.ccrnomaDrop = (() => {
       const markup = `<span>${n}</span>${slotBlocks(allocation, n)}`;
       if (row.innerHTML !== markup) row.innerHTML = markup; // a move leaves most rows as they are
       const [pu, su] = ["pu_rate", "su_rate"].map((name) => allocation?.[name][n].toFixed(2));
-      row.title = allocation ? `PU: ${pu} bit/s/Hz, SU: ${su} bit/s/Hz` : "";
+      const [k, j] = ["pu", "su"].map((kind) => (allocation?.[kind][n] >= 0 ? ` ${allocation[kind][n]}` : ""));
+      row.title = allocation ? `PU${k}: ${pu} bit/s/Hz, SU${j}: ${su} bit/s/Hz` : "";
     }
   }
 
@@ -107,9 +126,9 @@ globalThis.ccrnomaDrop = (() => {
     return `${claim}, gap ${gapText}, audit passed.`;
   }
 
-  function statusText(best, alone) {
+  function statusText(best, alone, goal) {
     const start = best.allocation
-      ? `Weighted throughput ${best.objective.toFixed(1)} bit/s/Hz:`
+      ? `${OBJECTIVES[goal]} ${best.objective.toFixed(1)} bit/s/Hz:`
       : "This drop is";
     const without = alone ? ` With no relay: ${proof({ ...alone, message: "" })}` : "";
     return `${start} ${proof(best)}${without}`.trim();
@@ -138,16 +157,17 @@ globalThis.ccrnomaDrop = (() => {
     function draw() {
       if (!shown || !element.clientWidth) return;
       const { scenario, result } = shown;
-      const { exact: best, "direct-only": alone } = result.solutions;
+      const [best, alone] = [Object.values(result.solutions)[0], result.solutions["direct-only"]];
+      const suFloors = suFloorsOf(scenario);
       const linkRates = linkRatesOf(scenario, best.allocation);
       const slotWidth = part("slot").clientWidth; // read before any write, for one layout a frame
       map.draw(scenario, result.layout, linkRates);
-      rescale(best.pu_rates, best.su_rates, best.min_rate, alone?.pu_rates);
-      part("bars").innerHTML = barsMarkup(best, alone, linkRates, topRate);
+      rescale(best.pu_rates, best.su_rates, best.min_rate, suFloors, alone?.pu_rates);
+      part("bars").innerHTML = barsMarkup(best, alone, linkRates, suFloors, topRate);
       part("key .alone").parentNode.hidden = !alone;
       drawSlot(part("rows"), scenario.n_subcarriers, best.allocation, slotWidth);
       part("slot small").textContent = slotSummary(best);
-      part("status").textContent = statusText(best, alone);
+      part("status").textContent = statusText(best, alone, scenario.goal);
       element.dataset.status = best.status;
       afterDraw(map, shown);
     }

@@ -21,11 +21,13 @@ globalThis.ccrnomaDropMap = function (element) {
   let frame = null;
 
   // The frame holds the relay's cell wherever it stands, so it stays still while the relay moves.
-  function fit({ primary_radius_m, secondary_radius_m }, { pus_m }) {
+  function fit({ primary_radius_m, secondary_radius_m }, { relay_m, pus_m, sus_m }) {
+    const isFar = ([x, y]) => Math.hypot(x - relay_m[0], y) > secondary_radius_m + 1; // placed by hand
+    const users_m = [...pus_m, ...sus_m.filter(isFar)];
     const { clientWidth: width, clientHeight: height } = element;
-    const left_m = Math.min(-secondary_radius_m, ...pus_m.map(([x]) => x));
-    const right_m = primary_radius_m + secondary_radius_m;
-    const top_m = Math.max(secondary_radius_m, ...pus_m.map(([, y]) => Math.abs(y)));
+    const left_m = Math.min(-secondary_radius_m, ...users_m.map(([x]) => x));
+    const right_m = Math.max(primary_radius_m + secondary_radius_m, ...users_m.map(([x]) => x));
+    const top_m = Math.max(secondary_radius_m, ...users_m.map(([, y]) => Math.abs(y)));
     const pxPerM = Math.min(
       (width - 2 * MARGIN_PX) / (right_m - left_m),
       (height / 2 - 1.5 * MARGIN_PX) / top_m,

@@ -25,6 +25,7 @@ globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheScenario = 
         const scenario = form.scenario(built.request.scenario);
         Object.assign(scenario, moreOfTheScenario(form, scenario));
         const request = { ...built.request, scenario, seed: values.seed };
+        if (values.scheme) request.schemes = [values.scheme];
         view.show(scenario, await ccrnomaSolver.solveDrop(request));
         figure.classList.remove("ccr-stale");
       } catch (problem) {

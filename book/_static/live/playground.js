@@ -17,9 +17,10 @@
   const pairs = (flat) => flat.flatMap((x, i) => (i % 2 ? [] : [[x, flat[i + 1]]]));
 
   // -> [tone, headline, reason]
-  function verdictOf({ exact: best, "direct-only": alone }) {
+  function verdictOf({ exact: best, "direct-only": alone }, { su_min_rate }) {
+    const floors = [su_min_rate].flat().some(Boolean) ? "the floors" : "the PUs' floors";
     if (best.status === "infeasible") {
-      return ["fails", "No deal can help.", "Even with the relay, the PUs' floors cannot be met."];
+      return ["fails", "No deal can help.", `Even with the relay, ${floors} cannot be met.`];
     }
     if (!best.allocation) return ["even", "Undecided.", "The search ended with no allocation."];
     if (!best.allocation.relayed.some(Boolean)) {
@@ -30,7 +31,7 @@
     const sus = `The SUs get ${susGain ? `${suRate.toFixed(1)} bit/s/Hz` : "nothing"}.`;
     const pays = susGain ? "The deal pays for both sides." : "The deal pays only for the PUs.";
     if (alone.status === "infeasible") {
-      return ["pays", pays, `With no relay, the PUs' floors cannot be met. ${sus}`];
+      return ["pays", pays, `With no relay, ${floors} cannot be met. ${sus}`];
     }
     if (!alone.allocation) return ["even", "Undecided.", `No result without the relay. ${sus}`];
     const aloneRate = sum(alone.pu_rates);
@@ -131,7 +132,7 @@
   const root = figure.querySelector(".ccr-drop-view");
   const view = ccrnomaDrop(root, (_, drawn) => {
     shown = drawn;
-    const words = verdictOf(drawn.result.solutions);
+    const words = verdictOf(drawn.result.solutions, drawn.scenario);
     [verdict.dataset.tone, headline.textContent, reason.textContent] = words;
     placeHandles?.();
   });
