@@ -1,5 +1,6 @@
 """The theme, the output helpers and the pictures of one drop and one subcarrier."""
 
+import dataclasses
 import json
 import re
 from statistics import NormalDist
@@ -15,6 +16,7 @@ from ccrnoma_book import example
 from ccrnoma_book.pictures import noma
 
 AWKWARD = '</script><b>"$x$" & co'
+from tests.test_saving import solution_in_turns
 
 
 @pytest.fixture
@@ -135,6 +137,28 @@ def test_only_proofs_are_called_proven():
         **vars(ccrnoma.solve(problem)) | {"status": "feasible", "objective": 50, "upper_bound": 51}
     )
     assert "not proven optimal (gap 2.0e-02)" in network.status_line(unproven)
+
+
+def test_under_oma_the_slot_shows_turns_and_the_rates_show_every_floor():
+    solution = solution_in_turns()
+    shares = dataclasses.replace(solution.allocation, pu_time_share=[0.7])
+    *bars, labels = network.slot_panel(dataclasses.replace(solution, allocation=shares))["data"]
+    spans = np.array([bar["base"] + bar["x"] for bar in bars])
+    assert spans == pytest.approx(np.array([[0, 0.5], [0.5, 0.35], [0.85, 0.15]]))
+    assert labels["text"] == ["to the relay", "PU 0", "SU 0"]
+    assert not any("pattern" in bar["marker"] for bar in bars)
+    floors = network.rates_panel(solution)["data"][-1]
+    assert (floors["x"], floors["y"].tolist()) == (["PU 0", "SU 0"], [0.25, 0.5])
+    assert "Lowest rate of all users: 1.0 bit/s/Hz" in network.status_line(solution)
+
+
+def test_the_map_holds_users_placed_outside_their_cells():
+    scenario = ccrnoma.Scenario(
+        n_pus=1, n_sus=1, pu_positions_m=[(900, 0)], su_positions_m=[(-800, 700)]
+    )
+    layout = network.map_panel(scenario, 0)["layout"]
+    (left, right), (_, top) = layout["xaxis"]["range"], layout["yaxis"]["range"]
+    assert left < 279.5 - 800 and right > 900 and top > 700
 
 
 def test_rate_regions_match_closed_forms():

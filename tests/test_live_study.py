@@ -264,3 +264,29 @@ def test_with_no_reader_the_whole_study_is_shown_still(monkeypatch):
     figure = make(n_jobs=1)
     assert_same_results(figure.table, study(**figure.arguments))
     assert sum("application/vnd.plotly.v1+json" in bundle for bundle in bundles) == 3
+
+
+def test_a_sweep_in_dbm_is_the_sweep_in_watts_under_its_own_column():
+    dbm = [20, 100 / 3]
+    figure = make(sweep={"secondary_budget_dbm": dbm}, n_drops=2)
+    assert figure.table["secondary_budget_dbm"].unique().tolist() == dbm
+    assert "Secondary power budget (dBm)" in json.dumps(shown(figure))
+    assert "secondary_budget_w" not in {*figure._figure.inputs, *figure.table}
+    watts = make(sweep={"secondary_budget_w": [0.1, 10 ** (1 / 3)]}, n_drops=2).table
+    assert figure.table["objective"].tolist() == pytest.approx(watts["objective"].tolist())
+
+
+def test_sliders_take_over_from_settings_in_dbm_and_can_return_to_none():
+    figure = make(settings=TINY | {"primary_budget_dbm": 30, "rician_k_db": 4}, n_drops=1)
+    assert figure._figure.inputs["primary_budget_w"].value == 1
+    move(figure, primary_budget_w=0.1, rician_k_db="none")
+    expected = ccrnoma.Scenario.preset("weak-direct", **TINY, primary_budget_dbm=20)
+    assert figure.arguments["scenario"] == {"weak-direct": expected}
+
+
+def test_none_is_a_point_of_a_sweep():
+    figure = make(sweep={"rician_k_db": [None, 10], **SWEEP}, schemes=["exact"], n_drops=2)
+    assert len(figure.table) == 8
+    assert "rician_k_db = None" in json.dumps(shown(figure))
+    across = make(sweep={"delay_spread_s": [None, 0]}, schemes=["exact"], n_drops=2)
+    assert shown(across)["panels"][0]["data"][-1]["x"] == ["None", "0.0"]

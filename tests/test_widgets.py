@@ -108,12 +108,31 @@ def test_a_move_abandons_a_run_in_progress():
 def test_every_end_of_every_slider_changes_the_drop():
     scenario = ccrnoma.Scenario.preset("weak-direct")
     start = output.plain_view(labs.drop_view(scenario, seed=0, max_nodes=5))
-    for slider in labs.drop_sliders(scenario):
+    for slider in (each for each in labs.drop_sliders(scenario) if not each.fold):
         assert slider.values[slider.start] == getattr(scenario, slider.name)
         for value in (slider.values[0], slider.values[-1]):
             view = labs.drop_view(scenario, seed=0, max_nodes=5, **{slider.name: value})
             assert len(output.plain_view(view)["panels"]) == 3
             assert output.plain_view(view) != start
+
+
+def test_every_slider_beyond_the_paper_is_folded_and_changes_the_drop():
+    scenario = ccrnoma.Scenario.preset("weak-direct", n_subcarriers=6, csi_error=0.01)
+
+    def view(**positions):
+        return output.plain_view(labs.drop_view(scenario, seed=0, max_nodes=5, **positions))
+
+    sliders = [s for s in (*labs.drop_sliders(scenario), labs.ACCESS) if s.fold]
+    assert {s.fold for s in sliders} == {"Beyond the paper"} and len(sliders) == 8
+    start = view()
+    assert view(**{s.name: s.values[s.start] for s in sliders}) == start
+    for slider in sliders:
+        assert view(**{slider.name: slider.values[-1]}) != start, slider.name
+
+
+def test_users_placed_by_hand_keep_their_count():
+    names = {s.name for s in labs.drop_sliders(ccrnoma.Scenario(n_sus=1, su_positions_m=[(1, 2)]))}
+    assert "n_pus" in names and "n_sus" not in names
 
 
 def test_settings_given_per_user_get_no_slider():

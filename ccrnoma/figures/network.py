@@ -86,9 +86,10 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     primary_m, secondary_m = scenario.primary_radius_m, scenario.secondary_radius_m
     # The frame holds every position of the relay, so that it stays still while the relay moves.
     rim_m = primary_m / 7
-    corners_m = [[-secondary_m / 2, secondary_m], [primary_m + secondary_m, -secondary_m]]
+    corners_m = [[-secondary_m / 2, secondary_m], [primary_m, -secondary_m]]
     far_sus_m = layout.sus_m[np.hypot(*(layout.sus_m - relay).T) > secondary_m]  # placed by hand
     x_m, y_m = np.vstack([layout.pus_m, far_sus_m, corners_m]).T
+    right_m = max(primary_m + secondary_m, x_m.max() + rim_m)
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "tickangle": 0, **_QUICK_AXIS}
     return panel(
@@ -97,7 +98,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
         height=340,
         margin=_margin(left=10, bottom=92),
         meta="wide",
-        xaxis={"range": [x_m.min() - rim_m, x_m.max()], **hidden},
+        xaxis={"range": [x_m.min() - rim_m, right_m], **hidden},
         yaxis={
             "range": [y_m.min() - rim_m, y_m.max() + rim_m / 2],
             "scaleanchor": "x",

@@ -41,7 +41,7 @@ SCHEMES = {
     "no-sic": Style("No SIC (baseline 1)", GREEN, "dash", "square"),
     "random-pairing": Style("Random pairing (baseline 2)", PINK, "longdashdot", "triangle-up"),
     "direct-only": Style("Direct only", GREY, "dot", "triangle-down"),
-    "oma": Style("OMA (time sharing)", WINE, "dashdot", "bowtie"),
+    "oma": Style("OMA (time sharing)", WINE, "dashdot", "circle-open"),
     "greedy": Style("Greedy", OLIVE, "dash", "cross"),
 }
 _OTHER_COLOURS = (VIOLET, "#b5764a", "#17a2b0", "#e0507a")
