@@ -16,6 +16,7 @@ Positions = tuple[tuple[float, float], ...]
 Record = TypeVar("Record")
 
 MAX_COORDINATE_M = 1e9
+NONE = "none"  # for None in a table or on a slider, where it would count as a missing value
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,9 +14,9 @@ import ccrnoma
 from ccrnoma.figures import network, new_figure, output, scheme_style, show, table, theme
 from ccrnoma_book import example
 from ccrnoma_book.pictures import noma
+from tests.test_saving import solution_in_turns
 
 AWKWARD = '</script><b>"$x$" & co'
-from tests.test_saving import solution_in_turns
 
 
 @pytest.fixture

@@ -287,6 +287,6 @@ def test_sliders_take_over_from_settings_in_dbm_and_can_return_to_none():
 def test_none_is_a_point_of_a_sweep():
     figure = make(sweep={"rician_k_db": [None, 10], **SWEEP}, schemes=["exact"], n_drops=2)
     assert len(figure.table) == 8
-    assert "rician_k_db = None" in json.dumps(shown(figure))
+    assert "rician_k_db = none" in json.dumps(shown(figure))
     across = make(sweep={"delay_spread_s": [None, 0]}, schemes=["exact"], n_drops=2)
-    assert shown(across)["panels"][0]["data"][-1]["x"] == ["None", "0.0"]
+    assert shown(across)["panels"][0]["data"][-1]["x"] == ["none", "0.0"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ccrnoma import Scenario
+from ccrnoma import Scenario, run_study
 from ccrnoma.scenario import SETTINGS
 from tests.reference_cases import LINKS
 
@@ -267,3 +267,8 @@ def test_a_setting_acts_where_it_is_declared_to(name):
     assert before != after
     assert (before.channels == after.channels) == (declared.acts_on != "channels")
     assert f"    {name}: {declared.label}" in Scenario.__doc__
+
+
+def test_a_study_of_your_own_drops_refuses_channel_errors():
+    with pytest.raises(ValueError, match=r"csi_error .* no effect on your own drops"):
+        run_study(Scenario(csi_error=0.1), drops=[Scenario().draw().channels])

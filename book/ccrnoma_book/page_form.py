@@ -11,13 +11,13 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ccrnoma._settings import MAX_COORDINATE_M
+from ccrnoma._settings import MAX_COORDINATE_M, NONE
 from ccrnoma.figures.output import inline_html
 from ccrnoma.problem import MAX_SETTING
 from ccrnoma.scenario import ONLY_FOR_DRAWN_USERS, SETTINGS
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.widgets.controls import Slider
-from ccrnoma.widgets.settings import AS_IT_IS, NONE
+from ccrnoma.widgets.settings import AS_IT_IS
 
 Rule = dict[str, Any]
 Control = dict[str, Any]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from ccrnoma._settings import NONE
 from ccrnoma.figures import comparison, output, sweeps, theme
 from ccrnoma.scenario import SETTINGS, fields_of
 from ccrnoma.study.points import SIZES, names_of
@@ -14,7 +15,7 @@ from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
-from ccrnoma.widgets.settings import NONE, setting_slider
+from ccrnoma.widgets.settings import setting_slider
 from ccrnoma.widgets.study_controls import has_a_slider_each, study_sliders
 from ccrnoma_book import page_form
 from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES

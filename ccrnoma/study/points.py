@@ -10,6 +10,7 @@ import numpy as np
 
 from ccrnoma import _checks
 from ccrnoma._checks import Bools
+from ccrnoma._settings import NONE
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario
@@ -61,11 +62,7 @@ def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
         given = {name: value for step in steps for name, value in step.items()}
         changed = base.replace(**given)
         labels = {"scenario": title} if title else {}
-        labels |= {name: getattr(changed, name) for name in swept}
-        # A trip through watts may change the last digit of a value in dBm.
-        labels |= {
-            n: float(v) for n, v in given.items() if SETTINGS[n].stands_for and v is not None
-        }
+        labels |= {name: _label(changed, name, given[name]) for name in swept}
         if (identity := tuple(labels.values())) in points:
             raise ValueError(f"sweep has the point {labels} twice: remove the repeated value")
         points[identity] = Point(labels, changed)
@@ -102,9 +99,10 @@ def sized_for(drops: Any, scenarios: dict[str, Scenario]) -> dict[str, Scenario]
 def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
     """The drops suit every point, and all that tells the points apart has an effect on them."""
     first = points[0]
-    for name in SETTINGS:
+    for name, declared in SETTINGS.items():
         if name not in OWN_CHANNEL_SETTINGS and (
             name in first.labels
+            or (declared.is_beyond and getattr(first.scenario, name) != declared.default)
             or any(getattr(p.scenario, name) != getattr(first.scenario, name) for p in points)
         ):
             raise ValueError(
@@ -134,6 +132,12 @@ def steps_of(key: Any, values: Any) -> list[Any]:
     if not steps:
         raise ValueError(f"sweep[{key!r}] is empty: give at least one value")
     return steps
+
+
+def _label(scenario: Scenario, name: str, given: Any) -> Any:
+    if SETTINGS[name].stands_for:  # a trip through watts may change its last digit
+        return _checks.number(name, given, -math.inf)
+    return NONE if given is None else getattr(scenario, name)
 
 
 def _axis(key: Any, values: Any) -> list[dict[str, Any]]:

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from ccrnoma._settings import NONE
 from ccrnoma.scenario import SETTINGS, Scenario, fields_of
 from ccrnoma.widgets.controls import Slider
 
 AS_IT_IS = "as preset"  # the position that leaves each scenario its own value
-NONE = "none"  # the position for None, which a widget would take for no position at all
 LEFT_OPEN, BEYOND = "What the paper leaves open", "Beyond the paper"
 
 
