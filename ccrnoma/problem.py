@@ -97,6 +97,8 @@ class Problem(_checks.ArrayRecord):
 
 def per_user(name: str, value: Any, n_users: int) -> Floats:
     """One non-negative value for each user, from one number or from one per user."""
+    if isinstance(value, float) and 0 <= value <= MAX_SETTING:  # as on every drop of a study
+        return _checks.read_only(np.array([value] * n_users, dtype=np.float64))
     if isinstance(value, bool | str) or value is None:
         raise ValueError(f"{name} must be a number or one number per user, not {value!r}")
     values = _checks.non_negative(name, value, MAX_SETTING)
