@@ -67,6 +67,7 @@ TEMPLATE = {
         "title": {"font": {"size": 14}, "x": 0},
         "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"},
         "hovermode": "closest",
+        "autotypenumbers": "strict",  # or an axis of "none", "3" and "10" loses its first point
         "xaxis": _AXIS,
         "yaxis": _AXIS,
     }
