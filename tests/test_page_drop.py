@@ -130,7 +130,7 @@ def assert_shows(page, problem):
         assert status.startswith("This drop is infeasible (proven). The floor")
         assert page.locator(".ccr-drop-map .link").count() == 0
         return
-    objective, gap = re.search(r"throughput (\S+) .*? gap (\S+), audit passed", status).groups()
+    objective, gap = re.search(r"(\S+) bit/s/Hz: .*? gap (\S+), audit passed", status).groups()
     assert float(objective) == pytest.approx(best.objective, abs=ROUNDING)
     assert float(gap.replace("−", "-")) == pytest.approx(best.gap, rel=0.06, abs=1e-6)
     rows = page.locator(".ccr-drop-rows > div").all_text_contents()
@@ -313,9 +313,9 @@ def test_without_webassembly_the_built_drop_stands_with_a_note(opened, name):
 
 def test_the_system_model_has_every_slider_of_jupyterlab(opened):
     scenario, seed = ccrnoma.Scenario.preset("weak-direct"), 2
-    sliders = labs.drop_sliders(scenario)
+    sliders = [slider for slider in labs.drop_sliders(scenario) if not slider.fold]
     with opened("system_model") as page:
-        inputs = page.locator(".ccr-drop input")
+        inputs = page.locator(".ccr-drop input:visible")
         names = inputs.evaluate_all("inputs => inputs.map(input => input.name)")
         assert names == [*(slider.name for slider in sliders), "seed"]
         assert "need a kernel" not in page.locator("article").inner_text()
@@ -330,3 +330,32 @@ def test_the_system_model_has_every_slider_of_jupyterlab(opened):
         assert_shows(page, ccrnoma.Scenario.preset("weak-direct", min_rate=256).draw(seed=0))
         assert "no allocation meets the floors" in page.locator(".ccr-drop-slot").inner_text()
         assert page.locator(".ccr-drop").bounding_box()["height"] < 800 - 48  # the header
+
+
+def test_the_system_model_goes_beyond_the_paper(opened):
+    query = "n_subcarriers=6&su_min_rate=2,0,1&secondary_budget_dbm=30&csi_error=0.01"
+    scenario = ccrnoma.Scenario.preset(
+        "weak-direct", n_subcarriers=6, su_min_rate=(2, 0, 1), secondary_budget_w=1, csi_error=0.01
+    )
+    with opened("system_model", query) as page:
+        assert_shows(page, scenario.draw(seed=0))
+        floors = page.locator(".ccr-drop-bars .su .floor")
+        assert floors.evaluate_all("all => all.map(mark => mark.title)") == [
+            f"Floor: {floor}" for floor in (2, 0, 1)
+        ]
+        page.locator("[name=goal]").select_option("max-min")
+        page.locator("[name=scheme]").select_option("oma")
+        settle(page)
+        best = solved(baselines.oma(scenario.replace(goal="max-min").draw(seed=0)))
+        status = page.locator(".ccr-drop-status").inner_text()
+        assert status.startswith(f"Lowest rate of all users {best.objective:.1f} bit/s/Hz")
+        assert page.locator(".ccr-drop-rows .both").count() == 0
+        relayed = page.locator(".ccr-drop-rows > div:has(.feeder)")
+        widths = np.array(
+            relayed.evaluate_all(
+                "rows => rows.map(row => [...row.querySelectorAll('i')].map(i => i.offsetWidth))"
+            )
+        )
+        a = best.allocation
+        shares = a.pu_time_share[a.relayed & (a.relay_pu_power_w > 0)]
+        assert widths[:, 1] / widths[:, 0] == pytest.approx(shares, abs=0.02)

@@ -143,7 +143,8 @@ def _start(scenario: Scenario, seed: int, solutions: dict[str, Solution]) -> dic
 
 def _plain(solution: Solution) -> dict[str, Any]:
     plain = {name: getattr(solution, name) for name in ("status", "objective", "gap", "message")}
-    plain |= {"min_rate": solution.problem.min_rate.tolist(), "allocation": None}
+    plain |= {n: getattr(solution.problem, n).tolist() for n in ("min_rate", "su_min_rate")}
+    plain["allocation"] = None
     for name in ("pu_rates", "su_rates"):
         plain[name] = np.asarray(getattr(solution, name)).tolist()
     if (a := solution.allocation) is not None:

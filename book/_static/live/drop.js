@@ -47,12 +47,7 @@ globalThis.ccrnomaDrop = (() => {
     return { direct, feeder, relay_pu, relay_su };
   }
 
-  function suFloorsOf({ su_min_rate, n_sus, min_rate_basis, n_subcarriers }) {
-    const scale = min_rate_basis === "band" ? n_subcarriers : 1;
-    return zeros(n_sus).map((_, j) => scale * (su_min_rate[j] ?? su_min_rate));
-  }
-
-  function barsMarkup(best, alone, linkRates, suFloors, topRate) {
+  function barsMarkup(best, alone, linkRates, topRate) {
     const share = (rate) => `${(100 * rate) / topRate}%`;
     const bar = (kind, rate) =>
       rate > 0 ? `<i class="${kind}" style="width:${share(rate)}"></i>` : "";
@@ -70,7 +65,7 @@ globalThis.ccrnomaDrop = (() => {
       return own + row("without", "no relay", without, rate);
     });
     const sus = linkRates.relay_su.map((rate, j) => {
-      const floor = suFloors.some(Boolean) ? mark(suFloors[j]) : "";
+      const floor = best.su_min_rate.some(Boolean) ? mark(best.su_min_rate[j]) : "";
       return row("su", `SU ${j}`, bar("secondary", rate) + floor, best.su_rates?.[j]);
     });
     return [...pus, ...sus].join("");
@@ -158,12 +153,11 @@ globalThis.ccrnomaDrop = (() => {
       if (!shown || !element.clientWidth) return;
       const { scenario, result } = shown;
       const [best, alone] = [Object.values(result.solutions)[0], result.solutions["direct-only"]];
-      const suFloors = suFloorsOf(scenario);
       const linkRates = linkRatesOf(scenario, best.allocation);
       const slotWidth = part("slot").clientWidth; // read before any write, for one layout a frame
       map.draw(scenario, result.layout, linkRates);
-      rescale(best.pu_rates, best.su_rates, best.min_rate, suFloors, alone?.pu_rates);
-      part("bars").innerHTML = barsMarkup(best, alone, linkRates, suFloors, topRate);
+      rescale(best.pu_rates, best.su_rates, best.min_rate, best.su_min_rate, alone?.pu_rates);
+      part("bars").innerHTML = barsMarkup(best, alone, linkRates, topRate);
       part("key .alone").parentNode.hidden = !alone;
       drawSlot(part("rows"), scenario.n_subcarriers, best.allocation, slotWidth);
       part("slot small").textContent = slotSummary(best);

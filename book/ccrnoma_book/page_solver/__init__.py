@@ -19,7 +19,7 @@ from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.plan import SEEDS_PER_STUDY, Study
 from ccrnoma.study.schemes import BUILT_IN
 
-SCHEMES = ("exact", "no-sic", "random-pairing", "direct-only")
+SCHEMES = ("exact", "no-sic", "random-pairing", "direct-only", "oma")
 _HERE = Path(__file__).parent
 _WORKER_FILES = ("memory.js", "drops.js", "audit.js", "worker.js")
 
