@@ -92,7 +92,7 @@ function runStudy({ points, schemes, n_drops, seed, pairing, onRows }) {
 globalThis.ccrnomaSolver = {
   available: isAvailable(),
   columns: MODEL.columns,
-  // {scenario, seed, schemes, and if wanted max_nodes, pairing, pu_positions_m, su_positions_m}
+  // {scenario, seed, schemes, and if wanted max_nodes and pairing}
   // gives {layout, solutions by scheme}. Names are the package's, and a scenario has every field.
   solveDrop: (job) => submit("drop", { ...job, seed: BigInt(job.seed) }),
   // {problem, scheme, ...}: a Problem's fields, with its gains and pairs flattened, gives a solution.

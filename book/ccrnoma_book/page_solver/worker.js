@@ -77,7 +77,7 @@ const JOBS = {
   problem: ({ problem, scheme, ...options }) => solveScheme(problem, scheme, options),
 
   drop({ scenario, schemes, ...options }) {
-    const { layout, problem } = drawDrop(scenario, options.seed, options);
+    const { layout, problem } = drawDrop(scenario, options.seed);
     const solved = schemes.map((scheme) => [scheme, solveScheme(problem, scheme, options)]);
     return { layout, solutions: Object.fromEntries(solved) };
   },
