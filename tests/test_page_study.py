@@ -165,6 +165,19 @@ CASES = {
         {"sweep": {"normalized_distance": [0.3]}, "n_drops": 3, "schemes": BASELINES[1:]}
         | {"options": {"random-pairing": {"pairing": "all"}}},
     ),
+    "beyond the paper": (
+        (
+            FIG3,
+            "preset=weak-direct&schemes=exact,oma&distances=0.3,0.6&n_drops=2&n_subcarriers=4"
+            "&secondary_budget_dbm=20&rician_k_db=6&n_sus=1&su_positions_m=20,-35&su_min_rate=1",
+        ),
+        (
+            ["weak-direct"],
+            {"n_subcarriers": 4, "secondary_budget_dbm": 20, "rician_k_db": 6, "n_sus": 1}
+            | {"su_positions_m": [(20, -35)], "su_min_rate": 1},
+        ),
+        {"sweep": {"normalized_distance": [0.3, 0.6]}, "n_drops": 2, "schemes": ["exact", "oma"]},
+    ),
     "nothing feasible": (
         (FIG3, "preset=table-1&schemes=exact,no-sic&min_rate=900&distances=0.2,0.4&n_drops=1"),
         (["table-1"], {"min_rate": 900}),

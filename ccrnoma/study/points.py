@@ -100,9 +100,11 @@ def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
     """The drops suit every point, and all that tells the points apart has an effect on them."""
     first = points[0]
     for name, declared in SETTINGS.items():
+        # Drops may have been made from a scenario's geometry, but they bring their own fading.
+        is_fading = declared.is_beyond and not declared.places
         if name not in OWN_CHANNEL_SETTINGS and (
             name in first.labels
-            or (declared.is_beyond and getattr(first.scenario, name) != declared.default)
+            or (is_fading and getattr(first.scenario, name) != declared.default)
             or any(getattr(p.scenario, name) != getattr(first.scenario, name) for p in points)
         ):
             raise ValueError(
