@@ -29,12 +29,17 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     return `${share < 0 && /[1-9]/.test(size) ? "−" : "+"}${size}%`;
   }
 
+  // Python's text for floats in tuples.
+  function asTuple(value) {
+    if (!Array.isArray(value)) return Number.isInteger(value) ? `${value}.0` : value;
+    return `(${value.map(asTuple).join(", ")}${value.length === 1 ? "," : ""})`;
+  }
+
   function settingText(name, value) {
     let text = typeof value === "number" ? general(value) : value;
     if (typeof value === "boolean") text = value ? "True" : "False";
-    if (Array.isArray(value)) {
-      text = `(${value.map((each) => (Number.isInteger(each) ? `${each}.0` : each)).join(", ")})`;
-    }
+    if (Array.isArray(value)) text = asTuple(value);
+    if (value === null) text = "None";
     return look.setting_prefixes[name] + text;
   }
 
