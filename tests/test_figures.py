@@ -106,9 +106,9 @@ def test_the_example_uses_both_modes_and_its_slot_shows_them():
     *bars, labels = network.slot_panel(solution)["data"]
     texts = dict(zip(zip(labels["y"], labels["x"], strict=True), labels["text"], strict=True))
     blocks = {
-        (n, block["base"], length): texts.pop((n, block["base"] + length / 2))
+        (n, base, length): texts.pop((n, base + length / 2))
         for block in bars
-        for n, length in zip(block["y"], block["x"], strict=True)
+        for n, base, length in zip(block["y"], block["base"], block["x"], strict=True)
     }
     for n in range(6):
         if a.relayed[n]:

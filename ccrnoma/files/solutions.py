@@ -32,16 +32,18 @@ VERSION_1_SETTINGS = (
     "allowed_pairs",
     "relay_alone",
 )
-_VERSION_1: dict[type, tuple[str, ...]] = {
-    Channels: ("direct", "feeder", "relay_pu", "relay_su"),
-    Problem: ("channels", *VERSION_1_SETTINGS),
-    Allocation: ("pu", "su", "relayed", "primary_power_w", "relay_pu_power_w", "relay_su_power_w"),
+_POWERS = ("primary_power_w", "relay_pu_power_w", "relay_su_power_w")
+_VERSION_1 = {
+    "channels": ("direct", "feeder", "relay_pu", "relay_su"),
+    "problem": ("channels", *VERSION_1_SETTINGS),
+    "allocation": ("pu", "su", "relayed", *_POWERS),
 }
 _VERSION_2 = _VERSION_1 | {
-    Problem: (*_VERSION_1[Problem], "su_min_rate", "sic_residual", "goal", "oma"),
-    Allocation: (*_VERSION_1[Allocation], "pu_time_share"),
+    "problem": (*_VERSION_1["problem"], "su_min_rate", "sic_residual", "goal", "oma"),
+    "allocation": (*_VERSION_1["allocation"], "pu_time_share"),
 }
 _VERSIONS = {1: _VERSION_1, 2: _VERSION_2}
+_RECORDS = {"channels": Channels, "problem": Problem, "allocation": Allocation}
 
 _NOT_FINITE = ("inf", "-inf", "nan")
 _FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu_rates", "su_rates")
@@ -50,7 +52,7 @@ _FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu
 def to_json(solution: Solution) -> str:
     """Strict JSON, which has no infinity: such a number is written as text."""
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, "ccrnoma_version": __version__}
-    for name in (*_FIELDS, "prices", "allocation", "problem", "history"):
+    for name in (*_FIELDS, "allocation", "problem", "prices", "history"):
         document[name] = _plain(getattr(solution, name))
     lines = (f'"{name}": {json.dumps(value, allow_nan=False)}' for name, value in document.items())
     return "{\n  " + ",\n  ".join(lines) + "\n}\n"
@@ -100,7 +102,7 @@ def load_solution(path: PathLike) -> Solution:
 
 def _solution(document: dict[str, Any]) -> Solution:
     version = _checks.integer("format_version", document["format_version"])
-    settings = _entries(document["problem"], Problem, version)
+    settings = _entries(document, "problem", version)
     problem = Problem(Channels(**settings.pop("channels")), **settings)
     bound = _restored(document["upper_bound"])
     if bound not in (None, math.inf):
@@ -119,7 +121,7 @@ def _solution(document: dict[str, Any]) -> Solution:
     if not allocated:
         return Solution(status=status, **fields)
 
-    allocation = Allocation(**_entries(document["allocation"], Allocation, version))
+    allocation = Allocation(**_entries(document, "allocation", version))
     report = audit(problem, allocation)
     if not report.ok:
         raise ValueError(f"the allocation fails the audit. {report}")
@@ -132,10 +134,11 @@ def _solution(document: dict[str, Any]) -> Solution:
     return Solution(status=status, allocation=allocation, objective=objective, **fields)
 
 
-def _entries(stored: dict[str, Any], record: type, version: int) -> dict[str, Any]:
+def _entries(document: dict[str, Any], part: str, version: int) -> dict[str, Any]:
     """No default may stand in for a field that the file has lost, or that its version lacks."""
-    entries = {name: stored[name] for name in _VERSIONS[version][record]}
-    if later := [n for n in _VERSIONS[FORMAT_VERSION][record] if n in stored and n not in entries]:
+    stored = document[part]
+    entries = {name: stored[name] for name in _VERSIONS[version][part]}
+    if later := [n for n in _VERSIONS[FORMAT_VERSION][part] if n in stored and n not in entries]:
         raise ValueError(f"format version {version} cannot hold {', '.join(later)}")
     return entries
 
@@ -143,8 +146,8 @@ def _entries(stored: dict[str, Any], record: type, version: int) -> dict[str, An
 def _plain(value: Any) -> Any:
     if isinstance(value, Prices):
         value = vars(value)
-    for record, names in _VERSIONS[FORMAT_VERSION].items():
-        if isinstance(value, record):
+    for part, names in _VERSIONS[FORMAT_VERSION].items():
+        if isinstance(value, _RECORDS[part]):
             if lost := changed_fields(value, but=names):
                 raise ValueError(f"format version {FORMAT_VERSION} cannot hold {', '.join(lost)}")
             value = {name: getattr(value, name) for name in names}

@@ -25,7 +25,7 @@ def scenario_sliders(
         fixed.add("user_placement")
     sliders = []
     for name, declared in SETTINGS.items():
-        if name not in fixed and (declared.steps or declared.left_open):
+        if name not in fixed and (declared.steps or declared.choices or declared.left_open):
             differs = len({getattr(scenario, name) for scenario in scenarios}) > 1
             start = AS_IT_IS if differs and name not in changes else getattr(changed[0], name)
             sliders.append(setting_slider(name, start, may_stay=differs))
