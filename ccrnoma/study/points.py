@@ -10,6 +10,7 @@ import numpy as np
 
 from ccrnoma import _checks
 from ccrnoma._checks import Bools
+from ccrnoma._settings import NONE
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario
@@ -58,9 +59,10 @@ def grid(scenarios: dict[str, Scenario], sweep: Any) -> list[Point]:
 
     points: dict[tuple[Any, ...], Point] = {}
     for (title, base), *steps in itertools.product(scenarios.items(), *axes):
-        changed = base.replace(**{name: value for step in steps for name, value in step.items()})
+        given = {name: value for step in steps for name, value in step.items()}
+        changed = base.replace(**given)
         labels = {"scenario": title} if title else {}
-        labels |= {name: getattr(changed, name) for name in swept}
+        labels |= {name: _label(changed, name, given[name]) for name in swept}
         if (identity := tuple(labels.values())) in points:
             raise ValueError(f"sweep has the point {labels} twice: remove the repeated value")
         points[identity] = Point(labels, changed)
@@ -97,9 +99,12 @@ def sized_for(drops: Any, scenarios: dict[str, Scenario]) -> dict[str, Scenario]
 def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
     """The drops suit every point, and all that tells the points apart has an effect on them."""
     first = points[0]
-    for name in SETTINGS:
+    for name, declared in SETTINGS.items():
+        # Drops may have been made from a scenario's geometry, but they bring their own fading.
+        is_fading = declared.is_beyond and not declared.places
         if name not in OWN_CHANNEL_SETTINGS and (
             name in first.labels
+            or (is_fading and getattr(first.scenario, name) != declared.default)
             or any(getattr(p.scenario, name) != getattr(first.scenario, name) for p in points)
         ):
             raise ValueError(
@@ -129,6 +134,12 @@ def steps_of(key: Any, values: Any) -> list[Any]:
     if not steps:
         raise ValueError(f"sweep[{key!r}] is empty: give at least one value")
     return steps
+
+
+def _label(scenario: Scenario, name: str, given: Any) -> Any:
+    if SETTINGS[name].stands_for:  # a trip through watts may change its last digit
+        return _checks.number(name, given, -math.inf)
+    return NONE if given is None else getattr(scenario, name)
 
 
 def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
