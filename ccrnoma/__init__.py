@@ -8,6 +8,7 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
+from ccrnoma.scaling import scale_to_budgets
 from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import solve
@@ -32,6 +33,7 @@ __all__ = [
     "run_study",
     "save_channels",
     "save_solution",
+    "scale_to_budgets",
     "solve",
 ]
 

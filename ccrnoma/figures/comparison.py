@@ -10,7 +10,9 @@ from ccrnoma import _checks
 from ccrnoma.figures import sweeps, theme
 from ccrnoma.scenario import PRESETS, Scenario
 from ccrnoma.study import paired_gains, summarize
+from ccrnoma.study.metrics import COSTS
 from ccrnoma.study.points import SIZES
+from ccrnoma.study.summaries import is_share, with_axis
 
 FEW_DROPS = 10  # a mean over fewer is called too few to rely on
 ARROW_SCHEMES = ("no-sic", "random-pairing")
@@ -36,11 +38,13 @@ def comparison_view(
     The reference is ``exact``, or without it the first scheme that ran on every drop. The band
     of another scheme is the 95% interval of its paired difference from the reference; the luck
     that all curves share is stated in the title. A scheme that ran on a ``sample`` is placed at
-    the reference's mean plus that difference, and for a rate never below zero.
+    the reference's mean plus that difference, and for a rate never below zero. Shares and
+    powers are not paired: each scheme has its own mean and interval.
 
     Args:
         table: From ``run_study``.
-        x: The swept setting for the horizontal axis. Any other gets curves of its own.
+        x: The swept setting for the horizontal axis, or a column of your own with one value at
+            each point. Any other setting gets curves of its own.
         metrics: Columns of the table. These and the last two arguments go to ``summarize``.
         arrows_at: Mark the reference's gain over the paper's baselines at the point nearest this.
 
@@ -48,7 +52,7 @@ def comparison_view(
         What ``show`` and ``save_figure`` take: lines of text, then the panels.
     """
     reading: dict[str, Any] = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput}
-    rows, reference, sampled = _placed_means(table, reading)
+    rows, reference, sampled = _placed_means(table, x, reading)
     _checks.choice("x", x, sweeps.point_columns(rows))
     if arrows_at is not None:
         _checks.number("arrows_at", arrows_at, -np.inf)
@@ -98,11 +102,12 @@ def percent(share: float, digits: int | None = None) -> str:
 
 
 def _placed_means(
-    table: pd.DataFrame, reading: dict[str, Any]
+    table: pd.DataFrame, x: str, reading: dict[str, Any]
 ) -> tuple[pd.DataFrame, str, dict[str, int]]:
     """A summary with paired intervals, the reference, and each sampled scheme's count of drops."""
     if not isinstance(table, pd.DataFrame) or "scheme" not in table or table.empty:
         raise ValueError("table must have rows from run_study")
+    table = with_axis(table, x)
     full, reference = on_every_drop(table)
     means = summarize(full, **reading)
     means.attrs = {}  # pandas would copy them at every step
@@ -124,6 +129,16 @@ def _placed_means(
         scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
     )
     rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)
+    # A share's interval is binomial, and a cost's mean is over the drops that its scheme solves.
+    if apart := [
+        name for name in means["metric"].unique() if is_share(table, name) or name in COSTS
+    ]:
+        own = means[means["metric"].isin(apart)]
+        is_kept = ~rows["metric"].isin(apart) | rows["scheme"].isin(sampled)
+        rows = pd.concat([rows[is_kept], own.assign(luck=own["high"] - own["mean"])])
+        rows = rows.sort_values(
+            "metric", key=lambda m: m.map(list(means["metric"]).index), kind="stable"
+        )
     order = {name: place for place, name in enumerate(table["scheme"].unique())}
     return rows.sort_values("scheme", key=lambda s: s.map(order), kind="stable"), reference, sampled
 

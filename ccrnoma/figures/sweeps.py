@@ -1,4 +1,4 @@
-"""Curves from a study's summaries: means and gains with their bands, and unsolved shares."""
+"""A study's curves: means and gains with their bands, distributions, and unsolved shares."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ import plotly.graph_objects as go
 from ccrnoma import _checks
 from ccrnoma.figures import theme
 from ccrnoma.scenario import SETTINGS
+from ccrnoma.study import summaries
+from ccrnoma.study.metrics import PER_USER, members
 
 AXIS_TITLES = {
     **{name: declared.title for name, declared in SETTINGS.items()},
@@ -23,8 +25,20 @@ AXIS_TITLES = {
     "secondary_power_w": "Secondary power used (W)",
     "n_relayed": "Relayed subcarriers",
     "time_s": "Time per solve (s)",
+    "user": "User",
+    "user_rates": "A user's rate (bit/s/Hz)",
+    "pu_rates": "A PU's rate (bit/s/Hz)",
+    "su_rates": "An SU's rate (bit/s/Hz)",
+    "min_user_rate": "Lowest rate of any user (bit/s/Hz)",
+    "outage": "System outage probability",
+    "pu_outage": "Outage probability per PU",
+    "su_outage": "Outage probability per SU",
+    "user_outages": "Outage probability",
+    "jain_index": "Jain's fairness index",
+    "energy_efficiency": "Energy efficiency (bit/J/Hz)",
 }
 VARIANT_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_MOST_STEPS = 500  # of a distribution; finer ones cannot be seen
 NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 
@@ -39,14 +53,67 @@ class Curve(NamedTuple):
 
 
 def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "") -> go.Figure:
-    """Each scheme's mean of ``metric`` against the setting ``x``, with its confidence band.
+    """Each scheme's mean of ``metric`` against ``x``, with its confidence band.
 
-    ``summary`` comes from ``summarize``. Where another setting varies too, each of its values
-    gets a curve of its own.
+    Args:
+        summary: From ``summarize``.
+        x: A swept setting; a column of your own, added to the table or to the summary; another
+            metric of the summary, for a trade-off; or ``"user"``, with a metric for each user.
+            Where a setting varies at one ``x``, each of its values gets a curve of its own.
+        metric: One of the summary's, or a name for several, such as ``"user_rates"``.
+        title: Plain text above the plot.
     """
-    rows = metric_rows(_made_by("summarize", summary, "mean"), x, metric)
-    y_title = metric_title(metric, summary.attrs.get("summary", {}).get("throughput"))
-    return _figure(_all_banded(rows, x, "mean", "scheme"), rows, x, y_title, title)
+    summary = _made_by("summarize", summary, "mean")
+    throughput = summary.attrs.get("summary", {}).get("throughput")
+    y_title = metric_title(metric, throughput)
+    if x in summary or x not in summary["metric"].tolist():
+        rows = metric_rows(summary, x, metric)
+        return _figure(_all_banded(rows, x, "mean", "scheme"), rows, x, y_title, title)
+    keys = point_columns(summary)
+    if not keys:
+        raise ValueError(f"x={x!r} is a metric, and a curve of it needs a study with a sweep")
+    along = max(reversed(keys), key=lambda name: summary[name].nunique() > 1)
+    rows, means = (metric_rows(summary, along, name) for name in (metric, x))
+    means = means[[*keys, "scheme", "mean"]].rename(columns={"mean": x})
+    rows = rows.merge(means, on=[*keys, "scheme"]).dropna(subset=x)
+    drawn = list(curves(rows, along, "scheme", rows))
+    traces = _with_legend(drawn, [banded(curve, x, "mean", as_bars=True) for curve in drawn])
+    figure = _figure(traces, rows, x, y_title, title)
+    return figure.update_layout(xaxis_title_text=metric_title(x, throughput))
+
+
+def distribution_figure(
+    table: pd.DataFrame,
+    *,
+    metric: str,
+    unsolved: str = "exclude-infeasible",
+    throughput: str = "sum",
+    title: str = "",
+) -> go.Figure:
+    """The empirical distribution function of ``metric``, with a curve for each scheme and point.
+
+    Args:
+        table: From ``run_study``; filter it to the points that you want.
+        metric: A column; or ``"pu_rates"``, ``"su_rates"`` or ``"user_rates"``, which pool users.
+        unsolved: As in ``summarize``, like ``throughput``. A drop that scores zero there lifts
+            the start of the curve.
+        title: Plain text above the plot.
+    """
+    rows = _labelled(summaries.samples(table, metric, unsolved, throughput))
+    rows = rows[rows["values"].map(len) > 0].assign(value=0.0)
+    drawn, traces = list(curves(rows, "value", "scheme", rows)) if len(rows) else [], []
+    for curve in drawn:
+        values = curve.rows["values"].iloc[0]
+        ranks = np.linspace(1, len(values), min(len(values), _MOST_STEPS)).round().astype(int)
+        line = curve.look["line"] | {"shape": "hv"}
+        if curve.variant_label:  # there are no markers to tell the variants apart
+            line["dash"] = VARIANT_DASHES[curve.variant % len(VARIANT_DASHES)]
+        steps = {"x": values[[0, *(ranks - 1)]].tolist(), "y": [0, *(ranks / len(values)).tolist()]}
+        traces.append([steps | {"mode": "lines", "name": curve.look["name"], "line": line}])
+    figure = _figure(_with_legend(drawn, traces), rows, "value", "Share at or below", title)
+    return figure.update_layout(
+        xaxis_title_text=metric_title(metric, throughput), yaxis_range=[-0.02, 1.02]
+    )
 
 
 def gain_figure(gains: pd.DataFrame, *, x: str, metric: str, title: str = "") -> go.Figure:
@@ -54,7 +121,7 @@ def gain_figure(gains: pd.DataFrame, *, x: str, metric: str, title: str = "") ->
     rows = metric_rows(_made_by("paired_gains", gains, "gain"), x, metric)
     rows = rows.assign(**{name: 100 * rows[name] for name in ("gain", "low", "high")})
     quantity = metric_title(metric).partition(" (")[0]
-    if not quantity[:2].isupper():
+    if not quantity[:2].isupper() and metric != "jain_index":
         quantity = quantity[0].lower() + quantity[1:]
     traces = _all_banded(rows, x, "gain", "baseline")
     figure = _figure(traces, rows, x, f"Gain in {quantity} (%)", title)
@@ -80,24 +147,43 @@ def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure
 
 
 def metric_title(metric: str, throughput: str | None = None) -> str:
-    title = AXIS_TITLES.get(metric, theme.escape(metric))
-    if throughput == "per-subcarrier" and metric in AXIS_TITLES:
+    if user := PER_USER.fullmatch(metric):
+        form = "Rate of {} (bit/s/Hz)" if user[2] == "rate" else "Outage probability of {}"
+        title = form.format(_user_name(metric))
+    elif (title := AXIS_TITLES.get(metric, "")) == "":
+        return theme.escape(metric)
+    if throughput == "per-subcarrier":
         return title.replace("(bit/s/Hz)", "(bit/s/Hz per subcarrier)")
     return title
 
 
 def metric_rows(table: pd.DataFrame, x: str, metric: str | None) -> pd.DataFrame:
     """The rows of one metric, by default the first, made ready to draw."""
-    _checks.choice("x", x, point_columns(table))
     metrics = table["metric"].unique().tolist()
-    rows = table[table["metric"] == _checks.choice("metric", metric or metrics[0], metrics)]
+    names = [_checks.choice("metric", n, metrics) for n in members(metric or metrics[0], metrics)]
+    rows = table[table["metric"].isin(names)]
     rows.attrs = {}  # pandas would copy them at every step
-    # A setting with one value for each user has no order, so its values become labels.
+    if metric and names != [metric]:
+        rows.insert(len(point_columns(rows)), "user", rows["metric"].map(_user_name))
+    own = [name for name in rows.loc[:, "scheme":] if name not in summaries.SUMMARY_COLUMNS]
+    if _checks.choice("x", x, [*point_columns(rows), *map(str, own)]) in own:
+        rows = rows[[x, *rows.columns.drop(x)]]
+    if "mean" in rows and (names[0] in AXIS_TITLES or PER_USER.fullmatch(names[0])):
+        # An estimate can leave the range of its quantity.
+        most = 1 if names[0] == "jain_index" else np.inf
+        rows = rows.assign(**{n: rows[n].clip(0, most) for n in ("mean", "low", "high")})
+    return _labelled(rows)
+
+
+def _labelled(rows: pd.DataFrame) -> pd.DataFrame:
+    """A setting with one value for each user has no order, so its values become labels."""
     listed = [name for name in point_columns(rows) if tuple in set(map(type, rows[name]))]
-    changes: dict[str, Any] = {name: rows[name].map(str) for name in listed}
-    if metric in AXIS_TITLES and "mean" in rows:  # none is negative, though an estimate can be
-        changes |= {name: np.maximum(rows[name], 0) for name in ("mean", "low", "high")}
-    return rows.assign(**changes)
+    return rows.assign(**{name: rows[name].map(str) for name in listed})
+
+
+def _user_name(column: str) -> str:
+    side, _, index = column.split("_")
+    return f"{side.upper()} {index}"
 
 
 def point_columns(table: pd.DataFrame) -> list[str]:
@@ -128,7 +214,7 @@ def curves(rows: pd.DataFrame, x: str, who: str, everything: pd.DataFrame) -> It
 
 
 def setting_text(name: str, value: Any) -> str:
-    if name == "scenario":
+    if name in ("scenario", "changed_settings", "user"):
         return str(value)
     name = {"min_rate": "floor", "normalized_distance": "distance"}.get(name, name)
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
@@ -185,8 +271,27 @@ def _made_by(maker: str, table: Any, needs: str) -> pd.DataFrame:
 
 
 def _all_banded(rows: pd.DataFrame, x: str, y: str, who: str) -> list[dict[str, Any]]:
-    traces = [trace for curve in curves(rows, x, who, rows) for trace in banded(curve, x, y)]
-    return sorted(traces, key=lambda trace: "fill" not in trace)
+    drawn = list(curves(rows, x, who, rows))
+    return _with_legend(drawn, [banded(curve, x, y) for curve in drawn])
+
+
+def _with_legend(drawn: list[Curve], traces: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
+    """The curves' traces, bands first, and keys for schemes and variants if those are fewer."""
+    schemes, variants = dict[str, Any](), dict[str, Any]()
+    for curve, (*_, line) in zip(drawn, traces, strict=True):
+        look = {part: line[part] for part in ("mode", "line", "marker") if part in line}
+        name = theme.escape(theme.scheme_style(curve.scheme).label)
+        schemes.setdefault(name, look | {"legendgroup": theme.escape(curve.scheme)})
+        grey = {part: look[part] | {"color": theme.GREY} for part in look if part != "mode"}
+        variants.setdefault(theme.escape(curve.variant_label), look | grey)
+    if len(schemes) + len(variants) < len(drawn):
+        traces = [
+            [trace | {"showlegend": False, "legendgroup": theme.escape(c.scheme)} for trace in own]
+            for c, own in zip(drawn, traces, strict=True)
+        ]
+        keys = (*schemes.items(), *variants.items())
+        traces.append([{"x": [None], "y": [None], "name": name, **look} for name, look in keys])
+    return sorted((trace for own in traces for trace in own), key=lambda t: "fill" not in t)
 
 
 def _is_numeric(column: pd.Series) -> bool:

@@ -2,6 +2,7 @@
 
 from ccrnoma.study.export import save_table
 from ccrnoma.study.running import run_study
+from ccrnoma.study.scoring import score_allocations
 from ccrnoma.study.summaries import paired_gains, summarize
 
-__all__ = ["paired_gains", "run_study", "save_table", "summarize"]
+__all__ = ["paired_gains", "run_study", "save_table", "score_allocations", "summarize"]

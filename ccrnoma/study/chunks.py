@@ -1,26 +1,25 @@
 """The unit of work: some drops of one point, solved by some schemes, on any worker."""
 
 import threading
-from collections.abc import Generator, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import joblib
-from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
-
-from ccrnoma import _checks
 from ccrnoma.channels import Channels
 from ccrnoma.study import versions
+from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.points import Point
-from ccrnoma.study.schemes import Row, Scheme, global_generators_restored
+from ccrnoma.study.schemes import Row, Scheme
+from ccrnoma.study.user_code import UserCode, global_generators_restored
 
 # Dask runs several threads in a process, and they would share generators and solver state.
 _ONE_AT_A_TIME = threading.RLock()
 
 
 class Drop(NamedTuple):
+    """``channels`` are the user's own, or their function that makes them, or None."""
+
     number: int
     seed: int
-    channels: Channels | None
+    channels: Channels | UserCode | None
 
 
 class Chunk(NamedTuple):
@@ -28,6 +27,8 @@ class Chunk(NamedTuple):
     point: Point
     schemes: dict[int, Scheme]
     drops: list[Drop]
+    metrics: Metrics
+    is_kept: bool
     is_stored: bool
 
 
@@ -37,41 +38,8 @@ class Finished(NamedTuple):
     code: dict[str, str] | None
 
 
-def worker_count(n_jobs: Any) -> int:
-    """What the caller asked for, else what ``joblib.parallel_config`` did, else all cores."""
-    if n_jobs is None:
-        return joblib.parallel.get_active_backend()[1] or -1
-    if _checks.integer("n_jobs", n_jobs, -1024, 100_000) == 0:
-        raise ValueError("n_jobs must be a number of workers, or -1 for all cores, not 0")
-    return int(n_jobs)
-
-
-def run_all(
-    chunks: Iterable[Chunk], schemes: list[Scheme], n_jobs: int
-) -> Generator[Finished, None, None]:
-    """Results as they finish. They come back to this process, so workers need no shared disk."""
-    for scheme in schemes:
-        scheme.warm_up()  # here first, so that the workers find the solver compiled
-    codes = [scheme.code for scheme in schemes if scheme.code is not None]
-    if joblib.effective_n_jobs(n_jobs) > 1:
-        for code in codes:
-            _ = code.parcel  # fails now, clearly, if it cannot travel
-        if any(code.doubt for code in codes):
-            # Workers left from an earlier study may hold old imports.
-            get_reusable_executor(reuse=True).shutdown()
-    parallel = joblib.Parallel(
-        n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
-    )
-    try:
-        yield from parallel(joblib.delayed(run_chunk)(chunk) for chunk in chunks)
-    except BrokenProcessPool as error:
-        raise RuntimeError(
-            "a worker process was lost, perhaps for lack of memory; "
-            "with a store, running the study again computes only what is missing"
-        ) from error
-
-
-def run_chunk(chunk: Chunk) -> Finished:
+def run_chunk(chunk: Chunk, failures: dict[int, str]) -> Finished:
+    """A scheme in ``failures`` is not run: its rows are errors with that message."""
     with _ONE_AT_A_TIME, global_generators_restored():
         for scheme in chunk.schemes.values():
             scheme.warm_up()
@@ -79,7 +47,9 @@ def run_chunk(chunk: Chunk) -> Finished:
         drawn = [(drop, chunk.point.problem(drop.seed, drop.channels)) for drop in chunk.drops]
         rows = {
             index: [
-                {"drop": drop.number} | scheme.row(problem, drop.seed) for drop, problem in drawn
+                {"drop": drop.number}
+                | scheme.row(problem, drop.seed, chunk.metrics, chunk.is_kept, failures.get(index))
+                for drop, problem in drawn
             ]
             for index, scheme in chunk.schemes.items()
         }

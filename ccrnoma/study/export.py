@@ -50,16 +50,26 @@ def _not_a_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
 
-def _write_mat(table: pd.DataFrame, meta: str, path: Path) -> None:
-    from scipy.io import savemat
-
-    results = {}
+def _matlab_columns(table: pd.DataFrame) -> dict[str, Any]:
+    """Numbers become doubles, since MATLAB rounds any result that involves an integer."""
+    columns = {}
     for name, column in table.items():
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", str(name)):
             raise ValueError(f"column {name!r} is not a valid MATLAB name: rename it first")
-        numeric = pd.api.types.is_numeric_dtype(column)
-        values = column.to_numpy() if numeric else column.astype(object).fillna("").to_numpy()
-        results[name] = np.reshape(values, (-1, 1))
+        if not pd.api.types.is_numeric_dtype(column):
+            values = column.astype(object).fillna("").to_numpy()
+        elif name == "seed" or column.dtype == bool:  # a double would lose a seed's last digits
+            values = column.to_numpy()
+        else:
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+        columns[str(name)] = values
+    return columns
+
+
+def _write_mat(table: pd.DataFrame, meta: str, path: Path) -> None:
+    from scipy.io import savemat
+
+    results = {name: column[:, None] for name, column in _matlab_columns(table).items()}
     with path.open("wb") as file:
         savemat(
             file, {"results": results, "meta": meta}, long_field_names=True, do_compression=True

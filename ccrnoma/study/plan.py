@@ -3,31 +3,40 @@
 import dataclasses
 import hashlib
 import heapq
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 
 from ccrnoma import _checks
 from ccrnoma._checks import Bools
 from ccrnoma.channels import Channels
-from ccrnoma.scenario import Scenario
-from ccrnoma.study import chunks, points, versions
-from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS, Row, Scheme, resolve
+from ccrnoma.problem import Problem
+from ccrnoma.scenario import SETTINGS
+from ccrnoma.study import chunks, points, versions, workers
+from ccrnoma.study.metrics import Metrics
+from ccrnoma.study.results import Results
+from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS, VALID, Scheme, resolve
 from ccrnoma.study.store import Store
+from ccrnoma.study.user_code import UserCode
 
 DEFAULT_DROPS = 100
 SEEDS_PER_STUDY = 10**9
 MAX_SEED = 2**32  # keeps every drop's seed within 64 bits
 MAX_ROWS = 50_000_000
+TAKEN_NAMES = (
+    *(*SETTINGS, *NUMBER_COLUMNS, *TEXT_COLUMNS, "scenario", "changed_settings"),
+    *("drop", "seed", "scheme", "drop_infeasible", "channels", "arrays"),
+)
 _PAPER_SIZE = 32 * (3 + 3)
+_RECHECKED_DROPS = 3
 
 
 class Study:
-    """The result's columns, each shaped (points, drops, schemes), and which cells are filled."""
+    """What to compute in each cell of (points, drops, schemes), and the results so far."""
 
     def __init__(
         self,
@@ -40,9 +49,15 @@ class Study:
         drops: Sequence[Channels] | None = None,
         options: Any = None,
         sample: Any = None,
+        metrics: Any = (),
+        channels: Any = None,
+        is_kept: bool = False,
         store: Any = None,
+        n_jobs: int = 1,
     ) -> None:
-        """The arguments are those of ``run_study``."""
+        """The arguments are those of ``run_study``. ``n_jobs`` is for checking the store."""
+        if drops is not None and channels is not None:
+            raise ValueError("give drops or channels, not both")
         self.scenarios, self.drops = points.named_scenarios(scenario), drops
         if drops is not None:
             self.scenarios = points.sized_for(drops, self.scenarios)
@@ -60,59 +75,70 @@ class Study:
             raise ValueError(
                 f"sweep, n_drops and schemes make over {MAX_ROWS:,} rows: ask for fewer"
             )
-        self.done = np.zeros(shape, dtype=np.bool_)
         self.wanted = np.ones(shape, dtype=np.bool_)
         self.sample = self._thin(sample or {}, sweep)
-        self.columns: dict[str, Any] = {
-            name: np.empty(shape, dtype=object) for name in TEXT_COLUMNS
-        }
-        self.columns |= {name: np.empty(shape) for name in NUMBER_COLUMNS}
+        self.metrics, self.is_kept = Metrics.of(metrics, TAKEN_NAMES), is_kept
+        self.model = None
+        if channels is not None:
+            self.model = points.channel_model(channels, grid[0], self.seed * SEEDS_PER_STUDY)
         self.store = None if store is None else Store(store)
         self.unstored = ""
         self.digests: list[str] = []
+        self._stale = np.zeros((len(grid), len(schemes)), dtype=np.bool_)  # in the store
+        self._edited: list[str] = []
+        self._has_own_workers = False
         if drops is None:
-            self.sizes = np.array([[_size(point.scenario)] for point in grid])
+            self.sizes = np.array([[points.size(point.scenario)] for point in grid])
         else:
-            self.sizes = np.array([[_size(drops[d]) for d in range(n_drops)]])
+            self.sizes = np.array([[points.size(drops[d]) for d in range(n_drops)]])
             self.digests = [_channels_digest(drops[d]) for d in range(n_drops)]
+        largest = self.sizes.max(axis=(0, 1)).tolist()
+        if is_kept and (self.sizes != largest).any():
+            raise ValueError(
+                "keep needs drops of one size, to stack them in arrays: run a study for each "
+                "number of subcarriers and users"
+            )
         self.sizes = np.broadcast_to(self.sizes, (*shape[:2], len(points.SIZES)))
+        columns = self.metrics.columns(*largest[1:])
+        self.results = Results(shape, columns, largest if is_kept else None)
+        self.done = self.results.done
         if self.store is not None:
             self._read(self.store)
+            self._recheck(n_jobs)
 
-    def compute(self, cells: Bools, workers: int) -> Iterator[int]:
+    def compute(self, cells: Bools, n_jobs: int) -> Iterator[int]:
         """Fill these cells; after each chunk, yield how many solves it held."""
-        missing = cells & ~self.done
-        if unfinished := [s for i, s in enumerate(self.schemes) if missing[..., i].any()]:
-            with closing(chunks.run_all(self._chunks(missing), unfinished, workers)) as results:
-                for finished in results:
-                    self._keep(finished)
-                    yield sum(map(len, finished.rows.values()))
+        with closing(self._run(cells & ~self.done, n_jobs)) as results:
+            for finished in results:
+                self._keep(finished)
+                yield sum(map(len, finished.rows.values()))
 
     def adopt(self, earlier: "Study") -> None:
-        """Take over what an earlier study of the same random drops has for built-in schemes."""
+        """Take over what an earlier study of the same random drops has from built-in code."""
         shared = slice(min(self.n_drops, earlier.n_drops))
         places = {key: cell for cell, key in earlier._built_in_cells()}
         for (p, s), key in self._built_in_cells():
             if key in places and self.store is None:  # a store does this, and must miss nothing
                 old_p, old_s = places[key]
-                self.done[p, shared, s] = earlier.done[old_p, shared, old_s]
-                for name, column in self.columns.items():
-                    column[p, shared, s] = earlier.columns[name][old_p, shared, old_s]
+                self.results.copy((p, shared, s), earlier.results, (old_p, shared, old_s))
+
+    def problem(self, p: int, d: int) -> Problem:
+        drop = self._drop(d)
+        return self.grid[p].problem(drop.seed, drop.channels)
 
     def table(self, cells: Bools) -> pd.DataFrame:
         """The rows of these cells, which must be filled."""
-        is_whole = cells.all()
 
         def spread(values: Any) -> Any:
             return np.broadcast_to(values, cells.shape)[cells]
 
         def results(name: str) -> Any:
-            return self.columns[name].ravel() if is_whole else self.columns[name][cells]
+            return self.results.column(name, cells)
 
         labels = pd.DataFrame([point.labels for point in self.grid])
         drop = np.arange(self.n_drops)[:, None]
         proofs = cells & [scheme.proves_drops_infeasible for scheme in self.schemes]
-        proofs[proofs.nonzero()] = self.columns["status"][proofs] == "infeasible"
+        proofs[proofs.nonzero()] = self.results.columns["status"][proofs] == "infeasible"
         columns = {name: spread(labels[name].to_numpy()[:, None, None]) for name in labels} | {
             "drop": spread(drop),
             "seed": spread(self.seed * SEEDS_PER_STUDY + drop),
@@ -121,7 +147,11 @@ class Study:
             "drop_infeasible": spread(proofs.any(axis=2, keepdims=True)),
             **{name: spread(self.sizes[..., [i]]) for i, name in enumerate(points.SIZES)},
             "message": results("message"),
+            **{name: results(name) for name in self.results.metrics},
         }
+        # attrs do not survive pd.concat, so with no name the rows must say where they are from.
+        if changed := "" in self.scenarios and self._changed_settings():
+            columns["changed_settings"] = spread(np.array(changed, dtype=object))
         table = pd.DataFrame(columns, copy=False)
         table.attrs["study"] = {
             "scenarios": {name: dataclasses.asdict(s) for name, s in self.scenarios.items()},
@@ -132,23 +162,29 @@ class Study:
             "own_drops_sha256": _digest(*map(str.encode, self.digests)) if self.digests else None,
             "versions": dict(versions.versions()),
             **({"sample": self.sample} if self.sample else {}),
+            **self._extras(),
         }
         return table
 
     def cautions(self) -> Iterator[str]:
-        """What a user should know of their own schemes before they run."""
-        for scheme in self.schemes:
-            if scheme.code is not None and scheme.code.holds_generator:
+        """What a user should know of their own functions before they run."""
+        for code in dict.fromkeys(c for scheme in self.schemes for c in self._own_code(scheme)):
+            if code.holds_generator:
                 yield (
-                    f"scheme {scheme.label!r} keeps a random generator between drops, so its "
+                    f"{code.title} keeps a random generator between drops, so its "
                     "results depend on the number of workers and are never stored: give it a "
                     "parameter seed, and make the generator from that"
                 )
-            elif scheme.code is not None and scheme.code.doubt and self.store:
+            elif code.doubt and self.store:
                 yield (
-                    f"scheme {scheme.label!r} is recomputed on every run: it {scheme.code.doubt}, "
+                    f"{code.title} is recomputed on every run: it {code.doubt}, "
                     "so a change could go unnoticed"
                 )
+        for label in self._edited:
+            yield (
+                f"scheme {label!r} no longer gives its stored results, so they are all "
+                "recomputed: something that a function of yours reads has changed"
+            )
 
     def failures(self, table: pd.DataFrame) -> Iterator[str]:
         """What went wrong while this table was computed."""
@@ -161,9 +197,26 @@ class Study:
                 f"or 'violation'. The first: {messages.iloc[0]}"
             )
 
+    def _own_code(self, scheme: Scheme) -> list[UserCode]:
+        """The user's functions behind a scheme's rows."""
+        return [code for code in (scheme.code, self.model, *self.metrics.own.values()) if code]
+
+    def _extras(self) -> dict[str, Any]:
+        extras = {
+            "metrics": self.metrics.describe(),
+            "channels": self.model and self.model.describe(),
+            "kept": self.is_kept,
+        }
+        return {name: value for name, value in extras.items() if value}
+
+    def _changed_settings(self) -> str:
+        changed = [points.changed_settings(self.scenarios[""], self.grid[0].labels)]
+        changed += [f"channels={self.model.describe()['function']}"] if self.model else []
+        return ", ".join(filter(None, changed))
+
     def _built_in_cells(self) -> Iterator[tuple[tuple[int, int], Any]]:
         for p, s in np.ndindex(len(self.grid), len(self.schemes)):
-            if self.schemes[s].code is None:
+            if not self._own_code(self.schemes[s]):
                 yield (p, s), (self.grid[p].scenario, repr(self.schemes[s].options), self.seed)
 
     def _thin(self, sample: Any, sweep: Any) -> dict[str, dict[str, int]]:
@@ -196,7 +249,36 @@ class Study:
         for p, s in np.ndindex(len(self.grid), len(self.schemes)):
             for row in store.read(key) if (key := self._key(p, s)) else ():
                 if row["drop"] < self.n_drops and row["channels"] == self._channels_id(row["drop"]):
-                    self._fill(p, s, row)
+                    self.results.fill((p, row["drop"], s), row)
+
+    def _recheck(self, n_jobs: int) -> None:
+        """Run the user's functions again on a few stored drops, and forget what they contradict."""
+        cells = np.zeros_like(self.done)
+        for p, s in np.ndindex(self._stale.shape):
+            if self._own_code(self.schemes[s]):
+                stored = np.flatnonzero(self.done[p, :, s] & self.wanted[p, :, s])
+                is_valid = np.isin(self.results.columns["status"][p, stored, s], VALID)
+                for drops in (stored[is_valid], stored[~is_valid]):
+                    places = np.linspace(0, len(drops) - 1, min(len(drops), _RECHECKED_DROPS))
+                    cells[p, drops[places.astype(int)], s] = True
+        for p, rows_by_scheme, _ in self._run(cells, n_jobs):
+            for s, rows in rows_by_scheme.items():
+                if not all(self.results.holds((p, row["drop"], s), row) for row in rows):
+                    self._stale[:, s], self.done[..., s] = True, False
+        self._edited = [self.schemes[s].label for s in np.flatnonzero(self._stale[0])]
+
+    def _run(self, cells: Bools, n_jobs: int) -> Generator[chunks.Finished, None, None]:
+        schemes = [scheme for s, scheme in enumerate(self.schemes) if cells[..., s].any()]
+        for scheme in schemes:
+            scheme.warm_up()  # here first, so that the workers find the solver compiled
+        codes = [code for scheme in schemes for code in self._own_code(scheme)]
+        if codes and joblib.effective_n_jobs(n_jobs) > 1 and not self._has_own_workers:
+            for code in codes:
+                _ = code.parcel  # fails now, clearly, if it cannot travel
+            workers.retire()
+            self._has_own_workers = True
+        if schemes:
+            yield from workers.run_all(self._chunks(cells), n_jobs)
 
     def _chunks(self, missing: Bools) -> Iterator[chunks.Chunk]:
         """In order of their drops, whose random draws a worker can then use at several points."""
@@ -214,13 +296,14 @@ class Study:
                 sharing.setdefault(tuple(lacking[start : start + length]), {})[s] = scheme
         for numbers, schemes in sorted(sharing.items()):
             drops = [self._drop(d) for d in numbers]
-            yield chunks.Chunk(p, self.grid[p], schemes, drops, is_stored=self.store is not None)
+            asked = self.metrics, self.is_kept, self.store is not None
+            yield chunks.Chunk(p, self.grid[p], schemes, drops, *asked)
 
     def _keep(self, finished: chunks.Finished) -> None:
         p = finished.point_index
         for s, rows in finished.rows.items():
             for row in rows:
-                self._fill(p, s, row)
+                self.results.fill((p, row["drop"], s), row)
             if self.store is None or (key := self._key(p, s)) is None:
                 continue
             if finished.code != key["code"]:
@@ -228,6 +311,9 @@ class Study:
             # An exception may be passing, such as a lack of memory, so it is tried again.
             elif rows := [row for row in rows if row["status"] != "error"]:
                 try:
+                    if self._stale[p, s]:  # only now, so that a passing error costs nothing
+                        self.store.discard(key)
+                        self._stale[p, s] = False
                     self.store.write(
                         key, [r | {"channels": self._channels_id(r["drop"])} for r in rows]
                     )
@@ -236,7 +322,7 @@ class Study:
 
     def _key(self, p: int, s: int) -> dict[str, Any] | None:
         scheme = self.schemes[s]
-        if scheme.code is not None and scheme.code.fingerprint is None:
+        if any(code.fingerprint is None for code in self._own_code(scheme)):
             return None
         return {
             "scenario": dataclasses.asdict(self.grid[p].scenario),
@@ -244,31 +330,20 @@ class Study:
             "seed": self.seed,
             "first_channels": self._channels_id(0),
             "code": versions.versions(),
+            **self._extras(),
         }
 
     def _drop(self, d: int) -> chunks.Drop:
-        channels = None if self.drops is None else self.drops[d]
+        channels = self.model if self.drops is None else self.drops[d]
         return chunks.Drop(d, self.seed * SEEDS_PER_STUDY + d, channels)
 
     def _channels_id(self, d: int) -> str | None:
         return self.digests[d] if self.digests else None
 
-    def _fill(self, p: int, s: int, row: Row) -> None:
-        cell = p, row["drop"], s
-        for name in TEXT_COLUMNS:
-            self.columns[name][cell] = sys.intern(row[name])
-        for name in NUMBER_COLUMNS:
-            self.columns[name][cell] = row.get(name)  # None becomes NaN
-        self.done[cell] = True
-
-
-def _size(source: Scenario | Channels) -> list[int]:
-    return [getattr(source, name) for name in points.SIZES]
-
 
 def _channels_digest(channels: Channels) -> str:
     gains = [getattr(channels, link.name) for link in dataclasses.fields(channels)]
-    return _digest(repr(_size(channels)).encode(), *(array.tobytes() for array in gains))
+    return _digest(repr(points.size(channels)).encode(), *(array.tobytes() for array in gains))
 
 
 def _digest(*parts: bytes) -> str:

@@ -1,5 +1,6 @@
 """The points of a sweep: each is a scenario and the values that label its rows."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -13,6 +14,12 @@ from ccrnoma._checks import Bools
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario
+from ccrnoma.study.user_code import (
+    UserCode,
+    global_generators_restored,
+    name_of,
+    seed_global_generators,
+)
 
 MAX_POINTS = 100_000
 SIZES = ("n_subcarriers", "n_pus", "n_sus")
@@ -22,10 +29,56 @@ class Point(NamedTuple):
     labels: dict[str, Any]
     scenario: Scenario
 
-    def problem(self, seed: int, channels: Channels | None) -> Problem:
+    def problem(self, seed: int, channels: Channels | UserCode | None) -> Problem:
         if channels is None:
             return self.scenario.draw(seed=seed)
+        if isinstance(channels, UserCode):
+            channels = self._made_by(channels, seed)
         return Problem(channels, **self.scenario.problem_settings(channels.n_subcarriers))
+
+    def _made_by(self, code: UserCode, seed: int) -> Channels:
+        seed_global_generators(seed + 2**63)  # apart from the numbers that a scheme draws
+        made = code.function(self.scenario, seed)
+        if not isinstance(made, Channels) or size(made) != size(self.scenario):
+            wanted = ", ".join(f"{name}={getattr(self.scenario, name)}" for name in SIZES)
+            raise ValueError(
+                f"channels must return a Channels of the scenario's size, {wanted}, "
+                f"not {made!r:.200}"
+            )
+        return made
+
+
+def size(source: Scenario | Channels) -> list[int]:
+    return [getattr(source, name) for name in SIZES]
+
+
+def channel_model(function: Any, first: Point, seed: int) -> UserCode:
+    """Check what the caller gave as ``channels``, by drawing one drop twice."""
+    try:
+        inspect.signature(function).bind(None, 0)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"channels must be a function of a scenario and a seed, not {function!r:.200}; "
+            "for a list of Channels, use drops"
+        ) from None
+    code = UserCode(f"channels function {name_of(function)!r}", function)
+    with global_generators_restored():
+        if first.problem(seed, code) != first.problem(seed, code):
+            raise ValueError(
+                "channels gave two drops for one seed, so the schemes would not share their "
+                "drops: draw from np.random.default_rng(seed)"
+            )
+    return code
+
+
+def changed_settings(scenario: Scenario, swept: Iterable[str]) -> str:
+    """All in which a scenario differs from Table I, apart from the swept settings."""
+    shown, default = {*swept}, vars(Scenario())
+    return ", ".join(
+        f"{name}={value!r}"
+        for name, value in vars(scenario).items()
+        if name not in shown and value != default[name]
+    )
 
 
 def named_scenarios(scenario: Any) -> dict[str, Scenario]:

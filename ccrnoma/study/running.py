@@ -11,7 +11,7 @@ from tqdm import tqdm
 from ccrnoma import _checks
 from ccrnoma.channels import Channels
 from ccrnoma.scenario import Scenario
-from ccrnoma.study import chunks
+from ccrnoma.study import datasets, workers
 from ccrnoma.study.plan import Study
 from ccrnoma.study.schemes import DEFAULT_SCHEMES
 
@@ -29,6 +29,9 @@ def run_study(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     sample: Mapping[str, Mapping[str, int]] | None = None,
     store: str | os.PathLike[str] | None = None,
+    metrics: Iterable[SchemeLike] | Mapping[str, Callable[..., Any] | None] = (),
+    channels: Callable[[Scenario, int], Channels] | None = None,
+    keep: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -40,8 +43,8 @@ def run_study(
         sweep: Values by setting. Several keys make a grid. A tuple of settings moves together:
             ``{("n_pus", "n_sus"): [1, 2, 4]}``, or with a tuple of values at each step.
         schemes: Any of ``"exact"``, ``"sca"``, ``"sca-paper"``, ``"polyblock"``, ``"no-sic"``,
-            ``"random-pairing"``, ``"direct-only"``, and functions from a ``Problem`` to an
-            ``Allocation`` (or None). A function with a parameter ``seed`` gets the drop's.
+            ``"random-pairing"``, ``"direct-only"``, ``"oma"``, and functions from a ``Problem``
+            to an ``Allocation`` (or None). A function with a parameter ``seed`` gets the drop's.
             A dict gives each scheme a label.
         n_drops: Drops at each point: 100 by default, or all of ``drops``.
         seed: Drop d has the seed ``seed * 10**9 + d``, so studies of two seeds share no drop.
@@ -52,6 +55,14 @@ def run_study(
             ``{"sca": {"n_points": 3, "n_drops": 16}}``: on the first 16 drops, at 3 evenly spread
             values of the last swept setting.
         store: A folder that keeps finished work, so that a rerun computes only what is missing.
+        metrics: More columns: any of ``"user_rates"`` (or ``"pu_rates"``, ``"su_rates"``),
+            ``"outage"``, ``"pu_outage"``, ``"su_outage"``, ``"user_outages"``,
+            ``"min_user_rate"``, ``"jain_index"``, ``"energy_efficiency"``, and functions from a
+            ``Solution`` to a number, or to True or False. A dict gives each function a label,
+            and has None for a built-in name.
+        channels: Your own model of the channels: a function from a scenario and a seed to
+            ``Channels``, which is called for every drop at every point.
+        keep: An ``.npz`` or ``.mat`` file for each row's channels, allocation and results.
         n_jobs: Worker processes; by default all cores, or what ``joblib.parallel_config`` says.
         progress: Whether to show a progress bar.
 
@@ -60,9 +71,11 @@ def run_study(
         ``attrs["study"]`` holds the settings, seed and versions.
 
     Raises:
-        ValueError: A bad setting, scheme or option. Nothing has been computed yet.
+        ValueError: A bad setting, scheme or option, before anything is computed; or a metric of
+            your own that fails on a valid allocation.
     """
-    workers, hidden = chunks.worker_count(n_jobs), not _checks.flag("progress", progress)
+    n_jobs, hidden = workers.worker_count(n_jobs), not _checks.flag("progress", progress)
+    file = None if keep is None else datasets.writable_file(keep)
     study = Study(
         scenario,
         sweep=sweep,
@@ -72,15 +85,23 @@ def run_study(
         drops=drops,
         options=options,
         sample=sample,
+        metrics=metrics,
+        channels=channels,
+        is_kept=file is not None,
         store=store,
+        n_jobs=n_jobs,
     )
+    if file is not None:
+        datasets.check_fit(study, file)
     for message in study.cautions():
         warnings.warn(message, stacklevel=2)
     total, stored = int(study.wanted.sum()), int((study.done & study.wanted).sum())
     with tqdm(total=total, initial=stored, unit="solve", smoothing=0, disable=hidden) as bar:
-        for n_solves in study.compute(study.wanted, workers):
+        for n_solves in study.compute(study.wanted, n_jobs):
             bar.update(n_solves)
     table = study.table(study.wanted)
+    if file is not None:
+        datasets.save(study, table, file)
     for message in study.failures(table):
         warnings.warn(message, stacklevel=2)
     return table

@@ -1,11 +1,9 @@
 """Schemes: a built-in method or a user's function, and the row that each gives for a drop."""
 
-import inspect
-import random
+import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,8 @@ from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import BASELINES, option_names, solve
-from ccrnoma.study.user_code import UserCode
+from ccrnoma.study.metrics import Metrics
+from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
 
 # By name: the keywords of ``solve``, and how many drops of the paper's size make a chunk.
 BUILT_IN: dict[str, tuple[dict[str, Any], int]] = {
@@ -28,6 +27,7 @@ BUILT_IN: dict[str, tuple[dict[str, Any], int]] = {
     "no-sic": ({"method": "no-sic", "max_nodes": 200}, 50),
     "random-pairing": ({"method": "random-pairing", "max_nodes": 2000}, 50),
     "direct-only": ({"method": "direct-only", "max_nodes": 2000}, 50),
+    "oma": ({"method": "oma", "max_nodes": 2000}, 50),
 }
 DEFAULT_SCHEMES = ("exact", "no-sic", "random-pairing")
 _USER_CHUNK = 10
@@ -52,6 +52,7 @@ NUMBER_COLUMNS = (
     "n_relayed",
     "time_s",
 )
+VALID = ("optimal", "feasible")
 Row = dict[str, Any]
 
 
@@ -71,9 +72,7 @@ class Scheme:
         return self.code is None and self.options["method"] not in BASELINES
 
     def describe(self) -> dict[str, Any]:
-        if self.code is None:
-            return self.options
-        return {"function": self.code.name, "fingerprint": self.code.fingerprint}
+        return self.options if self.code is None else self.code.describe()
 
     def warm_up(self) -> None:
         """Check the options' values and load the solver, so that no drop is timed with that."""
@@ -82,27 +81,37 @@ class Scheme:
             solve(tiny, time_limit_s=None, **self.options)
             _warm.add(identity)
 
-    def row(self, problem: Problem, seed: int) -> Row:
+    def row(
+        self, problem: Problem, seed: int, metrics: Metrics, is_kept: bool, failure: str | None
+    ) -> Row:
         """Run on one drop. Whatever goes wrong is recorded, so that the drop does not vanish."""
-        seeded: dict[str, Any] = {"seed": seed} if self.takes_seed else {}
+        solution, time_s = self._run(problem, seed) if failure is None else (failure, math.nan)
+        if isinstance(solution, str):
+            solution = _failed(problem, self.label, "error", solution)
+        row = solution_row(solution) | {"time_s": time_s}
+        if metrics:
+            row |= metrics.values(solution, seed)
+        if is_kept and solution.status in VALID:
+            row["arrays"] = _arrays(solution)
+        return row
+
+    def _run(self, problem: Problem, seed: int) -> tuple[Solution | str, float]:
+        """The result, or the text of an exception, and the time that it took."""
         if self.code is not None:
-            _seed_global_generators(seed)
+            seed_global_generators(seed)
         start = time.perf_counter()
         try:
             if self.code is None:
-                result = solve(problem, time_limit_s=None, **self.options, **seeded)
-                time_s = time.perf_counter() - start
-                row = _solution_row(result)
-            else:
-                result = self.code.function(problem, **seeded)
-                time_s = time.perf_counter() - start
-                row = _audited_row(problem, result)
+                seeded: dict[str, Any] = {"seed": seed} if self.takes_seed else {}
+                solution = solve(problem, time_limit_s=None, **self.options, **seeded)
+                return solution, time.perf_counter() - start
+            result = self.code.call(problem, seed)
+            time_s = time.perf_counter() - start
+            return audited(problem, result, self.label), time_s
         except (Exception, SystemExit) as error:
             if _was_interrupted(error):
                 raise KeyboardInterrupt from None
-            time_s = time.perf_counter() - start
-            row = {"status": "error", "message": f"{type(error).__name__}: {error}"[:1000]}
-        return row | {"time_s": time_s}
+            return f"{type(error).__name__}: {error}", time.perf_counter() - start
 
 
 _warm: set[str] = set()
@@ -115,7 +124,7 @@ def labelled(schemes: Any) -> dict[str, Any]:
     if isinstance(schemes, Mapping):
         pairs = list(schemes.items())
     elif isinstance(schemes, Iterable):
-        pairs = [(_name(scheme), scheme) for scheme in schemes]
+        pairs = [(name_of(scheme), scheme) for scheme in schemes]
         if clash := [label for label, scheme in pairs if callable(scheme) and label in BUILT_IN]:
             raise ValueError(
                 f"schemes: your function {clash[0]!r} has a built-in scheme's name; "
@@ -153,15 +162,38 @@ def resolve(schemes: Any, options: Any) -> list[Scheme]:
     ]
 
 
-@contextmanager
-def global_generators_restored() -> Iterator[None]:
-    """Leave the caller's random state as it was, though each drop reseeds it."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
+def audited(problem: Problem, result: Any, label: str) -> Solution:
+    """What a user's scheme returned, rated on this problem. Its status may be ``violation``."""
+    # Only the allocation is taken from a Solution: its bound may be for another problem.
+    allocation = result.allocation if isinstance(result, Solution) else result
+    if allocation is None:
+        return _failed(problem, label, "unknown", "the scheme returned no allocation")
+    if not isinstance(allocation, Allocation):
+        raise TypeError(f"a scheme returns an Allocation or None, not {type(result).__name__}")
+    report = audit(problem, allocation)
+    rated = {name: getattr(report, name) for name in ("objective", "pu_rates", "su_rates")}
+    if report.ok:
+        return Solution(
+            problem=problem, method=label, status="feasible", allocation=allocation, **rated
+        )
+    # An allocation that misses only floors can still be sent, and outage counts whom it fails.
+    can_be_sent = audit(problem.replace(min_rate=0, su_min_rate=0), allocation).ok
+    sent = {"allocation": allocation, **rated} if can_be_sent else {}
+    return _failed(problem, label, "violation", "; ".join(report.violations), **sent)
+
+
+def solution_row(solution: Solution) -> Row:
+    row: Row = {
+        "status": solution.status,
+        "message": "" if solution.status == "optimal" else solution.message,
+        "upper_bound": solution.upper_bound,
+        "gap": solution.gap,
+    }
+    return row | _measures(solution) if solution.status in VALID else row
+
+
+def _failed(problem: Problem, label: str, status: Any, message: str, **sent: Any) -> Solution:
+    return Solution(problem=problem, method=label, status=status, message=message[:1000], **sent)
 
 
 def _was_interrupted(error: BaseException | None) -> bool:
@@ -169,19 +201,6 @@ def _was_interrupted(error: BaseException | None) -> bool:
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__context__ or error.__cause__ if isinstance(error, SystemError) else None
     return error is not None
-
-
-def _seed_global_generators(seed: int) -> None:
-    # A scheme that calls np.random.rand() then gives the same on any worker.
-    random.seed(seed)
-    np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
-
-
-def _name(scheme: Any) -> str:
-    if not callable(scheme):
-        return str(scheme)
-    function = getattr(scheme, "func", scheme)  # see through functools.partial
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def _built_in(label: str, name: Any, options: dict[str, Any]) -> Scheme:
@@ -202,45 +221,22 @@ def _own(label: str, function: Callable[..., Any], options: dict[str, Any]) -> S
         raise ValueError(
             f"options[{label!r}]: give your own function its options with functools.partial"
         )
-    try:
-        signature = inspect.signature(function)
-        takes_seed = "seed" in signature.parameters.keys() - getattr(function, "keywords", {})
-        signature.bind(None, **({"seed": 0} if takes_seed else {}))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"scheme {label!r} must take a problem and, if it likes, seed: {error}"
-        ) from None
-    return Scheme(label, {}, _USER_CHUNK, takes_seed, UserCode(_name(function), function))
+    code = UserCode.checked("scheme", label, function, takes="a problem")
+    return Scheme(label, {}, _USER_CHUNK, code.takes_seed, code)
 
 
-def _solution_row(solution: Solution) -> Row:
-    row: Row = {
-        "status": solution.status,
-        "message": "" if solution.status == "optimal" else solution.message,
-        "upper_bound": solution.upper_bound,
-        "gap": solution.gap,
-    }
-    return row if solution.allocation is None else row | _measures(solution.allocation, solution)
+def _arrays(solution: Solution) -> dict[str, list[Any]]:
+    arrays = {field.name: getattr(solution.allocation, field.name) for field in fields(Allocation)}
+    arrays |= {"pu_rates": solution.pu_rates, "su_rates": solution.su_rates}
+    return {name: values.tolist() for name, values in arrays.items() if values is not None}
 
 
-def _audited_row(problem: Problem, result: Any) -> Row:
-    # Only the allocation is taken from a Solution: its bound may be for another problem.
-    allocation = result.allocation if isinstance(result, Solution) else result
-    if allocation is None:
-        return {"status": "unknown", "message": "the scheme returned no allocation"}
-    if not isinstance(allocation, Allocation):
-        raise TypeError(f"a scheme returns an Allocation or None, not {type(result).__name__}")
-    report = audit(problem, allocation)
-    if not report.ok:
-        return {"status": "violation", "message": "; ".join(report.violations)[:1000]}
-    return {"status": "feasible", "message": ""} | _measures(allocation, report)
-
-
-def _measures(allocation: Allocation, rated: Any) -> Row:
-    pu_rates, su_rates = rated.pu_rates.tolist(), rated.su_rates.tolist()
+def _measures(solution: Any) -> Row:
+    allocation = solution.allocation
+    pu_rates, su_rates = solution.pu_rates.tolist(), solution.su_rates.tolist()
     total = sum(pu_rates) + sum(su_rates)
     return {
-        "objective": rated.objective,
+        "objective": solution.objective,
         "pu_rate": sum(pu_rates) / len(pu_rates),
         "su_rate": sum(su_rates) / max(len(su_rates), 1),
         "min_pu_rate": min(pu_rates),

@@ -12,11 +12,11 @@ from ccrnoma.files.storage import atomic
 from ccrnoma.study.schemes import Row
 
 FORMAT = "ccrnoma-study-chunk"
-VERSION = 1
+VERSION = 2  # its rows may also hold metrics and arrays
 
 
 class Store:
-    """A key says all that a result depends on, so an entry is either right or never looked up."""
+    """A key says what a result depends on, so after a change the old entry is not looked up."""
 
     def __init__(self, folder: Any) -> None:
         self.folder = writable_folder("store", folder)
@@ -46,6 +46,11 @@ class Store:
         name = f"{rows[0]['drop']:06}-{rows[-1]['drop']:06}-{inputs}.json"
         with atomic(self.folder / digest(key) / name) as draft:
             draft.write_text(text, encoding="utf-8")
+
+    def discard(self, key: dict[str, Any]) -> None:
+        """Remove the chunks of a user's function that no longer gives what they hold."""
+        for path in (self.folder / digest(key)).glob("*.json"):
+            path.unlink(missing_ok=True)
 
 
 def writable_folder(name: str, path: Any) -> Path:

@@ -1,26 +1,31 @@
 """Means and paired gains with confidence intervals, and the shares of drops left unsolved."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from ccrnoma import _checks
 from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.scenario import SETTINGS
+from ccrnoma.study import intervals
+from ccrnoma.study.metrics import COSTS, NAMES, OUTAGE, PER_USER, members
 from ccrnoma.study.points import SIZES
 from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS
 
 RATES = ("objective", "pu_rate", "su_rate", "total_rate", "rate_per_user")
 UNSOLVED = ("exclude-infeasible", "zero", "common")
 THROUGHPUTS = ("sum", "per-subcarrier")
-_PER_SUBCARRIER = (*RATES, "min_pu_rate", "upper_bound")
-_ZERO_IF_UNSOLVED = (*RATES, "min_pu_rate", "primary_power_w", "secondary_power_w", "n_relayed")
+_PER_SUBCARRIER = (*RATES, "min_pu_rate", "min_user_rate", "upper_bound")
+_NOT_SCORES = (*COSTS, "upper_bound", "gap", "time_s")  # a missing value is left out, not zero
 _NEEDED = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
+_COMPARED = ("gain", "low", "high", "difference", "difference_low", "difference_high")
+SUMMARY_COLUMNS = (
+    *(*_COMPARED, "scheme", "baseline", "metric", "mean", "n_used", "n_drops"),
+    *("infeasible_share", "unsolved_share", "unproven_share"),
+)
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: \d+")  # left by reset_index and read_csv
 
 
@@ -43,44 +48,51 @@ def summarize(
     confidence: float = 0.95,
     by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Each scheme's mean at each point, with Student's t interval.
+    """Each scheme's mean at each point, with Student's t interval, or a binomial one for a share.
 
     Args:
         table: From ``run_study``, whole, filtered or concatenated.
-        metrics: Numeric or boolean columns of the table, your own too.
+        metrics: Numeric or boolean columns of the table, your own too; ``"user_rates"`` and its
+            like stand for a column per user. Outages and boolean columns are shares.
         unsolved: What to do with drops that have no allocation. ``"exclude-infeasible"`` leaves
             out those proven infeasible for the paper's problem, and on the rest a scheme that
             finds nothing scores zero. ``"zero"`` keeps every drop, scoring likewise.
-            ``"common"`` keeps only the drops that every scheme solves.
+            ``"common"`` keeps only the drops that every scheme solves. Powers and ``n_relayed``
+            never score zero: they are left out. A share keeps the infeasible drops, and an outage
+            keeps every drop.
         throughput: Rates as the ``"sum"`` over subcarriers, or ``"per-subcarrier"``.
         confidence: The intervals' level.
         by: The columns that tell points apart; by default ``scenario``, every setting
-            in the table, and your own columns left of ``drop``. ``[]`` pools all rows.
+            in the table, your own columns left of ``drop``, and ``changed_settings`` where
+            studies that differ in it were joined. ``[]`` pools all rows.
 
     Returns:
         A row per point, scheme and ``metric``: ``mean``, ``low`` and ``high`` over ``n_used`` of
         the ``n_drops``. Three shares of all drops follow. ``infeasible_share``: proven infeasible
         for the paper's problem. ``unsolved_share``: not so proven, yet this scheme has no valid
         allocation. ``unproven_share``: this scheme proved neither optimality nor infeasibility.
+        A column of your own that has one value for each point comes last, for use as an axis.
     """
-    metrics, confidence = _listed(metrics), _level(confidence)
+    keys = _point_columns(table, by)
+    metrics, confidence = _metric_columns(table, metrics), _level(confidence)
+    estimates = [intervals.share if is_share(table, m) else intervals.mean for m in metrics]
     records = []
-    for labels, schemes in _scored_points(table, metrics, unsolved, throughput, by):
+    for labels, axes, schemes in _scored_points(table, keys, metrics, unsolved, throughput):
         for scheme, rows in schemes.items():
             shares = {
                 "infeasible_share": rows.infeasible.mean(),
                 "unsolved_share": (~rows.solved & ~rows.infeasible).mean(),
                 "unproven_share": (~rows.proven).mean(),
             }
-            for metric, scores in zip(metrics, rows.scores.T, strict=True):
+            for metric, estimate, scores in zip(metrics, estimates, rows.scores.T, strict=True):
                 values = scores[~np.isnan(scores)]
-                mean, margin = _mean_and_margin(values, confidence)
                 records.append(
                     labels
                     | {"scheme": scheme, "metric": metric}
-                    | {"mean": mean, "low": mean - margin, "high": mean + margin}
+                    | dict(zip(("mean", "low", "high"), estimate(values, confidence), strict=True))
                     | {"n_used": len(values), "n_drops": len(scores)}
                     | shares
+                    | axes
                 )
     return _described(records, table, unsolved, throughput, confidence)
 
@@ -103,45 +115,87 @@ def paired_gains(
         A row per point, ``baseline`` and ``metric``. ``gain`` is the ratio of the two means
         minus 1, so 0.24 is 24% more; its interval (``low``, ``high``) is by the delta method.
         It is NaN where the baseline's mean is zero. ``difference``, ``difference_low`` and
-        ``difference_high`` are in the metric's unit. ``n_used`` counts the pairs.
+        ``difference_high`` are in the metric's unit. ``n_used`` counts the pairs. For a
+        share, both intervals are built from binomial ones.
     """
-    metrics, confidence = _listed(metrics), _level(confidence)
-    scored = list(_scored_points(table, metrics, unsolved, throughput, by))
+    keys = _point_columns(table, by)
+    metrics, confidence = _metric_columns(table, metrics), _level(confidence)
+    compare = {
+        m: intervals.of_shares if is_share(table, m) else intervals.of_means for m in metrics
+    }
+    scored = list(_scored_points(table, keys, metrics, unsolved, throughput))
     _checks.choice("scheme", scheme, table["scheme"].unique().tolist())
     records = []
-    for labels, schemes in scored:
+    for labels, axes, schemes in scored:
         for baseline in [name for name in schemes if name != scheme and scheme in schemes]:
             both = schemes[scheme], schemes[baseline]
             _, *shared = np.intersect1d(both[0].drop, both[1].drop, return_indices=True)
             paired = np.array([rows.scores[at] for rows, at in zip(both, shared, strict=True)])
             for metric, pairs in zip(metrics, paired.transpose(2, 0, 1), strict=True):
                 ours, theirs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-                difference, margin = _mean_and_margin(ours - theirs, confidence)
-                gain, gain_margin = _gain_and_margin(ours, theirs, confidence)
+                gain, difference = compare[metric](ours, theirs, confidence)
                 records.append(
                     labels
                     | {"scheme": scheme, "baseline": baseline, "metric": metric}
-                    | {"gain": gain, "low": gain - gain_margin, "high": gain + gain_margin}
-                    | {"difference": difference, "difference_low": difference - margin}
-                    | {"difference_high": difference + margin, "n_used": len(ours)}
+                    | dict(zip(_COMPARED, (*gain, *difference), strict=True))
+                    | {"n_used": len(ours)}
+                    | axes
                 )
     if not records:
         raise ValueError(f"table has no other scheme to compare {scheme!r} with")
     return _described(records, table, unsolved, throughput, confidence)
 
 
+def samples(table: pd.DataFrame, metric: str, unsolved: str, throughput: str) -> pd.DataFrame:
+    """A row per point and scheme, with the sorted ``values`` that would enter its mean."""
+    keys = _point_columns(table, None)
+    scored = _scored_points(table, keys, _metric_columns(table, metric), unsolved, throughput)
+    return pd.DataFrame(
+        labels | {"scheme": scheme, "values": np.sort(rows.scores[~np.isnan(rows.scores)])}
+        for labels, _, schemes in scored
+        for scheme, rows in schemes.items()
+    )
+
+
+def with_axis(table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """The table with ``x`` among the columns that label a point, if it is the user's own."""
+    if x not in table or x in (labels := _labels(table)):
+        return table
+    if not _describes_points(table[x], _numbered(table, labels)):
+        raise ValueError(
+            f"x must have one value at each point, and {x!r} has not; for one mean against "
+            "another, use sweep_figure"
+        )
+    return table[[x, *table.columns.drop(x)]]
+
+
+def is_share(table: pd.DataFrame, metric: str) -> bool:
+    if OUTAGE.fullmatch(metric):  # a column of the user's own may count outages under this name
+        return bool(table[metric].dropna().between(0, 1).all())
+    return pd.api.types.is_bool_dtype(table[metric])
+
+
+def _metric_columns(table: pd.DataFrame, metrics: Any) -> list[str]:
+    columns = [column for name in _listed(metrics) for column in members(name, table)]
+    if not columns:
+        raise ValueError("metrics must name at least one column")
+    if lacking := [name for name in columns if name in NAMES and name not in table]:
+        raise ValueError(f"table has no {lacking[0]}: ask for it with run_study(metrics={lacking})")
+    _checks.known("metric", columns, [str(n) for n in table.select_dtypes(["number", "bool"])])
+    return columns
+
+
 def _scored_points(
-    table: pd.DataFrame, metrics: list[str], unsolved: str, throughput: str, by: Any
-) -> Iterator[tuple[dict[str, Any], dict[str, _Rows]]]:
-    """For each point, its labels and each scheme's rows."""
+    table: pd.DataFrame, keys: list[str], metrics: list[str], unsolved: str, throughput: str
+) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, _Rows]]]:
+    """For each point: its labels, the user's other columns that describe it, each scheme's rows."""
     _checks.choice("unsolved", unsolved, UNSOLVED)
     _checks.choice("throughput", throughput, THROUGHPUTS)
-    keys = _point_columns(table, by)
-    if not metrics:
-        raise ValueError("metrics must name at least one column")
-    _checks.known("metric", metrics, [str(n) for n in table.select_dtypes(["number", "bool"])])
+    measured = [*metrics, *table.attrs.get("study", {}).get("metrics", ())]
     table = table.copy(deep=False)
     table.attrs = {}  # pandas would copy them at every step
+    if "changed_settings" in keys:
+        table["changed_settings"] = table["changed_settings"].fillna("defaults")
     point, drop = _numbered(table, keys), _numbered(table, [*keys, "seed"])
     solved = table["status"].isin(["optimal", "feasible"]).to_numpy()
     proven = table["status"].isin(["optimal", "infeasible"]).to_numpy()
@@ -149,13 +203,18 @@ def _scored_points(
     infeasible = np.isin(drop, drop[table["drop_infeasible"].to_numpy(dtype=bool)])
     left_out = {"exclude-infeasible": infeasible, "common": np.isin(drop, drop[~solved])}
 
-    scores = table[metrics].to_numpy(dtype=float, copy=True)
-    scores[np.ix_(~solved, np.isin(metrics, _ZERO_IF_UNSOLVED))] = 0.0
-    own = ~np.isin(metrics, NUMBER_COLUMNS)
-    scores[~solved[:, None] & own & np.isnan(scores)] = 0.0
-    if throughput == "per-subcarrier":
-        scores[:, np.isin(metrics, _PER_SUBCARRIER)] /= table[["n_subcarriers"]].to_numpy()
-    scores[left_out.get(unsolved, [])] = np.nan
+    scores = table[metrics].to_numpy(dtype=float, na_value=np.nan, copy=True)
+    for metric, values in zip(metrics, scores.T, strict=True):
+        user = PER_USER.fullmatch(metric)
+        if not is_share(table, metric):
+            if metric not in _NOT_SCORES:
+                exists = table[f"n_{user[1]}s"].to_numpy() > int(user[3]) if user else True
+                values[~solved & exists & np.isnan(values)] = 0.0
+            if throughput == "per-subcarrier" and (user or metric in _PER_SUBCARRIER):
+                values /= table["n_subcarriers"].to_numpy()
+            values[left_out.get(unsolved, [])] = np.nan
+        elif unsolved == "common" and not OUTAGE.fullmatch(metric):
+            values[left_out[unsolved]] = np.nan
 
     by_point: dict[int, dict[str, _Rows]] = {}
     group, names = _numbered(table, [*keys, "scheme"]), table["scheme"].to_numpy()
@@ -163,8 +222,21 @@ def _scored_points(
         rows = _Rows(drop[at], solved[at], proven[at], infeasible[at], scores[at])
         by_point.setdefault(point[at[0]], {})[str(names[at[0]])] = rows
     firsts = table.iloc[np.unique(point, return_index=True)[1]]
-    for (_, *labels), schemes in zip(firsts[keys].itertuples(), by_point.values(), strict=True):
-        yield dict(zip(keys, labels, strict=True)), schemes
+    own = [name for name in _own_columns(table) if name not in (*keys, *measured)]
+    axes = [name for name in own if _describes_points(table[name], point)]
+    records = firsts[[*keys, *axes, "scheme"]].to_dict("records")
+    for first, schemes in zip(records, by_point.values(), strict=True):
+        yield {name: first[name] for name in keys}, {name: first[name] for name in axes}, schemes
+
+
+def _own_columns(table: pd.DataFrame) -> list[str]:
+    ours = (*_NEEDED, *SIZES, *NUMBER_COLUMNS, *NAMES, *SUMMARY_COLUMNS)
+    numeric = [name for name, kind in table.dtypes.items() if kind.kind in "iuf"]
+    return [n for n in numeric if isinstance(n, str) and n not in ours and not PER_USER.match(n)]
+
+
+def _describes_points(column: pd.Series, point: Ints) -> bool:
+    return bool(column.notna().all() and column.groupby(point).nunique().max() == 1)
 
 
 def _numbered(table: pd.DataFrame, keys: list[str]) -> Ints:
@@ -203,22 +275,13 @@ def _labels(table: pd.DataFrame) -> list[str]:
             return False
         return name in left or name in ("scenario", *SETTINGS)
 
-    return [name for name in columns if is_label(name)]
-
-
-def _mean_and_margin(values: Floats, confidence: float) -> tuple[float, float]:
-    n = len(values)
-    if n < 2:
-        return float(values[0]) if n else math.nan, math.nan
-    quantile = stdtrit(n - 1, (1 + confidence) / 2)
-    return float(values.mean()), float(quantile * values.std(ddof=1) / math.sqrt(n))
-
-
-def _gain_and_margin(ours: Floats, theirs: Floats, confidence: float) -> tuple[float, float]:
-    if theirs.sum() == 0:
-        return math.nan, math.nan
-    ratio = float(ours.sum() / theirs.sum())
-    return ratio - 1, _mean_and_margin((ours - ratio * theirs) / theirs.mean(), confidence)[1]
+    labels = [name for name in columns if is_label(name) and name != "changed_settings"]
+    if "changed_settings" in columns and table["changed_settings"].nunique(dropna=False) > 1:
+        # Only where one mean would mix them: two schemes may be compared across scenarios.
+        mixed = table.groupby([*labels, "scheme"], dropna=False, sort=False)["changed_settings"]
+        if mixed.nunique(dropna=False).max() > 1:
+            labels.append("changed_settings")
+    return labels
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

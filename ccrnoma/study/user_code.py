@@ -1,9 +1,10 @@
-"""A user's scheme: a fingerprint of all that it depends on, and its trip to a worker."""
+"""A user's function: its call, a fingerprint of what it holds, and its trip to a worker."""
 
 import copyreg
 import dis
 import functools
 import hashlib
+import inspect
 import io
 import pickle
 import random
@@ -11,9 +12,10 @@ import re
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -22,14 +24,6 @@ import numpy as np
 from ccrnoma.study import versions
 
 _LIBRARY_FOLDERS = [Path(sysconfig.get_path("stdlib")), *versions.SITE_FOLDERS]
-# Names through which code reaches what no fingerprint covers: files, programs, other code.
-_REACHES_OUTSIDE = re.compile(
-    r"loads?|load_\w+|loadtxt|loadmat|genfromtxt|fromfile|\w*memmap|read|read_\w+|readlines?|File|"
-    r"Dataset|ExcelFile|InferenceSession|listdir|scandir|iterdir|r?glob|environ|getenv|argv|input|"
-    r"connect|urlopen|requests|subprocess|system|[pP]open|check_output|ctypes|CDLL|"
-    r"eval|exec|globals|modules|__import__|import_module|run_path|get_ipython"
-)
-_WRITE_MODES = ("a", "w", "ab", "wb")
 _IMMUTABLE_TYPE = 1 << 8  # the flag of classes written in C
 _CACHED_FUNCTION = type(functools.cache(len))
 _BOOKKEEPING = re.compile(
@@ -41,14 +35,18 @@ _BOOKKEEPING = re.compile(
 class UserCode:
     """A function, with the values, helpers and classes that it can reach.
 
+    What it fetches as it runs, such as a file, is not in the fingerprint. So a study runs it
+    again on a few drops before it trusts what is stored.
+
     Attributes:
-        fingerprint: Changes whenever any of them does; None if that cannot be promised.
+        title: What it is and its label, for messages.
+        fingerprint: Changes whenever any of them does; None if one cannot be inspected.
         doubt: Then, why not.
         holds_generator: Whether its results depend on which drops it has seen before.
     """
 
-    def __init__(self, name: str, function: Callable[..., Any]) -> None:
-        self.name, self.function = name, function
+    def __init__(self, title: str, function: Callable[..., Any], takes_seed: bool = False) -> None:
+        self.title, self.function, self.takes_seed = title, function, takes_seed
         walk = _Walk()
         try:
             walk.visit((function, versions.installed_packages()))
@@ -57,6 +55,25 @@ class UserCode:
         self.doubt, self.holds_generator = walk.doubt, walk.holds_generator
         self.fingerprint = None if walk.doubt else walk.digest.hexdigest()
         self._modules = walk.own_modules
+
+    @classmethod
+    def checked(cls, kind: str, label: str, function: Callable[..., Any], takes: str) -> "UserCode":
+        """A function that must take one argument, and may take the drop's ``seed``."""
+        try:
+            signature = inspect.signature(function)
+            takes_seed = "seed" in signature.parameters.keys() - getattr(function, "keywords", {})
+            signature.bind(None, **({"seed": 0} if takes_seed else {}))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"{kind} {label!r} must take {takes} and, if it likes, seed: {error}"
+            ) from None
+        return cls(f"{kind} {label!r}", function, takes_seed)
+
+    def describe(self) -> dict[str, Any]:
+        return {"function": name_of(self.function), "fingerprint": self.fingerprint}
+
+    def call(self, argument: Any, seed: int) -> Any:
+        return self.function(argument, **({"seed": seed} if self.takes_seed else {}))
 
     @functools.cached_property
     def parcel(self) -> bytes:
@@ -69,7 +86,7 @@ class UserCode:
             _Pickler(stream := io.BytesIO()).dump(self.function)
         except Exception as error:
             raise ValueError(
-                f"scheme {self.name!r} cannot be sent to worker processes ({error}): "
+                f"{self.title} cannot be sent to worker processes ({error}): "
                 "create that object inside the function, or pass n_jobs=1"
             ) from error
         finally:
@@ -78,10 +95,35 @@ class UserCode:
         return stream.getvalue()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"parcel": self.parcel}
+        return {"parcel": self.parcel, "title": self.title, "takes_seed": self.takes_seed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.parcel, self.function = state["parcel"], pickle.loads(state["parcel"])
+        vars(self).update(state, function=pickle.loads(state["parcel"]))
+
+
+def name_of(given: Any) -> str:
+    """A function's name; anything else as text."""
+    if not callable(given):
+        return str(given)
+    function = getattr(given, "func", given)  # see through functools.partial
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def seed_global_generators(seed: int) -> None:
+    """A function that calls ``np.random.rand()`` then gives the same on any worker."""
+    random.seed(seed)
+    np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
+
+
+@contextmanager
+def global_generators_restored() -> Iterator[None]:
+    """Leave the caller's random state as it was, though each drop reseeds it."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -151,20 +193,9 @@ class _Walk:
         home = function.__globals__.get("__name__") or ""
         defaults = function.__defaults__, function.__kwdefaults__
         if not self._is_own(home):
-            self._check_name(function.__name__)
             # A library's decorator keeps the user's function in its closure.
             return home, function.__code__, defaults, closure
-        steps = list(_instructions(function.__code__))
-        for step in steps:
-            if step.opname == "IMPORT_NAME" and not _is_library(step.argval):
-                self.doubt = f"imports {step.argval or 'a module'} inside a function"
-            elif step.opcode in dis.hasname:
-                self._check_name(step.argval)
-        words = [step.argval for step in steps if isinstance(step.argval, str)]
-        if words.count("open") > sum(
-            step.opname == "LOAD_CONST" and step.argval in _WRITE_MODES for step in steps
-        ):
-            self.doubt = "opens a file"
+        steps = _instructions(function.__code__)
         used = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         scope = function.__globals__
         outer = tuple((name, scope[name]) for name in sorted(used) if name in scope)
@@ -183,10 +214,6 @@ class _Walk:
             return None
         if isinstance(recipe, str):  # a compiled function, known by its name alone
             home = getattr(value, "__module__", None) or type(value).__module__
-            if not _is_library(home):
-                self.doubt = f"calls {recipe}, which is compiled"
-            if isinstance(value, BuiltinFunctionType):
-                self._check_name(recipe)
             return home, recipe
         return tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe)
 
@@ -194,10 +221,6 @@ class _Walk:
         if own := not _is_library(module):
             self.own_modules.add(module)
         return own
-
-    def _check_name(self, name: str) -> None:
-        if _REACHES_OUTSIDE.fullmatch(name):
-            self.doubt = f"uses {name}, which can read from outside the function"
 
 
 def _is_library(module: str) -> bool:

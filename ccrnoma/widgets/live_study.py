@@ -15,10 +15,12 @@ from ccrnoma._checks import Bools
 from ccrnoma.figures import output
 from ccrnoma.figures.comparison import comparison_view, on_every_drop
 from ccrnoma.figures.export import save_figure
-from ccrnoma.scenario import SETTINGS, Scenario
-from ccrnoma.study import chunks, run_study, save_table, summarize
-from ccrnoma.study.plan import Study
-from ccrnoma.study.schemes import DEFAULT_SCHEMES, NUMBER_COLUMNS, TEXT_COLUMNS
+from ccrnoma.figures.sweeps import distribution_figure, setting_text
+from ccrnoma.scenario import Scenario
+from ccrnoma.study import run_study, save_table, summarize, workers
+from ccrnoma.study.metrics import NAMES, Metrics
+from ccrnoma.study.plan import TAKEN_NAMES, Study
+from ccrnoma.study.schemes import DEFAULT_SCHEMES, NUMBER_COLUMNS
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.summaries import RATES, THROUGHPUTS, UNSOLVED
 from ccrnoma.widgets.choice import Choice
@@ -28,16 +30,6 @@ if TYPE_CHECKING:
     from ccrnoma.widgets.live import LiveFigure
 
 _ROUND_S = 0.6  # the work between two redraws
-_TAKEN = {
-    *NUMBER_COLUMNS,
-    *TEXT_COLUMNS,
-    *SETTINGS,
-    "scenario",
-    "drop",
-    "seed",
-    "scheme",
-    "drop_infeasible",
-}
 
 
 class LiveStudy:
@@ -49,8 +41,14 @@ class LiveStudy:
     Args:
         scenario: The name of a preset, a list of them, a ``Scenario``, or a dict of named ones.
         sweep: As in ``run_study``. Its last key is the horizontal axis.
-        metrics: A panel for each: columns of the table, or a dict from names to functions that
-            make a column of your own from the table.
+        metrics: A panel for each: columns of the table and built-in metrics of ``run_study``, or
+            a dict from names to functions that make a column of your own from the table.
+        solution_metrics: More panels: a dict from names to functions of a ``Solution``.
+        distributions: More panels, each a ``distribution_figure`` of this metric at the middle
+            value on the axis.
+        x: Another horizontal axis: a swept setting, or a dict from one name to a function that
+            makes the column from the table.
+        channels: As in ``run_study``.
         schemes: As in ``run_study``, your own functions too. Other built-in ones can be ticked.
         settings: ``Scenario`` settings that change every scenario.
         n_drops: Drops at each point.
@@ -76,6 +74,10 @@ class LiveStudy:
             "pu_rate",
             "su_rate",
         ),
+        solution_metrics: Mapping[str, Callable[..., Any]] | None = None,
+        distributions: Sequence[str] = (),
+        x: str | Mapping[str, Callable[[pd.DataFrame], Any]] | None = None,
+        channels: Callable[..., Any] | None = None,
         schemes: Any = DEFAULT_SCHEMES,
         settings: Mapping[str, Any] | None = None,
         n_drops: int = 100,
@@ -109,9 +111,18 @@ class LiveStudy:
             raise ValueError(f"name must be a file's name with no folder, not {name!r}")
         if arrows_at is not None:
             _checks.number("arrows_at", arrows_at, -np.inf)
-        self.metrics, self.arrows_at, self.name = _checked_metrics(metrics), arrows_at, name
+        self.arrows_at, self.name = arrows_at, name
+        own = Metrics.of(solution_metrics or {}, TAKEN_NAMES).own
+        self.metrics = _checked_metrics(metrics, own)
+        self.distributions = [distributions] if isinstance(distributions, str) else [*distributions]
+        _checks.known("distribution", self.distributions, [*NUMBER_COLUMNS, *NAMES, *self.metrics])
+        self._axis = _checked_axis(x, self.choice, self.metrics)
+        named = [n for n in (*self.metrics, *self.distributions) if not self.metrics.get(n)]
+        measured = {n: None for n in named if n in NAMES} | {n: own[n].function for n in own}
+        asked = {"metrics": measured, "channels": channels}
+        self._extras = {keyword: value for keyword, value in asked.items() if value}
         self._store = None if store is None else writable_folder("store", store)
-        self._workers = 1 if n_jobs is None else chunks.worker_count(n_jobs)
+        self._workers = 1 if n_jobs is None else workers.worker_count(n_jobs)
         self._figure: LiveFigure | None = None
         self._stopping, self._table = False, pd.DataFrame()
         if has_reader():
@@ -122,7 +133,7 @@ class LiveStudy:
             self._figure = controls.display(
                 self._run,
                 command=None if command is None else lambda: command(self),
-                n_panels=len(self.choice.scenarios) * len(self.metrics),
+                n_panels=len(self.choice.scenarios) * (len(self.metrics) + len(self.distributions)),
                 caption=caption,
                 alt=alt,
             )
@@ -133,7 +144,7 @@ class LiveStudy:
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords with which ``run_study`` repeats the current setting."""
-        return self.choice.arguments()
+        return self.choice.arguments() | self._extras
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -168,14 +179,14 @@ class LiveStudy:
         return self._write(self.table, target)
 
     def __repr__(self) -> str:
-        return f"<LiveStudy of {', '.join(self.metrics)} against {self.choice.x}>"
+        return f"<LiveStudy of {', '.join(self.metrics)} against {next(iter(self._axis))}>"
 
     def _run(self, choice: Choice) -> Iterator[tuple[float, Any]]:
         self.choice, self._stopping, self._table = choice, False, pd.DataFrame()
         return self._steps()
 
     def _steps(self) -> Iterator[tuple[float, Any]]:
-        study = Study(**self.arguments, store=self._store)
+        study = Study(**self.arguments, store=self._store, n_jobs=self._workers)
         study.adopt(self._study)
         self._study, total = study, study.wanted.sum()
         progress = ""
@@ -190,7 +201,8 @@ class LiveStudy:
             yield cells.sum() / total, self._view(progress, *notes)
 
     def _keep(self, table: pd.DataFrame) -> None:
-        self._table = table.assign(**{n: make for n, make in self.metrics.items() if make})
+        made = {name: make for name, make in (self._axis | self.metrics).items() if make}
+        self._table = table.assign(**made)
 
     def _view(self, *notes: str) -> list[Any]:
         twins = [
@@ -200,12 +212,26 @@ class LiveStudy:
         ]
         view = comparison_view(
             self._table,
-            x=self.choice.x,
+            x=next(iter(self._axis)),
             metrics=list(self.metrics),
             arrows_at=self.arrows_at,
             **self.reading,
         )
-        return [*notes, *twins, *view]
+        return [*notes, *twins, *view, *self._distribution_panels()]
+
+    def _distribution_panels(self) -> Iterator[Any]:
+        if not self.distributions:
+            return
+        table, x = on_every_drop(self._table)[0], self.choice.x
+        steps = table[x].drop_duplicates().tolist()
+        middle = steps[len(steps) // 2]
+        table = table[table[x].isin([middle])]
+        for name, rows in (
+            table.groupby("scenario", sort=False) if "scenario" in table else [("", table)]
+        ):
+            title = ": ".join(filter(None, [str(name), setting_text(x, middle)]))
+            for metric in self.distributions:
+                yield distribution_figure(rows, metric=metric, title=title, **self.reading)
 
     def _write(self, table: pd.DataFrame, folder: Path) -> list[Path]:
         metrics = list(dict.fromkeys([*RATES, *self.metrics]))
@@ -246,18 +272,32 @@ def _rounds(study: Study) -> Iterator[tuple[Bools, str]]:
         earlier = f"{progress} " if n_drops else ""
 
 
-def _checked_metrics(metrics: Any) -> dict[str, Any]:
-    """Each metric's name, and the function that makes it or None."""
+def _checked_metrics(metrics: Any, of_solutions: Iterable[str]) -> dict[str, Any]:
+    """Each panel's metric, and the function that makes it from the table or None."""
     if not isinstance(metrics, Mapping):
         metrics = dict.fromkeys([metrics] if isinstance(metrics, str) else metrics or ())
-    if not metrics:
-        raise ValueError("metrics must name at least one column")
     for name, make in metrics.items():
         if make is None:
-            _checks.choice("metric", name, NUMBER_COLUMNS)
-        elif not callable(make) or not isinstance(name, str) or name in _TAKEN:
+            _checks.choice("metric", name, [*NUMBER_COLUMNS, *NAMES, *of_solutions])
+        elif (
+            not callable(make) or not isinstance(name, str) or name in (*TAKEN_NAMES, *of_solutions)
+        ):
             raise ValueError(
                 f"metrics[{name!r}] must be a function of the table, under a name that is not "
                 "yet a column's; or None, for one of the table's own columns"
             )
-    return dict(metrics)
+    if not (panels := dict(metrics) | dict.fromkeys(of_solutions)):
+        raise ValueError("metrics must name at least one column")
+    return panels
+
+
+def _checked_axis(x: Any, choice: Choice, metrics: Iterable[str]) -> dict[str, Any]:
+    """The axis's column, and the function that makes it from the table or None."""
+    if not isinstance(x, Mapping):
+        return {choice.x if x is None else _checks.choice("x", x, choice.swept): None}
+    is_free = all(isinstance(name, str) and name not in (*TAKEN_NAMES, *metrics) for name in x)
+    if len(x) != 1 or not is_free or not all(map(callable, x.values())):
+        raise ValueError(
+            "x must be a swept setting, or a dict from one new name to a function of the table"
+        )
+    return dict(x)

@@ -1,0 +1,134 @@
+"""A study's problems and allocations as arrays in one file, with a row for each of the table's."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma.channels import LINKS, Channels
+from ccrnoma.files import archives, storage
+from ccrnoma.problem import Problem
+from ccrnoma.study.plan import Study
+from ccrnoma.study.store import writable_folder
+from ccrnoma.study.user_code import global_generators_restored
+
+FORMAT = "ccrnoma-data-set"
+VERSION = 1
+SUFFIXES = (".npz", ".mat")
+_COLUMNS = ("seed", "scheme", "status", "objective", "upper_bound")
+_MOST_MATLAB_BYTES = 2**31  # in one array
+
+
+def writable_file(path: Any) -> Path:
+    file = storage.checked_path(path, SUFFIXES)
+    writable_folder("keep's folder", file.parent)
+    if file.is_dir():
+        raise ValueError(f"keep must name a file, and {file} is a folder")
+    return file
+
+
+def check_fit(study: Study, file: Path) -> None:
+    n, *users = study.sizes[0, 0].tolist()
+    if _is_mat(file) and 8 * int(study.wanted.sum()) * n * max(users) >= _MOST_MATLAB_BYTES:
+        raise ValueError("keep: an array would pass the 2 GB that a .mat file allows: use .npz")
+
+
+def save(study: Study, table: pd.DataFrame, file: Path) -> None:
+    """``table`` is that of the study's wanted cells."""
+    settings = list(study.grid[0].scenario.problem_settings(1))
+    arrays = _problem_arrays(study, settings)
+    for name, kept in study.results.arrays.items():
+        # A view where it can be, since a copy would double the memory.
+        rows = (
+            kept.reshape(len(table), kept.shape[-1]) if study.wanted.all() else kept[study.wanted]
+        )
+        if name != "pu_time_share" or not np.isnan(rows).all():
+            arrays[name] = rows
+    for name in _COLUMNS:
+        is_text = not pd.api.types.is_numeric_dtype(table[name])
+        arrays[name] = np.array(table[name].tolist()) if is_text else table[name].to_numpy()
+    layout = {name: [values.dtype.str, values.shape] for name, values in arrays.items()}
+    meta = {"format": FORMAT, "version": VERSION, "settings": settings, "arrays": layout}
+    # The last entry lets load_drops take the axes on trust.
+    arrays |= {"meta": json.dumps(meta | table.attrs, default=str), "ccrnoma_channels_format": 1}
+    with storage.atomic(file) as draft, draft.open("w+b") as stream:
+        if not _is_mat(file):
+            np.savez(stream, **arrays)
+            return
+        from scipy.io import savemat
+
+        for name, values in arrays.items():  # one at a time: a second call adds to the file
+            savemat(
+                stream, {name: _for_matlab(name, values)}, oned_as="column", do_compression=True
+            )
+
+
+def load(path: Any) -> tuple[dict[str, Any], list[str]]:
+    """The arrays of the problems and their objectives, and which of them are settings."""
+    file = storage.checked_path(path, SUFFIXES)
+    with storage.reading(file, archives.MAX_ARCHIVE_BYTES):
+        try:
+            meta = json.loads(_read(file, "meta").item())
+            version = meta["version"] if meta["format"] == FORMAT else None
+        except Exception:  # each library has its own errors for a damaged file
+            version = None
+        if version is None:
+            raise ValueError("the file is damaged, or not one that run_study(keep=...) wrote")
+        storage.check_version(version, VERSION)
+        arrays = {}
+        for name in (*LINKS, *meta["settings"], "objective"):
+            try:
+                dtype, shape = meta["arrays"][name]
+                arrays[name] = _read(file, name).astype(dtype, copy=False).reshape(shape)
+            except Exception as error:
+                raise ValueError(f"array {name} is missing or damaged ({error})") from None
+        return arrays, meta["settings"]
+
+
+def problems(arrays: dict[str, Any], settings: list[str], rows: Any) -> Iterator[Problem]:
+    for row in rows:
+        channels = Channels(**{link: arrays[link][row] for link in LINKS})
+        yield Problem(channels, **{name: arrays[name][row] for name in settings})
+
+
+def _problem_arrays(study: Study, settings: list[str]) -> dict[str, Any]:
+    """Drawn again, which costs little beside a solve, so that no chunk need hold channels."""
+    counts, first = study.wanted.sum(axis=2), study.problem(0, 0)
+    arrays: dict[str, Any] = {link: getattr(first.channels, link) for link in LINKS}
+    arrays = {link: np.empty((counts.sum(), *gains.shape)) for link, gains in arrays.items()}
+    by_point: dict[str, list[Any]] = {name: [] for name in settings}
+    row = 0
+    with global_generators_restored():
+        for (p, d), count in np.ndenumerate(counts):
+            problem = study.problem(p, d)
+            for link in LINKS:
+                arrays[link][row : row + count] = getattr(problem.channels, link)
+            if d == 0:  # the drops are of one size, so a point's settings are the same for all
+                for name in settings:
+                    by_point[name].append(getattr(problem, name))
+            row += count
+    return arrays | {n: np.repeat(v, counts.sum(axis=1), axis=0) for n, v in by_point.items()}
+
+
+def _is_mat(file: Path) -> bool:
+    return file.suffix.lower() == ".mat"
+
+
+def _for_matlab(name: str, values: Any) -> Any:
+    """As in a saved table: text in cells, and numbers as doubles, the seed aside."""
+    if not isinstance(values, np.ndarray) or name == "seed" or values.dtype == bool:
+        return values
+    return values.astype(object if values.dtype.kind == "U" else float, copy=False)
+
+
+def _read(file: Path, name: str) -> Any:
+    if not _is_mat(file):
+        with np.load(file) as archive:
+            return archive[name]
+    from scipy.io import loadmat
+
+    values = loadmat(file, variable_names=[name])[name]
+    return np.concatenate(values.ravel().tolist()) if values.dtype == object else values

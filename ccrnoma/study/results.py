@@ -1,0 +1,71 @@
+"""A study's results as arrays, each shaped (points, drops, schemes) or with one more axis."""
+
+import dataclasses
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma._checks import Bools
+from ccrnoma.allocation import Allocation
+from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS, Row
+
+Cell = tuple[int, int, int]
+_SAME_TO = 1e-9  # relative; the last digits may differ between machines
+# The type of an array that is not of floats, and what it holds without an allocation.
+_BLANKS = {"pu": np.int16(-1), "su": np.int16(-1), "relayed": np.False_}
+
+
+class Results:
+    """``columns`` are the table's, and ``arrays`` the allocations and rates that are kept."""
+
+    def __init__(
+        self, shape: Cell, metrics: Sequence[str], kept_size: Sequence[int] | None
+    ) -> None:
+        self.done = np.zeros(shape, dtype=np.bool_)
+        self.metrics = list(metrics)
+        self.columns: dict[str, Any] = {n: np.empty(shape, dtype=object) for n in TEXT_COLUMNS}
+        self.columns |= {name: np.empty(shape) for name in (*NUMBER_COLUMNS, *metrics)}
+        self.arrays: dict[str, Any] = {}
+        if kept_size is not None:
+            n, k, j = kept_size
+            lengths = {field.name: n for field in dataclasses.fields(Allocation)}
+            for name, length in (lengths | {"pu_rates": k, "su_rates": j}).items():
+                self.arrays[name] = np.full((*shape, length), _BLANKS.get(name, np.nan))
+        self._numbers = (*NUMBER_COLUMNS, *metrics)
+        self._yes_or_no: dict[str, bool] = {}  # by metric: whether every value so far was
+
+    def fill(self, cell: Cell, row: Row) -> None:
+        for name in TEXT_COLUMNS:
+            self.columns[name][cell] = sys.intern(row[name])
+        for name in self._numbers:
+            self.columns[name][cell] = row.get(name)  # None becomes NaN
+        for name in self.metrics:
+            if (value := row.get(name)) is not None:
+                self._yes_or_no[name] = self._yes_or_no.get(name, True) and isinstance(value, bool)
+        for name, array in self.arrays.items():
+            array[cell] = row.get("arrays", {}).get(name, _BLANKS.get(name, np.nan))
+        self.done[cell] = True
+
+    def holds(self, cell: Cell, row: Row) -> bool:
+        """Whether a cell has what this row does, its time aside."""
+        pairs = [(self.columns[n][cell], row.get(n)) for n in self._numbers if n != "time_s"]
+        pairs += [(self.arrays[n][cell], values) for n, values in row.get("arrays", {}).items()]
+        return all(self.columns[name][cell] == row[name] for name in TEXT_COLUMNS) and all(
+            np.allclose(held, np.array(new, dtype=float), _SAME_TO, 0, equal_nan=True)
+            for held, new in pairs
+        )
+
+    def copy(self, cells: Any, earlier: "Results", their_cells: Any) -> None:
+        self.done[cells] = earlier.done[their_cells]
+        for name, column in self.columns.items():  # it may have had fewer users
+            column[cells] = earlier.columns[name][their_cells] if name in earlier.columns else None
+        self._yes_or_no |= earlier._yes_or_no
+
+    def column(self, name: str, cells: Bools) -> Any:
+        values = self.columns[name].ravel() if cells.all() else self.columns[name][cells]
+        if not self._yes_or_no.get(name):
+            return values
+        return pd.array(values, dtype="boolean") if np.isnan(values).any() else values.astype(bool)

@@ -1,0 +1,107 @@
+"""Audit and rate a batch of allocations that were made elsewhere, such as by a neural network."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma import _checks
+from ccrnoma.allocation import Allocation
+from ccrnoma.problem import Problem
+from ccrnoma.scaling import scale_to_budgets
+from ccrnoma.study import datasets
+from ccrnoma.study.schemes import NUMBER_COLUMNS, Row, audited, solution_row
+
+_FIELDS = [field.name for field in dataclasses.fields(Allocation)]
+_NUMBERS = [name for name in NUMBER_COLUMNS if name not in ("upper_bound", "gap", "time_s")]
+
+
+def score_allocations(
+    problems: str | os.PathLike[str] | Iterable[Problem],
+    predicted: Mapping[str, Any],
+    *,
+    rows: Any = None,
+    scale: bool = False,
+) -> pd.DataFrame:
+    """Audit one predicted allocation for each problem, as a study audits a scheme of your own.
+
+    Args:
+        problems: A file that ``run_study(keep=...)`` wrote, or a list of problems.
+        predicted: For each field of ``Allocation``, an array of shape (problems, N). A row whose
+            powers are all NaN is no allocation. On a file, a row with time shares is rated
+            under ``oma``.
+        rows: Which of the problems ``predicted`` is for: a slice, indices or a mask.
+        scale: Whether to pass each allocation through ``scale_to_budgets`` first.
+
+    Returns:
+        A row for each problem, under its index, with a study's ``status``, rates, powers and
+        ``message``. ``score`` is the objective, or 0 without a valid allocation. For a file,
+        ``reference`` is the objective that the file holds.
+    """
+    scale, is_file = _checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
+    if is_file:
+        kept, settings = datasets.load(problems)
+        index = _chosen(len(kept["objective"]), rows)
+        chosen: Iterable[Problem] = datasets.problems(kept, settings, index)
+    else:
+        given = list(problems) if isinstance(problems, Iterable) else []
+        if not given or not all(isinstance(problem, Problem) for problem in given):
+            raise ValueError(
+                "problems must be a file from run_study(keep=...), or a list of Problems"
+            )
+        index = _chosen(len(given), rows)
+        chosen = (given[row] for row in index)
+    arrays, records = _arrays(predicted, len(index)), []
+    for place, problem in enumerate(chosen):
+        fields = {name: values[place] for name, values in arrays.items()}
+        if len(fields["pu"]) != (n := problem.channels.n_subcarriers):
+            raise ValueError(f"predicted covers {len(fields['pu'])} subcarriers, not {n}")
+        if np.isnan(fields.get("pu_time_share", np.nan)).all():
+            fields.pop("pu_time_share", None)
+        elif is_file:
+            problem = problem.replace(oma=True)
+        records.append(_row(problem, fields, scale))
+    table = pd.DataFrame(records, index=index, columns=["status", *_NUMBERS, "message"])
+    table = table.astype(dict.fromkeys(_NUMBERS, float))
+    table.insert(1, "score", table["objective"].fillna(0.0))
+    if is_file:
+        table.insert(2, "reference", kept["objective"][index])
+    return table
+
+
+def _chosen(count: int, rows: Any) -> Any:
+    try:
+        return np.arange(count)[slice(None) if rows is None else rows].ravel()
+    except (IndexError, TypeError) as error:
+        raise ValueError(f"rows must pick among the {count:,} problems: {error}") from None
+
+
+def _arrays(predicted: Any, count: int) -> dict[str, Any]:
+    needed = [name for name in _FIELDS if name != "pu_time_share"]
+    if not isinstance(predicted, Mapping) or not all(name in predicted for name in needed):
+        raise ValueError(f"predicted must be a dict with the arrays {', '.join(needed)}")
+    arrays = {
+        n: _checks.array(f"predicted[{n!r}]", predicted[n]) for n in _FIELDS if n in predicted
+    }
+    for name, values in arrays.items():
+        if values.ndim != 2 or values.shape != (count, *arrays["pu"].shape[1:]):
+            raise ValueError(
+                f"predicted[{name!r}] must have shape ({count}, N), a row for each problem and a "
+                f"column for each subcarrier, not {values.shape}; rows picks some of the problems"
+            )
+    return arrays
+
+
+def _row(problem: Problem, fields: dict[str, Any], scale: bool) -> Row:
+    if np.isnan(fields["primary_power_w"]).all():
+        return solution_row(audited(problem, None, "predicted"))
+    try:
+        allocation = Allocation(**fields)
+        if scale:
+            allocation = scale_to_budgets(problem, allocation)
+        return solution_row(audited(problem, allocation, "predicted"))
+    except ValueError as error:
+        return {"status": "error", "message": str(error)}
