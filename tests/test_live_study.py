@@ -153,6 +153,39 @@ def test_any_sweep_metric_and_scheme():
     assert panel["layout"]["yaxis"]["title"]["text"] == "Bits per joule"
 
 
+def test_metrics_of_solutions_distributions_and_an_axis_of_ones_own(tmp_path):
+    figure = LiveStudy(
+        SMALL,
+        sweep={"min_rate": [2, 4, 8]},
+        schemes=["exact", "direct-only"],
+        metrics=["outage"],
+        solution_metrics={"Best PU": lambda solution: solution.pu_rates.max()},
+        distributions=["pu_rates"],
+        x={"Floors": lambda t: t.min_rate * t.n_pus},
+        channels=lambda scenario, seed: scenario.draw(seed=seed + 1).channels,
+        n_drops=3,
+    )
+    move(figure, n_drops=5)
+    table = figure.table
+    assert_same_results(table.drop(columns="Floors"), study(**figure.arguments))
+    outage, best, spread = shown(figure)["panels"]
+    line = next(trace for trace in outage["data"] if trace.get("name") == "Direct only")
+    rows = table.query("scheme == 'direct-only'")
+    assert line["x"] == [4, 8, 16]
+    assert line["y"] == pytest.approx(rows.groupby("min_rate")["outage"].mean().tolist())
+    assert best["layout"]["yaxis"]["title"]["text"] == "Best PU"
+    assert spread["layout"]["title"]["text"] == "floor = 4"
+    assert len(figure.save(tmp_path)) == 5
+
+
+def test_more_users_add_columns_to_what_a_live_study_has_computed():
+    figure = make(metrics=["su_rates"], schemes=["exact"], n_drops=2)
+    for n_sus in (2, 3, 2):
+        move(figure, n_sus=n_sus)
+        assert_same_results(figure.table, study(**figure.arguments))
+        assert len(shown(figure)["panels"]) == n_sus
+
+
 def test_a_failing_scheme_is_reported_in_the_figure():
     figure = make(schemes={"exact": "exact", "mine": lambda problem: 1 / 0}, n_drops=1)
     assert "ZeroDivisionError" in shown(figure)["note"]
@@ -198,6 +231,10 @@ def test_a_bad_setting_is_shown_and_never_leaves_an_old_table(
         ({"sweep": {}}, "sweep must be a dict"),
         ({"sweep": {"n_pu": [1]}}, "did you mean 'n_pus'"),
         ({"metrics": ["pu_rat"]}, "did you mean 'pu_rate'"),
+        ({"x": "min_rate"}, "unknown x"),
+        ({"x": {"objective": len}}, "one new name"),
+        ({"distributions": ["su_ratez"]}, "did you mean"),
+        ({"solution_metrics": {"outage": len}}, "not yet a column"),
         ({"metrics": {"objective": len}}, "not yet a column"),
         ({"metrics": {"drop_infeasible": len}}, "not yet a column"),
         ({"settings": {"n_pu": 1}}, "did you mean 'n_pus'"),

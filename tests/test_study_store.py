@@ -73,8 +73,8 @@ def test_a_damaged_chunk_is_recomputed(tmp_path, damage):
 def test_a_newer_format_is_refused_and_kept(tmp_path):
     study(store=tmp_path)
     (path,) = tmp_path.glob("*/*.json")
-    path.write_text(text := json.dumps(json.loads(path.read_text()) | {"version": 2}))
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+    path.write_text(text := json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
         study(store=tmp_path)
     assert path.read_text() == text
 
@@ -187,27 +187,81 @@ def test_an_edited_scheme_is_recomputed_and_an_unchanged_one_is_not(tmp_path, ed
     assert edited["primary_power_w"].tolist() == [2.5] * 4
 
 
-@pytest.mark.parametrize(
-    "source",
-    [
-        "def scheme(p): return equal_power(p, float(np.loadtxt(VALUE)))",
-        "from numpy import loadtxt as get\ndef scheme(p): return equal_power(p, float(get(VALUE)))",
-        "def scheme(p): return equal_power(p, float(pathlib.Path(VALUE).read_text()))",
-        "def scheme(p):\n  with open(VALUE) as f: return equal_power(p, float(next(f)))",
-        "import os\ndef scheme(p): return equal_power(p, float(os.environ['SHARE']))",
-        "def scheme(p):\n  import shares\n  return equal_power(p, shares.SHARE)",
-        "import threading\nL = threading.local()\nL.s = float(np.loadtxt(VALUE))\n"
-        "def scheme(p): return equal_power(p, L.s)",
-    ],
-)
-def test_a_scheme_that_cannot_be_fingerprinted_is_recomputed(tmp_path, monkeypatch, source):
-    for share in (0.5, 0.25):
+# Each reads the share from somewhere that its fingerprint does not cover.
+HIDDEN = {
+    "loadtxt": "def scheme(p): return equal_power(p, float(np.loadtxt(VALUE)))",
+    "path": "def scheme(p): return equal_power(p, float(pathlib.Path(VALUE).read_text()))",
+    "open": """
+        def scheme(p):
+            with open(VALUE) as file: return equal_power(p, float(next(file)) * len("w"))""",
+    "fromregex": """
+        def scheme(p):
+            return equal_power(p, np.fromregex(VALUE, "(.+)", [("s", float)])["s"][0])""",
+    "query": """
+        CAP = float(np.loadtxt(VALUE))
+        def scheme(p):
+            return equal_power(p, pd.DataFrame({"x": [0.25, 0.5]}).query("x <= @CAP").x.max())""",
+    "patch": "import math\ndef scheme(p): return equal_power(p, math.patched())",
+    "environment": "import os\ndef scheme(p): return equal_power(p, float(os.environ['SHARE']))",
+    "import": "def scheme(p):\n  import shares\n  return equal_power(p, shares.SHARE)",
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("way", HIDDEN)
+def test_a_hidden_edit_is_noticed_and_its_old_results_never_return(tmp_path, monkeypatch, way):
+    def run(share, n_drops):
         (tmp_path / "share.txt").write_text(str(share))
         monkeypatch.setenv("SHARE", str(share))
         monkeypatch.setitem(sys.modules, "shares", types.SimpleNamespace(SHARE=share))
-        scheme = define(source, str(tmp_path / "share.txt"))
+        monkeypatch.setattr("math.patched", lambda: share, raising=False)
+        scheme = define(HIDDEN[way], str(tmp_path / "share.txt"))
+        return study(store=tmp_path / "store", schemes=["exact", scheme], n_drops=n_drops)
+
+    first = run(0.5, 14)
+    assert run(0.5, 14).equals(first)
+    with pytest.warns(UserWarning, match="'scheme' no longer gives its stored results"):
+        edited = run(0.25, 5)
+    assert reused(first, edited) == 5  # the optimum's
+    assert run(0.25, 14).query("scheme == 'scheme'")["primary_power_w"].tolist() == [2.5] * 14
+
+
+def test_a_passing_error_in_the_check_loses_nothing(tmp_path):
+    (file := tmp_path / "share.txt").write_text("0.5")
+    run = {"store": tmp_path / "store", "schemes": [define(HIDDEN["path"], str(file))]}
+    first = study(**run)
+    file.unlink()
+    with pytest.warns(UserWarning, match="no longer gives|failed on 4"):
+        assert set(study(**run)["status"]) == {"error"}
+    file.write_text("0.5")
+    assert study(**run).equals(first)
+
+
+def test_own_metrics_and_channels_are_checked_like_schemes(tmp_path, monkeypatch):
+    def channels(scenario, seed):
+        return scenario.replace(extra_loss_db=float(os.getenv("LOSS"))).draw(seed=seed).channels
+
+    own = {"channels": channels, "metrics": {"m": lambda s: s.objective > float(os.getenv("BAR"))}}
+    monkeypatch.setenv("LOSS", "0")
+    monkeypatch.setenv("BAR", "0")
+    first = study(store=tmp_path, **own)
+    assert study(store=tmp_path, **own).equals(first)
+    assert reused(first, study(store=tmp_path)) == 0
+    for name in ("LOSS", "BAR"):
+        monkeypatch.setenv(name, "900")
+        with pytest.warns(UserWarning, match="no longer gives"):
+            assert_same_results(study(store=tmp_path, **own), study(**own))
+        monkeypatch.setenv(name, "0")
+        with pytest.warns(UserWarning, match="no longer gives"):
+            assert_same_results(study(store=tmp_path, **own), first)
+
+
+def test_a_scheme_that_cannot_be_fingerprinted_is_recomputed(tmp_path):
+    source = "import threading\nL = threading.local()\nL.s = VALUE\n"
+    for share in (0.5, 0.25):
+        scheme = define(source + "def scheme(p): return equal_power(p, L.s)", share)
         with pytest.warns(UserWarning, match="recomputed on every run"):
-            table = study(store=tmp_path / "store", schemes=[scheme])
+            table = study(store=tmp_path, schemes=[scheme])
         assert table["primary_power_w"].tolist() == [10 * share] * 4
 
 

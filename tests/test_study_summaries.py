@@ -127,6 +127,28 @@ def test_concatenated_studies_of_different_settings_are_not_pooled(sweep):
     assert summarize(pd.concat(tables))["mean"].tolist() == apart["mean"].tolist()
 
 
+@pytest.mark.parametrize("other_seed", [0, 1])
+def test_joined_studies_of_different_scenarios_are_not_pooled(tmp_path, other_seed):
+    tables = study(None), study(SMALL, seed=other_seed), study(SMALL.replace(noise_dbm=-90), seed=2)
+    apart = pd.concat(map(summarize, tables))["mean"].tolist()
+    read = [pd.read_csv(save_table(table, tmp_path / "t.csv")) for table in tables]
+    for joined in (pd.concat(tables), pd.concat(read, ignore_index=True)):
+        summary = summarize(joined)
+        assert summary["mean"].tolist() == pytest.approx(apart)
+        assert summary["changed_settings"].nunique() == 3
+
+
+def test_schemes_may_still_be_compared_across_scenarios():
+    noisy = study(SMALL.replace(noise_dbm=-90)).assign(scheme="noisy")
+    assert paired_gains(pd.concat([study(), noisy]), metrics="objective")["gain"].item() > 0
+
+
+def test_a_failed_drop_scores_zero_in_a_column_of_ones_own_but_spends_no_zero_watts():
+    table = MIXED.assign(copy=MIXED["pu_rate"], primary_power_w=MIXED["pu_rate"])
+    summary = summarize(table.query("scheme == 'other'"), metrics=["copy", "primary_power_w"])
+    assert summary[["mean", "n_used"]].to_numpy().tolist() == [[3, 3], [4.5, 2]]
+
+
 def test_own_drops_of_several_sizes_are_one_point():
     drops = [SMALL.replace(n_subcarriers=n).draw().channels for n in (2, 3, 4, 5)]
     assert summarize(study(drops=drops), metrics="pu_rate")["n_used"].tolist() == [4]
@@ -180,6 +202,8 @@ def test_a_mat_file_holds_columns_and_settings(tmp_path):
     for name in ("seed", "scheme", "objective", "drop_infeasible"):
         np.testing.assert_array_equal(loaded["results"][name], table[name].to_numpy())
     assert json.loads(loaded["meta"])["study"]["seed"] == 2**32
+    kinds = {name: loaded["results"][name].dtype for name in table.select_dtypes("number")}
+    assert kinds == dict.fromkeys(kinds, np.float64) | {"seed": np.int64}
 
 
 def test_a_label_is_no_spreadsheet_formula(tmp_path):

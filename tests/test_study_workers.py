@@ -14,7 +14,10 @@ from pathlib import Path
 import joblib
 import pandas as pd
 import pytest
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+from ccrnoma.study import workers
+from ccrnoma.study.chunks import run_chunk
 from tests.study_support import SMALL, assert_same_results, equal_power, study
 
 N_DROPS = 100
@@ -65,8 +68,13 @@ def started(folder, n_jobs, output="table.csv"):
         process.wait()
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 180
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")
+
+
+def wait_until(condition, within_s=180):
+    deadline = time.monotonic() + within_s
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
@@ -114,7 +122,7 @@ def test_a_scheme_that_cannot_travel_is_refused_clearly():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
-@pytest.mark.parametrize("mishap", ["ctrl-c", "killed", "lost worker"])
+@pytest.mark.parametrize("mishap", ["ctrl-c", "killed"])
 def test_a_rerun_after_a_mishap_computes_only_what_is_missing(tmp_path, mishap):
     (tmp_path / "hold").touch()
     with started(tmp_path, n_jobs=2) as process:
@@ -122,20 +130,59 @@ def test_a_rerun_after_a_mishap_computes_only_what_is_missing(tmp_path, mishap):
         if mishap == "ctrl-c":
             os.killpg(process.pid, signal.SIGINT)
         else:
-            os.kill(process.pid if mishap == "killed" else max(solved(tmp_path))[1], signal.SIGKILL)
+            os.kill(process.pid, signal.SIGKILL)
         assert process.wait(timeout=60) != 0
+        for _, worker in solved(tmp_path):  # one is held in its scheme, so it must be ended
+            wait_until(lambda pid=worker: not is_running(pid), within_s=20)
     if mishap == "killed":
         assert process.returncode == -signal.SIGKILL
     else:
-        said = {"ctrl-c": "KeyboardInterrupt", "lost worker": "worker process was lost"}
-        assert said[mishap] in (tmp_path / "table.csv.err").read_text()
+        assert "KeyboardInterrupt" in (tmp_path / "table.csv.err").read_text()
 
     (tmp_path / "hold").unlink()
     (tmp_path / "solved.log").unlink()
     with started(tmp_path, n_jobs=1) as process:
         assert process.wait(timeout=180) == 0
-    assert [seed for seed, _ in solved(tmp_path)] == list(range(40, N_DROPS))
+    assert [seed for seed, _ in solved(tmp_path)] == [0, 19, 39, *range(40, N_DROPS)]
     assert_complete(tmp_path / "table.csv")
+
+
+def test_a_scheme_that_kills_its_worker_costs_only_that_drop():
+    def fatal(problem, seed):
+        return os._exit(1) if seed == 2 else equal_power(problem)
+
+    with pytest.warns(UserWarning, match=r"'fatal' failed on 1 .* died on drop 2 \(seed 2\) at"):
+        table = study(schemes=[equal_power, fatal], sweep={"min_rate": [1e-9]}, n_jobs=2)
+    assert table.query("status != 'feasible'")[["drop", "scheme"]].to_numpy().tolist() == [
+        [2, "fatal"]
+    ]
+
+
+def test_a_scheme_that_always_kills_its_worker_is_given_up_and_a_lone_loss_is_not(monkeypatch):
+    """Threads stand in for processes, whose starts would take a minute."""
+
+    def lossy(chunk, failures):
+        if not failures and (1 in chunk.schemes or next(accidents, False)):
+            raise TerminatedWorkerError
+        return run_chunk(chunk, failures)
+
+    accidents = iter([True])
+    monkeypatch.setattr(workers, "run_chunk", lossy)
+    with joblib.parallel_config(backend="threading"):
+        assert set(study(schemes=[equal_power], n_jobs=2)["status"]) == {"feasible"}
+        assert not list(accidents)
+        with pytest.warns(UserWarning, match="'b' failed on 45"):
+            table = study(schemes={"a": equal_power, "b": equal_power}, n_drops=45, n_jobs=2)
+    assert set(table.query("scheme == 'a'")["status"]) == {"feasible"}
+    assert table.query("scheme == 'b'")["message"].str.startswith("not run").sum() == 40
+
+
+def test_a_backend_that_cannot_stream_is_refused_clearly():
+    with (
+        joblib.parallel_config(backend="multiprocessing"),
+        pytest.raises(ValueError, match="leave the backend at its default"),
+    ):
+        study(n_jobs=2)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")

@@ -65,7 +65,8 @@ def comparison_view(
             panel["layout"]["title"]["text"] = (
                 f"{theme.escape(heading)}<br><i>{_support(shown, reference)}</i>"
             )
-            panel["layout"]["yaxis"]["title"]["text"] = sweeps.metric_title(metric, throughput)
+            y_title = sweeps.metric_title(metric, throughput, table)
+            panel["layout"]["yaxis"]["title"]["text"] = y_title
             panels.append(panel)
     return [*_notes(table, rows, reference, sampled), *panels]
 

@@ -25,6 +25,7 @@ AXIS_TITLES = {
     "secondary_power_w": "Secondary power used (W)",
     "n_relayed": "Relayed subcarriers",
     "time_s": "Time per solve (s)",
+    "any_objective": "Objective (bit/s/Hz)",
     "user": "User",
     "user_rates": "A user's rate (bit/s/Hz)",
     "pu_rates": "A PU's rate (bit/s/Hz)",
@@ -65,7 +66,7 @@ def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "")
     """
     summary = _made_by("summarize", summary, "mean")
     throughput = summary.attrs.get("summary", {}).get("throughput")
-    y_title = metric_title(metric, throughput)
+    y_title = metric_title(metric, throughput, summary)
     if x in summary or x not in summary["metric"].tolist():
         rows = metric_rows(summary, x, metric)
         return _figure(_all_banded(rows, x, "mean", "scheme"), rows, x, y_title, title)
@@ -79,7 +80,7 @@ def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "")
     drawn = list(curves(rows, along, "scheme", rows))
     traces = _with_legend(drawn, [banded(curve, x, "mean", as_bars=True) for curve in drawn])
     figure = _figure(traces, rows, x, y_title, title)
-    return figure.update_layout(xaxis_title_text=metric_title(x, throughput))
+    return figure.update_layout(xaxis_title_text=metric_title(x, throughput, summary))
 
 
 def distribution_figure(
@@ -112,7 +113,7 @@ def distribution_figure(
         traces.append([steps | {"mode": "lines", "name": curve.look["name"], "line": line}])
     figure = _figure(_with_legend(drawn, traces), rows, "value", "Share at or below", title)
     return figure.update_layout(
-        xaxis_title_text=metric_title(metric, throughput), yaxis_range=[-0.02, 1.02]
+        xaxis_title_text=metric_title(metric, throughput, table), yaxis_range=[-0.02, 1.02]
     )
 
 
@@ -120,7 +121,7 @@ def gain_figure(gains: pd.DataFrame, *, x: str, metric: str, title: str = "") ->
     """The gain over each baseline in per cent, with its band, from ``paired_gains``."""
     rows = metric_rows(_made_by("paired_gains", gains, "gain"), x, metric)
     rows = rows.assign(**{name: 100 * rows[name] for name in ("gain", "low", "high")})
-    quantity = metric_title(metric).partition(" (")[0]
+    quantity = metric_title(metric, None, gains).partition(" (")[0]
     if not quantity[:2].isupper() and metric != "jain_index":
         quantity = quantity[0].lower() + quantity[1:]
     traces = _all_banded(rows, x, "gain", "baseline")
@@ -146,7 +147,13 @@ def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure
     return figure.update_layout(yaxis_range=[-0.05 * top, top], height=figure.layout.height - 140)
 
 
-def metric_title(metric: str, throughput: str | None = None) -> str:
+def metric_title(metric: str, throughput: str | None = None, table: Any = None) -> str:
+    """``table`` is a study's table or a summary of it, whose goal says what the objective is."""
+    if metric == "objective" and table is not None:
+        scenarios = table.attrs.get("study", {}).get("scenarios", {}).values()
+        goals = set(table["goal"] if "goal" in table else (each.get("goal") for each in scenarios))
+        if "max-min" in goals:
+            metric = "min_user_rate" if len(goals) == 1 else "any_objective"
     if user := PER_USER.fullmatch(metric):
         form = "Rate of {} (bit/s/Hz)" if user[2] == "rate" else "Outage probability of {}"
         title = form.format(_user_name(metric))

@@ -10,7 +10,7 @@ from ccrnoma import __version__, _checks
 from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
 from ccrnoma.channels import Channels
-from ccrnoma.files import storage
+from ccrnoma.files import solution_mat, storage
 from ccrnoma.files.storage import PathLike
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution, relative_gap
@@ -51,18 +51,18 @@ def to_json(solution: Solution) -> str:
 
 
 def save_solution(solution: Solution, path: PathLike) -> None:
-    """Write a solution and its whole problem to a ``.json`` file.
+    """Write a solution and its whole problem to a ``.json`` file, or to ``.mat`` for MATLAB.
 
     Every digit is kept, and a file that exists is replaced only once the new one is complete.
     """
-    file = storage.checked_path(path, SUFFIXES)
+    file = storage.checked_path(path, (*SUFFIXES, solution_mat.SUFFIX))
     if not isinstance(solution, Solution):
         raise ValueError(f"solution must be what solve returns, not {type(solution).__name__}")
     data = to_json(solution).encode()
     if len(data) > storage.MAX_TEXT_BYTES:
         raise ValueError(f"solution is over the limit of {storage.MAX_TEXT_BYTES // 2**20} MiB")
     with storage.atomic(file) as draft:
-        draft.write_bytes(data)
+        draft.write_bytes(solution_mat.encoded(data, file))
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -75,10 +75,10 @@ def load_solution(path: PathLike) -> Solution:
         ValueError: The file is damaged, of a newer format, or fails the audit.
         OSError: The file cannot be opened.
     """
-    file = storage.checked_path(path, SUFFIXES)
+    file = storage.checked_path(path, (*SUFFIXES, solution_mat.SUFFIX))
     with storage.reading(file, storage.MAX_TEXT_BYTES):
         try:
-            document = json.loads(file.read_bytes())
+            document = json.loads(solution_mat.decoded(file))
         except (ValueError, RecursionError) as error:
             raise ValueError(f"the file is not valid JSON ({error})") from None
         if not isinstance(document, dict) or document.get("format") != FORMAT:

@@ -55,7 +55,8 @@ def run_all(chunks: Iterable[Chunk], n_jobs: int) -> Generator[Finished, None, N
             for number, finished in _parallel(n_jobs)(tasks()):
                 _survived(sent.pop(number), losses)
                 yield finished
-            return
+            if not sent:
+                return
         except Exception as error:
             if type(error).__name__ not in _LOST_WORKER:
                 raise
