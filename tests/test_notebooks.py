@@ -200,7 +200,12 @@ def test_your_own_with_a_floor_that_nothing_meets(run, tmp_path):
     assert "nothing to compare" in text
     folder = (tmp_path / "results").resolve()
     assert f"Wrote your_own.csv, your_own.meta.json to {folder}" in text
-    assert sorted(path.name for path in folder.iterdir()) == ["your_own.csv", "your_own.meta.json"]
+    assert {path.name for path in folder.glob("your_own*")} == {
+        "your_own.csv",
+        "your_own.meta.json",
+    }
+    assert "nothing to learn from" in text
+    assert (folder / "outage.dat").read_text().splitlines()[2].startswith("0 1 ")
 
 
 def test_your_own_names_no_best_share_on_one_drop_without_sus(run, tmp_path):
