@@ -130,18 +130,19 @@ def _placed_means(
         scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
     )
     rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)
-    # A share's interval is binomial, and a cost's mean is over the drops that its scheme solves.
-    if apart := [
-        name for name in means["metric"].unique() if is_share(table, name) or name in COSTS
-    ]:
+    metrics = means["metric"].unique().tolist()
+    if apart := _unpaired(table, metrics):
         own = means[means["metric"].isin(apart)]
-        is_kept = ~rows["metric"].isin(apart) | rows["scheme"].isin(sampled)
-        rows = pd.concat([rows[is_kept], own.assign(luck=own["high"] - own["mean"])])
-        rows = rows.sort_values(
-            "metric", key=lambda m: m.map(list(means["metric"]).index), kind="stable"
-        )
+        paired = rows[~rows["metric"].isin(apart) | rows["scheme"].isin(sampled)]
+        rows = pd.concat([paired, own.assign(luck=own["high"] - own["mean"])])
+        rows = rows.sort_values("metric", key=lambda m: m.map(metrics.index), kind="stable")
     order = {name: place for place, name in enumerate(table["scheme"].unique())}
     return rows.sort_values("scheme", key=lambda s: s.map(order), kind="stable"), reference, sampled
+
+
+def _unpaired(table: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
+    """A share's interval is binomial, and a cost's mean is over its own scheme's solved drops."""
+    return [name for name in metrics if name in COSTS or is_share(table, name)]
 
 
 def _panel(
@@ -231,6 +232,9 @@ def _notes(
     unproven = (table["status"].to_numpy() == "feasible") & table["gap"].notna().to_numpy()
     if unproven.any():
         yield f"Solves that stopped short of a proof: {unproven.sum():,} of {len(table):,}."
+    if apart := _unpaired(table, rows["metric"].unique().tolist()):
+        names = " and ".join(f"`{name}`" for name in apart)
+        yield f"For {names}, a band is the 95% interval of that scheme's own mean."
     if sampled:
         names = " and ".join(f"`{name}`" for name in sampled)
         yield (
