@@ -8,7 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 import ccrnoma
-from ccrnoma.study import datasets, schemes, score_allocations
+from ccrnoma.study import datasets, score_allocations
 from tests.study_support import SMALL, assert_same_results, equal_power, reused, study
 
 POWERS = ("primary_power_w", "relay_pu_power_w", "relay_su_power_w")
@@ -70,19 +70,13 @@ def test_a_data_set_comes_whole_from_the_store(tmp_path):
     assert scores["score"].tolist() == first["objective"].tolist()
 
 
-def test_time_shares_are_kept_and_scored(tmp_path, monkeypatch):
-    def in_turns(problem, method, **_):
-        powers = dict.fromkeys(POWERS, np.ones(problem.channels.n_subcarriers))
-        users = dict.fromkeys(("pu", "su"), 0 * powers["primary_power_w"])
-        shares = {"relayed": powers["primary_power_w"], "pu_time_share": 0.3 + users["pu"]}
-        allocation = ccrnoma.Allocation(**powers, **users, **shares)
-        return schemes.audited(problem.replace(oma=True), allocation, method)
-
-    monkeypatch.setattr(schemes, "solve", in_turns)
-    monkeypatch.setattr(schemes, "_warm", set())
-    table = study(schemes=["oma", equal_power], keep=(file := tmp_path / "d.npz"), n_drops=2)
+def test_time_shares_are_kept_and_scored(tmp_path):
+    table = study(schemes=["oma", "exact"], keep=(file := tmp_path / "d.npz"), n_drops=2)
     data = arrays_of(file)
-    np.testing.assert_array_equal(data["pu_time_share"][:, 0], [0.3, np.nan] * 2)
+    in_turns = ccrnoma.solve(SMALL.draw(seed=0), method="oma").allocation
+    assert in_turns.relayed.any()
+    assert data["pu_time_share"][0].tolist() == in_turns.pu_time_share.tolist()
+    assert np.isnan(data["pu_time_share"][1]).all()
     assert score_allocations(file, data)["score"].tolist() == table["objective"].tolist()
 
 

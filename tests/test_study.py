@@ -17,6 +17,7 @@ SOLVE_OPTIONS = {
     "no-sic": {"method": "no-sic"},
     "random-pairing": {"method": "random-pairing"},
     "direct-only": {"method": "direct-only"},
+    "oma": {"method": "oma"},
 }
 
 
@@ -25,7 +26,7 @@ def test_every_row_is_the_solve_of_the_drop_that_its_seed_draws():
     table = study(
         scenario, sweep={"min_rate": [0, 1]}, schemes=list(SOLVE_OPTIONS), n_drops=2, seed=7
     )
-    assert len(table) == 2 * 2 * 7
+    assert len(table) == 2 * 2 * 8
     for row in table.itertuples():
         problem = scenario.replace(min_rate=row.min_rate).draw(seed=row.seed)
         seeded = {"seed": row.seed} if row.scheme == "random-pairing" else {}
