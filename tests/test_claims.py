@@ -2,15 +2,19 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from ccrnoma import Scenario, solve
-from ccrnoma_book.claims import findings, paper, readings, scorecard, views
+from ccrnoma import Scenario, run_study, solve
+from ccrnoma.study import paired_gains
+from ccrnoma.study.summaries import UNSOLVED
+from ccrnoma_book import words
+from ccrnoma_book.claims import closeness, findings, paper, readings, scorecard, views
 from ccrnoma_book.claims.evidence import Evidence, change, quoted_gains
-from ccrnoma_book.claims.rule import FAILS, HOLDS, UNDECIDED, Check, Estimate, deciding
+from ccrnoma_book.claims.rule import FAILS, HOLDS, TRIVIAL, UNDECIDED, Check, Estimate, deciding
 
 
 @pytest.mark.parametrize(
@@ -37,7 +41,29 @@ def test_a_claim_is_as_good_as_its_worst_check():
     assert deciding([holds, holds]).verdict == HOLDS
 
 
+def test_a_check_that_no_relay_passes_too_is_trivial():
+    near, far = Estimate(1.0, 0.99, 1.01), Estimate(0.5, 0.4, 0.6)
+    trivial, holds, fails = (
+        Check("", ours, 0.98, 1.02, "share", direct_only)
+        for ours, direct_only in ((near, near), (near, far), (far, near))
+    )
+    assert [c.verdict for c in (trivial, holds, fails)] == [TRIVIAL, HOLDS, FAILS]
+    assert deciding([trivial, trivial]).verdict == TRIVIAL
+    assert deciding([trivial, holds]).verdict == HOLDS
+
+
+def test_a_false_statement_fails_the_books_run_and_is_left_out_of_another(monkeypatch):
+    shown = []
+    monkeypatch.setattr(words, "prose", shown.append)
+    with pytest.raises(AssertionError, match="It falls"):
+        words.state(False, "It falls.")
+    words.state(False, "It falls.", required=False)
+    words.state(True, "It rises.")
+    assert "falls" not in shown[0] and shown[1:] == ["It rises."]
+
+
 def test_estimates_read_well():
+    assert Estimate(0.997, 0.9951, 1.0004).text("share") == "99.7% (99.5 to 100.0)"
     assert Estimate(0.127, -0.095, 0.158).text() == "+12.7% (−9.5 to +15.8)"
     assert Estimate(4.78, math.nan, math.nan).text() == "+478%"
     assert "nan" not in Estimate(math.nan, math.nan, math.nan).text()
@@ -78,6 +104,30 @@ def test_change_runs_from_before_to_after():
     assert change(table, "pu_rate", "n_pus", 1, 0).value == pytest.approx(-1 / 3)
 
 
+@pytest.mark.parametrize(("n_drops", "verdict"), [(2, UNDECIDED), (9, UNDECIDED), (10, HOLDS)])
+@pytest.mark.parametrize("the_rest", ["absent", "infeasible", "zero"])
+def test_too_few_telling_drops_give_no_verdict_though_they_agree(the_rest, n_drops, verdict):
+    table = made_up_study([100, 150])
+    rest = table["drop"] >= n_drops
+    table = {
+        "absent": table[~rest],
+        "infeasible": table.assign(drop_infeasible=rest),
+        "zero": table.assign(pu_rate=table["pu_rate"] * ~rest),
+    }[the_rest]
+    (check,) = scorecard.trend(table, "pu_rate", "n_pus", scorecard.RISES)
+    assert (check.estimate.value, check.verdict) == (pytest.approx(0.5), verdict)
+
+
+@pytest.mark.parametrize("unsolved", UNSOLVED)
+def test_the_quoted_gains_treat_unsolved_drops_as_a_study_does(unsolved):
+    scenario = Scenario.preset("weak-direct", n_subcarriers=6, min_rate=8)
+    table = run_study(scenario, n_drops=40, n_jobs=1, progress=False)
+    assert table.groupby("scheme")["objective"].count().nunique() > 1
+    usual = paired_gains(table, unsolved=unsolved).set_index(["metric", "baseline"])
+    for key, gain in quoted_gains(table, unsolved).items():
+        assert gain == pytest.approx(tuple(usual.loc[key, ["gain", "low", "high"]]))
+
+
 def test_the_papers_own_gains_would_hold():
     for factor, verdict in ((1.0, HOLDS), (1.2, HOLDS), (1.3, FAILS), (0.7, FAILS)):
         gains = {key: Estimate(*[value * factor] * 3) for key, value in paper.GAINS.items()}
@@ -106,8 +156,9 @@ def test_growth_of_the_lead_matches_plain_solves(evidence):
         scenario = evidence.at_fig4.replace(n_pus=k, n_sus=k)
         return k * (mean_rates(scenario, "exact") - mean_rates(scenario, "no-sic")).sum()
 
-    check = next(scorecard.CLAIMS["total"]["total_rate faster"].checks(evidence))
-    assert check.estimate.value == pytest.approx(lead(6) - lead(1), abs=0.02)
+    _, check, _ = scorecard.CLAIMS["total"]["total_rate faster"].checks(evidence)
+    at_first = mean_rates(evidence.at_fig4.replace(n_pus=1, n_sus=1), "exact").sum()
+    assert check.estimate.value * at_first == pytest.approx(lead(6) - lead(1), abs=0.02)
 
 
 @pytest.fixture(scope="module")
@@ -164,11 +215,19 @@ def gain_and_interval(before, after):
 def expected_checks(drops, gaps_left):
     """By claim, each check's value and interval, and the range that the claim asks of it."""
     inf, baselines = math.inf, ("no-sic", "random-pairing")
-    ends_of_users = (1, 6)
+    ends_of_users, curves = (1, 6), ("pu_rate", "su_rate", "rate_per_user")
 
-    def shortfall(scheme, allowed, **where):
-        both = (drops("objective", name, n_drops=2, **where) for name in ("exact", scheme))
-        return (*gain_and_interval(*both), -allowed, inf)
+    def near(metric, scheme, allowed=0.02, **where):
+        best, ours, direct = (
+            drops(metric, name, n_drops=2, **where) for name in ("exact", scheme, "direct-only")
+        )
+        share = 1 + gain_and_interval(best, ours)
+        return (*share, 1 - allowed, 1 + allowed, direct.mean() / best.mean())
+
+    def close(scheme, metric):
+        if metric == "rate_per_user":
+            return [near(metric, scheme, at=0.6, k=k, min_rate=2) for k in (3, 1, 6)]
+        return [near(metric, scheme, at=at) for at in (0.55, 0.15, 0.95)]
 
     def gain(metric, baseline, least=0.1, most=inf):
         return (*gain_and_interval(drops(metric, baseline), drops(metric)), least, most)
@@ -189,10 +248,9 @@ def expected_checks(drops, gaps_left):
         ("su_rate", "random-pairing"): 2.8,
     }
     expected = {
-        "polyblock": [shortfall("polyblock", 0.01, n_subcarriers=2, k=2)],
-        "sca-paper": [shortfall("sca-paper", 0.02)],
-        "sca": [shortfall("sca", 0.02, at=at) for at in (0.1, 0.9)]
-        + [shortfall("sca", 0.02, at=0.6, k=k, min_rate=2) for k in ends_of_users],
+        "polyblock": [near("objective", "polyblock", 0.01, n_subcarriers=2, k=2)],
+        **{f"sca {metric}": close("sca-paper", metric) for metric in curves},
+        "tuned": [check for metric in curves for check in close("sca", metric)],
         "complexity": [(*mean_and_interval(gaps_left), 0.01, inf)],
         "total": [gain("total_rate", "no-sic")],
         "all": [gain(*key) for key in quoted],
@@ -204,20 +262,22 @@ def expected_checks(drops, gaps_left):
     for key, value in quoted.items():
         expected[" ".join(key)] = [gain(*key, 0.75 * value, 1.25 * value)]
     for metric in ("pu_rate", "su_rate", "n_assisted", "relay_pu_power_w"):
-        distances = (0.1, 0.3, 0.55, 0.9) if metric.endswith("rate") else (0.1, 0.9)
+        distances = np.arange(15, 96, 10) / 100 if metric.endswith("rate") else (0.15, 0.95)
         expected[metric] = trend([drops(metric, at=at) for at in distances], metric == "su_rate")
     for metric in ("rate_per_user", "total_rate"):
-        rises = trend(by_users(metric, "exact", (1, 2, 4, 6)), True)
+        rises = trend(by_users(metric, "exact", (1, 2, 3, 4, 6)), True)
         theirs = [by_users(metric, scheme) for scheme in baselines]
         leads = [np.subtract(by_users(metric, "exact"), points) for points in theirs]
-        growths = [(*mean_and_interval(many - few), 0, inf) for few, many in leads]
+        at_first = by_users(metric, "exact")[0].mean()
+        growths = [(*mean_and_interval((many - few) / at_first), 0.01, inf) for few, many in leads]
         expected[f"{metric} rises"] = rises + [trend(points, True)[0] for points in theirs]
-        expected[f"{metric} faster"] = [*growths, rises[0]]
+        expected[f"{metric} faster"] = [rises[0], *growths]
         expected[f"{metric} marginal"] = [(*gain_and_interval(*theirs[1]), 0, 0.1)]
     return expected
 
 
-def test_every_check_of_every_claim_matches_plain_solves(evidence, drops):
+def test_every_check_of_every_claim_matches_plain_solves(evidence, drops, monkeypatch):
+    monkeypatch.setattr(words, "ENOUGH_DROPS", 2)  # so that these few drops have intervals
     card = {group: scorecard.score({"ours": evidence}, group) for group in scorecard.CLAIMS}
     rows = views.check_rows(card)
     claims = {key: claim for group in scorecard.CLAIMS.values() for key, claim in group.items()}
@@ -228,7 +288,7 @@ def test_every_check_of_every_claim_matches_plain_solves(evidence, drops):
     for row, (key, numbers) in zip(rows, checks, strict=True):
         (check,) = row.checks["ours"]
         assert row.text == claims[key].text
-        found = (*check.estimate, check.least, check.most)
+        found = (*check.estimate, check.least, check.most, *(check.direct_only or ())[:1])
         assert found == pytest.approx(numbers, rel=1e-6, abs=1e-6), (key, check.what)
 
 
@@ -243,7 +303,11 @@ def test_findings_quote_each_scenarios_own_numbers_with_their_signs(evidence, dr
         change_in(*(drops(metric, at=0.6, k=k, **both[0]) for k in (1, 6)))
         for metric in ("rate_per_user", "total_rate")
     )
-    sca, best = (drops("objective", s, n_drops=2, **both[0]).mean() for s in ("sca-paper", "exact"))
+    shares = [
+        drops("pu_rate", s, n_drops=2, **p).mean() / drops("pu_rate", n_drops=2, **p).mean()
+        for p in both
+        for s in ("sca-paper", "direct-only")
+    ]
     assert gains[0] != gains[1] and relayed[0] != relayed[1]
 
     text = findings.summary(Evidence(Scenario(n_subcarriers=8), n_drops=6), evidence)
@@ -251,7 +315,28 @@ def test_findings_quote_each_scenarios_own_numbers_with_their_signs(evidence, dr
     assert f"the optimum relays {relayed[0]} of 8" in text
     assert f"of our own, it relays {relayed[1]}." in text
     assert f"we find {per_user}, and {total} for the total" in text
-    assert f"reaches {sca / best:.1%} of the proven optimum" in text
+    assert re.search(".*".join(f" {share:.1%}" for share in shares), text)
+
+
+@pytest.mark.parametrize("preset", paper.PRESETS)
+@pytest.mark.parametrize("part", closeness.RECORDED_DROPS)
+def test_the_record_of_sca_is_whole_and_starts_as_the_code_does(preset, part, monkeypatch):
+    record = closeness.recorded(preset, part)
+    keys = ["normalized_distance", "n_pus", "scheme"]
+    assert set(record.groupby(keys).size()) == {closeness.RECORDED_DROPS[part]}
+    monkeypatch.setattr(closeness, "POINTS", {"fig3": [0.95], "fig4": [1]})
+    again = closeness.measure(Scenario.preset(preset), part, n_drops=1)
+    same = again[[*keys, "seed"]].merge(record)
+    pd.testing.assert_frame_equal(same, again, check_dtype=False, rtol=1e-3, atol=0.01)
+
+
+def test_the_record_of_sca_stands_in_only_for_its_own_drops(monkeypatch):
+    monkeypatch.setattr(closeness, "measure", lambda *_, **__: None)
+    own = Scenario.preset("weak-direct")
+    assert closeness.study(own, "fig3", n_drops=50) is closeness.recorded("weak-direct", "fig3")
+    assert closeness.study(own, "fig3", n_drops=51) is None
+    assert closeness.study(own, "fig3", n_drops=10, seed=1) is None
+    assert closeness.study(own.replace(su_weight=2), "fig3", n_drops=10) is None
 
 
 def test_miss_is_a_factor_in_the_throughput_ratios():

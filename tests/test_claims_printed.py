@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from ccrnoma import Scenario, solve
+from ccrnoma import Scenario, baselines, solve
 from ccrnoma_book.claims import printed, printed_c7
 
 
@@ -74,26 +74,46 @@ def test_with_one_pu_c7_as_printed_is_the_usual_problem(settings):
     assert found["objective"].sum() >= 0.995 * optimum.sum()
 
 
-def enumerated_c7(problem):
-    """Each choice of direct PU or feeder per subcarrier, as a convex program in rates (nats)."""
+@pytest.mark.parametrize("settings", [{}, {"direct_loss_db": 30}])
+@pytest.mark.parametrize("change", [baselines.no_sic, baselines.random_pairing])
+def test_with_one_pu_the_baselines_under_c7_as_printed_are_the_usual_ones(change, settings):
+    scenario = Scenario(n_pus=1, min_rate=0, **settings)
+    problems = [change(scenario.draw(seed=seed)) for seed in range(10)]
+    optimum = np.array([solve(p, time_limit_s=None, max_nodes=200).objective for p in problems])
+    found = printed_c7.solve_printed_c7(problems)
+    assert (found["objective"] <= optimum * 1.0001).all()
+    assert found["objective"].sum() >= 0.995 * optimum.sum()
+    assert found["upper_bound"].isna().all() == (change is baselines.no_sic)
+
+
+def enumerated_c7(problem, silent=None):
+    """Each choice of direct PU or feeder per subcarrier, as a convex program in rates (nats).
+
+    ``silent`` has "pu" or "su" for each subcarrier and PU: the signal that its pair leaves out.
+    """
     channels, best = problem.channels, 0.0
-    pus = range(channels.n_pus)
+    pus, admissible = range(channels.n_pus), problem.admissible_pairs()
     for senders in itertools.product([None, *pus], repeat=channels.n_subcarriers):
         value = primary = secondary = cp.Constant(0)
         constraints = []
         for n, direct in enumerate(senders):
-            sent, g = cp.Variable(nonneg=True), channels.relay_su[n].max()
+            sent = cp.Variable(nonneg=True)
             if direct is None:
                 primary += (cp.exp(2 * sent) - 1) / channels.feeder[n]
             else:
                 primary += (cp.exp(sent) - 1) / channels.direct[n, direct]
                 value += 2 * sent
             for k in pus:
-                if k != direct and (h := channels.relay_pu[n, k]) <= g:
+                if k != direct and admissible[n, k].any():
+                    h, g = channels.relay_pu[n, k], channels.relay_su[n, admissible[n, k]].max()
                     pu, su = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
-                    secondary += (
-                        cp.exp(2 * (pu + su)) / g + cp.exp(2 * pu) * (1 / h - 1 / g) - 1 / h
-                    )
+                    if silent:
+                        secondary += (cp.exp(2 * pu) - 1) / h + (cp.exp(2 * su) - 1) / g
+                        constraints.append({"pu": pu, "su": su}[silent[n][k]] == 0)
+                    else:
+                        secondary += (
+                            cp.exp(2 * (pu + su)) / g + cp.exp(2 * pu) * (1 / h - 1 / g) - 1 / h
+                        )
                     constraints.append(pu <= (sent if direct is None else 0))
                     value += 2 * pu + su
         program = cp.Problem(cp.Maximize(value), [*constraints, primary <= 10, secondary <= 10])
@@ -101,13 +121,27 @@ def enumerated_c7(problem):
     return best
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_c7_as_printed_agrees_with_enumeration(seed):
-    scenario = Scenario(n_subcarriers=2, n_sus=2, extra_loss_db=25, direct_loss_db=20, min_rate=0)
-    problem = scenario.draw(seed=seed)
+WEAK = Scenario(n_subcarriers=2, n_sus=2, extra_loss_db=25, direct_loss_db=20, min_rate=0)
+
+
+@pytest.mark.parametrize(
+    ("seed", "paired"), [*((s, False) for s in range(6)), (0, True), (1, True)]
+)
+def test_c7_as_printed_agrees_with_enumeration(seed, paired):
+    problem = WEAK.draw(seed=seed)
+    problem = baselines.random_pairing(problem, seed=seed) if paired else problem
     found, optimum = printed_c7.solve_printed_c7([problem]).iloc[0], enumerated_c7(problem)
     assert 0.97 * optimum <= found["objective"] <= optimum * (1 + 1e-5)
     assert optimum * (1 - 1e-5) <= found["upper_bound"] <= 1.02 * optimum
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_baseline_1_under_c7_as_printed_agrees_with_enumeration(seed):
+    problem = baselines.no_sic(WEAK.replace(n_subcarriers=1, extra_loss_db=10).draw(seed=seed))
+    choices = itertools.product(("pu", "su"), repeat=3)
+    optimum = max(enumerated_c7(problem, [silent]) for silent in choices)
+    found = printed_c7.solve_printed_c7([problem])["objective"][0]
+    assert 0.97 * optimum <= found <= optimum * (1 + 1e-5)
 
 
 def test_c7_study_solves_both_problems_on_the_same_drops():
@@ -117,3 +151,7 @@ def test_c7_study_solves_both_problems_on_the_same_drops():
     ratio = objective[printed_c7.SCHEME] / objective["exact"]
     assert ratio[1].to_numpy() == pytest.approx(1, abs=0.01)
     assert (ratio[3] > 1.1).all()
+    for label in printed_c7.BASELINES.values():
+        assert objective[label][3].sum() < objective[printed_c7.SCHEME][3].sum()
+    usual = printed_c7.as_usual(table).groupby("scheme")["objective"].sum()
+    assert usual["no-sic"] == pytest.approx(objective[printed_c7.BASELINES["no-sic"]].sum())

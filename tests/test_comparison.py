@@ -14,6 +14,7 @@ from ccrnoma.figures.export import save_figure
 from ccrnoma.figures.sweeps import gain_figure, sweep_figure
 from ccrnoma.study import paired_gains, summarize
 from ccrnoma_book import figure_chapters
+from ccrnoma_book.claims import views
 from tests.study_support import SMALL, study
 
 X, DISTANCES = "normalized_distance", [0.2, 0.5, 0.8]
@@ -129,26 +130,20 @@ def test_no_feasible_drop_gives_words_and_no_empty_axes(scarce, tmp_path):
     assert not re.search(r"\bnan\b", save_figure(view, tmp_path / "f.svg").read_text())
 
 
-def test_a_trend_needs_enough_drops(table, scarce):
-    (change,) = figure_chapters.change(table, X, metrics=["pu_rate"]).to_dict("records")
+def test_a_chapters_trend_is_the_scorecards_and_needs_enough_drops(table, scarce, monkeypatch):
+    shown = []
+    monkeypatch.setattr(views, "publish", shown.append)
+    how = {"unsolved": "exclude-infeasible", "caption": ""}
+    rows = table[table["scheme"] == "exact"].iloc[::-1]
+    (checks,) = figure_chapters.show_trends(rows, X, ["pu_rate"], **how).values()
     means = rates(table, "exact").mean()
-    assert change["gain"] == pytest.approx(means[0.8] / means[0.2] - 1)
-    few = figure_chapters.change(scarce.query("min_rate < 500"), "min_rate", metrics=["pu_rate"])
-    assert few["trend"].tolist() == ["cannot tell"]
-    assert "on only" in figure_chapters.interval(few.iloc[0])
+    assert checks[0].estimate.value == pytest.approx(means[0.8] / means[0.2] - 1)
+    assert [check.most for check in checks] == [-0.01, 0.01, 0.01]
 
-
-@pytest.mark.parametrize(
-    ("gain", "low", "high", "trend"),
-    [
-        (0.3, 0.1, 0.5, "rises"),
-        (-0.3, -0.5, -0.1, "falls"),
-        (0.01, -0.02, 0.04, "no clear change"),
-        (-0.747, -1.6, 0.1, "cannot tell"),
-    ],
-)
-def test_a_trend_in_words(gain, low, high, trend):
-    assert figure_chapters._trend({"gain": gain, "low": low, "high": high, "n_used": 50}) == trend
+    rows = scarce.query("min_rate < 500 and scheme == 'exact'").assign(scenario="few")
+    few = figure_chapters.show_trends(rows, "min_rate", ["rate_per_user"], **how)
+    assert figure_chapters.verdicts(few, "few") == ["undecided"]
+    assert ["too few drops" in bundle["text/html"] for bundle in shown] == [False, True]
 
 
 def test_a_second_swept_setting_gets_curves_and_a_short_legend():

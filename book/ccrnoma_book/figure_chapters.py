@@ -1,38 +1,54 @@
 """What the chapters on Figs. 3 and 4 share: their parameters, and the tables under the figure."""
 
+import dataclasses
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ccrnoma import parameters
 from ccrnoma.baselines import PAIRINGS
 from ccrnoma.figures import prose, scheme_style, table
-from ccrnoma.figures.comparison import FEW_DROPS, on_every_drop, percent, scenario_text
+from ccrnoma.figures.comparison import on_every_drop, scenario_text
 from ccrnoma.figures.output import building_book
 from ccrnoma.scenario import SETTINGS, Scenario
-from ccrnoma.study import paired_gains
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.summaries import THROUGHPUTS, UNSOLVED
 from ccrnoma.widgets import LiveStudy
+from ccrnoma_book import words
+from ccrnoma_book.claims import closeness, evidence, paper, rule, scorecard, views
 
-LEAST_CLEAR_CHANGE = 1e-3
-WIDEST_TELLING_INTERVAL = 0.2
 _UNSOLVED_NOTES = {
     "exclude-infeasible": "Drops proven infeasible are left out of the means; on any other drop, "
     "a scheme that finds no allocation scores zero.",
     "zero": "Every drop counts in the means, and one with no allocation scores zero.",
     "common": "Only the drops that all the schemes compared solve count in the means.",
 }
-_QUANTITIES = {
-    "pu_rate": "PU rate",
-    "su_rate": "SU rate",
-    "rate_per_user": "Rate per user",
-    "total_rate": "Total rate",
+_TRENDS = {  # by metric and setting: the paper's claim, and its direction
+    ("pu_rate", "normalized_distance"): ("The PUs' rate falls", scorecard.FALLS),
+    ("su_rate", "normalized_distance"): ("The SUs' rate rises", scorecard.RISES),
+    ("rate_per_user", "n_pus"): ("The rate per user rises", scorecard.RISES),
+    ("total_rate", "n_pus"): ("The total rate rises (not the paper's claim)", scorecard.RISES),
+    ("rate_per_user", "min_rate"): ("The rate per user falls", scorecard.FALLS),
+}
+_OWN_RUNS: dict[str, dict[str, Any]] = {  # each chapter's default parameters
+    "fig3": {
+        "sweep": {"normalized_distance": evidence.DISTANCES},
+        "schemes": {"exact", "sca", "sca-paper", "no-sic", "random-pairing", "direct-only"},
+        "settings": {},
+        "sca_drops": 16,
+    },
+    "fig4": {
+        "sweep": {"min_rate": paper.FIG4_FLOORS, "n_pus": evidence.USER_COUNTS},
+        "schemes": {"exact", "sca", "no-sic", "random-pairing"},
+        "settings": {"normalized_distance": paper.FIG4_DISTANCE, "n_pus": 1, "n_sus": 1},
+        "sca_drops": 12,
+    },
 }
 
 
@@ -124,96 +140,122 @@ def describe(results: pd.DataFrame, unsolved: str) -> None:
     )
 
 
-def change(
-    results: pd.DataFrame, *settings: str, metrics: Sequence[str], **reading: Any
-) -> pd.DataFrame:
-    """The reference's paired gain from the least to the greatest value of some tied settings.
-
-    Empty if they take one value. The reference's ``trend`` is put in words.
-    """
-    rows = results[results["scheme"] == on_every_drop(results)[1]]
-    values = rows[settings[0]]
-    if values.nunique() < 2:
-        return pd.DataFrame()
-    ends = values.map({values.min(): "least", values.max(): "greatest"})
-    others = [n for n in ("scenario", *results.attrs["study"]["swept"]) if n not in settings]
-    ends_only = rows.assign(scheme=ends)[ends.notna()]
-    gains = paired_gains(ends_only, scheme="greatest", metrics=metrics, by=others, **reading)
-    return gains.assign(trend=[_trend(row) for row in gains.to_dict("records")])
-
-
-def _trend(row: Mapping[Any, Any]) -> str:
-    if row["n_used"] < FEW_DROPS:
-        return "cannot tell"
-    if pd.isna(row["gain"]):
-        return "rises from zero" if row["difference_low"] > 0 else "no clear change from zero"
-    if row["low"] * row["high"] > 0 and abs(row["gain"]) > LEAST_CLEAR_CHANGE:
-        return "rises" if row["gain"] > 0 else "falls"
-    is_narrow = row["high"] - row["low"] < WIDEST_TELLING_INTERVAL
-    return "no clear change" if is_narrow else "cannot tell"
-
-
-def interval(row: Mapping[Any, Any], digits: int = 1, shift: float = 0.0) -> str:
-    """A paired gain and its interval in per cent; ``shift=1`` makes it a share."""
-    if not row["n_used"]:
-        return "no drop to compare"
-    if pd.isna(row["gain"]):
-        return "undefined, over a rate of zero"
-    gain, low, high = (percent(row[name] + shift, digits) for name in ("gain", "low", "high"))
-    text = f"{gain} ({low[:-1]} to {high[:-1]})"
-    if row["n_used"] < FEW_DROPS:
-        text = f"{gain} on only {row['n_used']} drop{'' if row['n_used'] == 1 else 's'}"
-    return text.replace("+", "") if shift else text
-
-
-def show_trends(changes: pd.DataFrame, paper: Mapping[str, str], *, caption: str) -> None:
-    """The result of ``change`` beside what the paper says of each metric."""
-    if changes.empty:
-        prose("This run has one value of that setting, so it shows no trend.")
-        return
-    rows = []
-    for row in changes.to_dict("records"):
-        floor = f", floor {row['min_rate']:g}" if "min_rate" in row else ""
-        size = interval(row, 2 if abs(row["gain"]) < 0.01 else 1)
-        rows.append(
-            {
-                "Scenario": row["scenario"] + floor,
-                "Quantity": _QUANTITIES[row["metric"]],
-                "The paper": paper[row["metric"]],
-                "Here": row["trend"] if "zero" in row["trend"] else f"{row['trend']}: {size}",
-                "Drops": row["n_used"],
-            }
-        )
-    rule = (
-        f"A change is clear if it exceeds {LEAST_CLEAR_CHANGE:.1%}, its paired 95% interval "
-        f"excludes zero, and at least {FEW_DROPS} drops count at both ends. With fewer, or an "
-        f"interval around zero that is over {WIDEST_TELLING_INTERVAL:.0%} wide, we cannot tell."
+def is_own_run(part: str, results: pd.DataFrame, unsolved: str) -> bool:
+    """Whether this is the chapter's run at its default parameters, which is the scorecard's too."""
+    study, own = results.attrs["study"], _OWN_RUNS[part]
+    scenarios = {name: Scenario.preset(name, **own["settings"]) for name in paper.PRESETS}
+    sample = {"n_points": len(closeness.POINTS[part]), "n_drops": own["sca_drops"]}
+    return (
+        study["scenarios"] == {name: dataclasses.asdict(s) for name, s in scenarios.items()}
+        and (study["n_drops"], study["seed"]) == (evidence.N_DROPS, 0)
+        and set(study["schemes"]) == own["schemes"]
+        and study["schemes"]["random-pairing"].get("pairing") == "admissible"
+        and study.get("sample", {}).get("sca") == sample
+        and all(set(results[name]) == set(values) for name, values in own["sweep"].items())
+        and unsolved == "exclude-infeasible"
     )
-    table(rows, caption=f"{caption} {rule}")
 
 
-def show_sample(results: pd.DataFrame, *, axis: str, **reading: Any) -> None:
-    """How near each sampled scheme comes to the reference, on the drops that both ran."""
-    study, rows = results.attrs["study"], []
+def show_trends(
+    rows: pd.DataFrame, setting: str, metrics: Sequence[str], *, unsolved: str, caption: str
+) -> dict[tuple[str, str], list[rule.Check]]:
+    """Judge one scheme's rows by the scorecard's rule. The checks are by metric and scenario."""
+    if rows[setting].nunique() < 2:
+        prose("This run has one value of that setting, so it shows no trend.")
+        return {}
+    rows = rows.copy(deep=False)
+    rows.attrs = {}  # pandas would copy them at every step
+    shown, checks = [], {}
+    for metric in metrics:
+        text, direction = _TRENDS[metric, setting]
+        by_scenario = {
+            str(name): list(scorecard.trend(part, metric, setting, direction, unsolved=unsolved))
+            for name, part in rows.groupby("scenario", sort=False)
+        }
+        shown.append(views.Row(text, "", by_scenario))
+        checks |= {(metric, name): found for name, found in by_scenario.items()}
+    views.verdict_table(
+        shown,
+        caption=f"{caption} The rule is the scorecard's: the mean must move by {rule.VISIBLE:.0%} "
+        f"or more from end to end, and no step may go back by over {rule.VISIBLE:.0%}. A verdict "
+        f"needs the whole 95% interval, in brackets, on one side of that limit, and at least "
+        f"{words.ENOUGH_DROPS} drops.",
+    )
+    return checks
+
+
+def verdicts(checks: Mapping[tuple[str, str], list[rule.Check]], scenario: str) -> list[str]:
+    """One scenario's verdicts from ``show_trends``, in the order of its metrics."""
+    return [rule.deciding(found).verdict for (_, name), found in checks.items() if name == scenario]
+
+
+def gain_text(
+    rows: pd.DataFrame, metric: str, baseline: str, reference: str, *, unsolved: str
+) -> str:
+    """The reference's gain over a baseline in the rows of one point, as the scorecard writes it."""
+    return evidence.change(rows, metric, "scheme", baseline, reference, unsolved=unsolved).text()
+
+
+def show_sample(part: str, results: pd.DataFrame, *, unsolved: str) -> None:
+    """How near each sampled scheme comes to the reference's curves, with direct only to compare.
+
+    The book's own sample is the start of the scorecard's experiment, so it is checked against that
+    record, and the whole record is shown.
+    """
+    study, axis = results.attrs["study"], closeness.AXES[part]
     slow = results["scheme"].isin(study.get("sample", ()))
     if slow.all() or not slow.any():
         prose("This run does not compare SCA with a quick scheme: choose both among the schemes.")
         return
-    reference = on_every_drop(results[~slow])[1]
-    for scheme in results.loc[slow, "scheme"].unique():
-        pair = results[results["scheme"].isin([reference, scheme])]
-        gains = paired_gains(pair, scheme=scheme, metrics="objective", **reading)
-        lowest = gains.sort_values("gain").drop_duplicates("scenario").set_index("scenario")
-        shares = {name: interval(dict(lowest.loc[name]), 3, shift=1) for name in study["scenarios"]}
-        rows.append({"Scheme": scheme_style(scheme).label} | shares)
-    places = ", ".join(f"{value:g}" for value in results.loc[slow, study["swept"][-1]].unique())
+    reference, note = on_every_drop(results[~slow])[1], ""
+    sample = _sampled_drops(results, slow, [axis, "scenario", "seed"])
+    if part == "fig4":
+        sample = sample[sample["min_rate"] == (floor := sample["min_rate"].max())]
+        note = f" The floor is {floor:g}."
+    if is_own_run(part, results, unsolved):
+        sample = _whole_record(part, sample)
+        note += (
+            " This is the scorecard's recorded experiment; the figure's sample repeats its start."
+        )
+    elif "direct-only" not in set(sample["scheme"]):
+        note += " Add `direct-only` to the schemes to see what share needs no relay."
+    present = sample["scheme"].unique().tolist()
+    schemes = [s for s in (*study["sample"], "direct-only") if s in present and s != reference]
+    metrics = {m: c[0].upper() + c[1:] for m, c in paper.CURVES.items()}
+    metrics = {m: title for m, title in metrics.items() if (m in paper.USERS) == (part == "fig3")}
+    place = "Distance" if part == "fig3" else "K"
     table(
-        rows,
-        caption=f"Each scheme's mean objective as a share of that of `{reference}`, at the point "
-        "where the share is lowest. An interval is paired and approximate, so it can pass 100%. "
-        f"The sample is the first {results.loc[slow, 'drop'].nunique()} of the drops, at {axis} "
-        f"{places}.",
+        [
+            {"Scenario": name, place: point} | row
+            for (name, point), rows in sample.groupby(["scenario", axis])
+            for row in views.share_rows(rows, metrics, schemes, reference, unsolved=unsolved)
+        ],
+        caption=f"Each scheme's mean as a share of that of `{reference}`, on the same "
+        f"{words.counted(sample['seed'].nunique(), 'drop')}, with its 95% interval where there are "
+        f"enough.{note}",
     )
+
+
+def _sampled_drops(results: pd.DataFrame, slow: pd.Series, keys: list[str]) -> pd.DataFrame:
+    """Every scheme's rows on the drops that a slow scheme ran."""
+    rows = results.copy(deep=False)
+    rows.attrs = {}  # pandas would copy them at every step
+    return rows.merge(rows.loc[slow, keys].drop_duplicates())
+
+
+def _whole_record(part: str, sample: pd.DataFrame) -> pd.DataFrame:
+    parts = [closeness.recorded(name, part).assign(scenario=name) for name in paper.PRESETS]
+    record = pd.concat(parts, ignore_index=True)
+    both = sample.merge(record, on=["scenario", closeness.AXES[part], "seed", "scheme"])
+    # Means, since another processor may tip the rounding of one drop.
+    means = both.groupby(["scenario", "scheme"]).mean(numeric_only=True)
+    for metric in ("objective", *paper.CURVES):
+        if not np.allclose(means[f"{metric}_x"], means[f"{metric}_y"], rtol=0.01, atol=0.01):
+            raise AssertionError(
+                f"this run's {metric} is not that of {closeness.TABLE.name}: record it again with "
+                "python -m benchmarks.record_claims closeness"
+            )
+    return record
 
 
 def show_statuses(results: pd.DataFrame) -> None:

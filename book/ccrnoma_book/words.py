@@ -1,11 +1,27 @@
-"""Phrases that say what a run was, and how much it rests on."""
+"""Phrases that say what a run was, what it showed, and how much it rests on."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from ccrnoma.figures import prose
+from ccrnoma.figures.comparison import FEW_DROPS
 from ccrnoma.scenario import Scenario
 
-ENOUGH_DROPS = 10  # with fewer, one odd drop moves a mean, and its interval is a guess
+ENOUGH_DROPS = FEW_DROPS  # with fewer, one odd drop moves a mean, and its interval is a guess
+
+
+def state(is_true: Any, markdown: str, *, required: bool = True) -> None:
+    """Show prose that states a result, if this run bears it out.
+
+    The book's own run ``required`` it, so there a false sentence fails the build. A run with other
+    parameters leaves the sentence out.
+    """
+    if is_true:
+        prose(markdown)
+    elif required:
+        raise AssertionError(f"the results contradict this text: {' '.join(markdown.split())}")
+    else:
+        prose("*The book has a remark here that this run does not bear out, so it is left out.*")
 
 
 def counted(number: int, noun: str) -> str:

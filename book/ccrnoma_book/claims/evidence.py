@@ -1,5 +1,6 @@
 """The studies behind the scorecard, and paired estimates from them."""
 
+import math
 import time
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,11 +11,14 @@ import pandas as pd
 from ccrnoma.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma.study import paired_gains, run_study, summarize
-from ccrnoma_book.claims import paper
+from ccrnoma_book import words
+from ccrnoma_book.claims import closeness, paper
 from ccrnoma_book.claims.rule import Estimate
 
-DISTANCES = (0.1, 0.3, paper.FIG3_DISTANCE, 0.9)
-USER_COUNTS = (1, 2, 4, 6)  # the paper's text does not say which its figure has
+# The points of the chapters on the two figures. The paper's text does not list its own.
+DISTANCES = (0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95)
+USER_COUNTS = (1, 2, 3, 4, 6)
+N_DROPS = 200  # at each point, in every chapter that quotes the scorecard
 SCHEMES = ("exact", *paper.BASELINES)
 SMALL = {"n_subcarriers": 2, "n_pus": 2, "n_sus": 2}  # a size that polyblock can finish
 _USERS = ("n_pus", "n_sus")
@@ -22,6 +26,8 @@ _USERS = ("n_pus", "n_sus")
 
 class Evidence:
     """One scenario's studies. Each runs when it is first needed; all share their first drops."""
+
+    proposed = "the optimum"  # what stands for the paper's proposed scheme, under the name "exact"
 
     def __init__(
         self,
@@ -68,50 +74,78 @@ class Evidence:
         return self._run(self.at_fig4, paper.BASELINES, sweep={_USERS: ends(USER_COUNTS)})
 
     @cached_property
+    def direct_only_users(self) -> pd.DataFrame:
+        return self._run(self.at_fig4, ["direct-only"], sweep={_USERS: ends(USER_COUNTS)})
+
+    @cached_property
     def floors(self) -> pd.DataFrame:
         """With the most users, where a floor is likeliest to matter."""
         crowded = self.at_fig4.replace(**dict.fromkeys(_USERS, USER_COUNTS[-1]))
         return self._run(crowded, SCHEMES, sweep={"min_rate": paper.FIG4_FLOORS})
 
     @cached_property
-    def sca_paper(self) -> pd.DataFrame:
-        return self._run(self.at_fig3, ["exact", "sca-paper"], slow=True)
+    def sca_fig3(self) -> pd.DataFrame:
+        return self._sca("fig3")
 
     @cached_property
-    def sca_tuned(self) -> pd.DataFrame:
-        """At the ends of both figures; the second with the higher floor."""
-        points = {f"distance {d:g}": {"normalized_distance": d} for d in ends(DISTANCES)} | {
-            f"K = {k}": dict.fromkeys(_USERS, k) | {"min_rate": paper.FIG4_FLOORS[-1]}
-            for k in ends(USER_COUNTS)
-        }
-        scenarios = {name: self.at_fig4.replace(**settings) for name, settings in points.items()}
-        return self._run(scenarios, ["exact", "sca"], slow=True)
+    def sca_fig4(self) -> pd.DataFrame:
+        return self._sca("fig4")
+
+    @cached_property
+    def roundings(self) -> pd.DataFrame:
+        """The other ways to round, with the schemes of ``sca_fig3`` at their one distance."""
+        usual = self.sca_fig3[self.sca_fig3["normalized_distance"] == paper.FIG3_DISTANCE]
+        return pd.concat([usual, self._sca("rounding")], ignore_index=True)
 
     @cached_property
     def polyblock_small(self) -> pd.DataFrame:
-        return self._run(self.at_fig3.replace(**SMALL), ["exact", "polyblock"], slow=True)
+        schemes = ["exact", "polyblock", "direct-only"]
+        return self._run(self.at_fig3.replace(**SMALL), schemes, slow=True)
 
     @cached_property
     def polyblock_race(self) -> pd.DataFrame:
-        """The gap that polyblock has left after the time that the tuned SCA needs, drop by drop."""
+        """The gap that polyblock has left after the time that the paper's SCA needs, by drop."""
 
         def race(seed: int) -> float | None:
             problem = self.at_fig3.draw(seed=seed)
             started = time.perf_counter()
-            solve(problem, method="sca")
+            solve(problem, method="sca", variant="paper")
             return solve(
                 problem, method="polyblock", time_limit_s=time.perf_counter() - started
             ).gap
 
-        rows = self.sca_paper[self.sca_paper["scheme"] == "exact"]
-        solve(self.at_fig3.draw(), method="sca")  # so that no drop pays for building SCA's program
+        rows = self._run(self.at_fig3, ["exact"], slow=True)
+        solve(self.at_fig3.replace(**SMALL).draw(), method="sca")  # so that no drop pays to load it
         return rows.assign(gap_left=pd.Series(map(race, rows["seed"]), rows.index, dtype=float))
+
+    def _sca(self, part: str) -> pd.DataFrame:
+        return closeness.study(
+            self.at_fig3,
+            part,
+            n_drops=self.n_slow_drops,
+            seed=self.seed,
+            n_jobs=self._how["n_jobs"],
+        )
 
     def _run(self, scenario: Any, schemes: Any, *, slow: bool = False, **more: Any) -> pd.DataFrame:
         n_drops = self.n_slow_drops if slow else self.n_drops
         table = run_study(scenario, schemes=list(schemes), n_drops=n_drops, **self._how, **more)
         table.attrs = {}  # pandas would copy them at every step
         return table
+
+
+class Sweeps(Evidence):
+    """Another reading's two figures, arranged so that the scorecard's checks can judge them."""
+
+    proposed = "the proposed scheme"
+
+    def __init__(self, by_distance: pd.DataFrame, by_users: pd.DataFrame) -> None:
+        self.by_distance, self.by_users = by_distance, by_users
+        self.gains = by_distance[by_distance["normalized_distance"] == paper.FIG3_DISTANCE]
+        self.distances = by_distance[by_distance["scheme"] == "exact"]
+        self.users = by_users[by_users["scheme"] == "exact"]
+        at_ends = by_users["n_pus"].isin(ends(sorted(by_users["n_pus"])))
+        self.baseline_users = by_users[at_ends & by_users["scheme"].isin(paper.BASELINES)]
 
 
 def ends(values: Sequence[Any]) -> tuple[Any, Any]:
@@ -126,7 +160,8 @@ def feasible_counts(table: pd.DataFrame, column: str, label: str) -> dict[str, i
 
 
 def mean(table: pd.DataFrame, metric: str) -> Estimate:
-    return Estimate(*summarize(table, metrics=metric, by=[]).iloc[0][["mean", "low", "high"]])
+    found = summarize(table, metrics=metric, by=[]).iloc[0]
+    return _estimate(*found[["mean", "low", "high", "n_used"]])
 
 
 def change(
@@ -143,15 +178,36 @@ def change(
     rows = table[table[column].isin([before, after])]
     rows = rows.assign(scheme=(rows[column] == after).map({True: "after", False: "before"}))
     found = paired_gains(rows, scheme="after", metrics=metric, unsolved=unsolved, by=[]).iloc[0]
-    if relative:
-        return Estimate(*found[["gain", "low", "high"]])
-    return Estimate(*found[["difference", "difference_low", "difference_high"]])
+    if not relative:
+        return _estimate(*found[["difference", "difference_low", "difference_high", "n_used"]])
+    # A drop that is zero on both sides says nothing about a ratio.
+    telling = rows.loc[rows[metric].fillna(0) != 0, "seed"].nunique()
+    return _estimate(*found[["gain", "low", "high"]], min(found["n_used"], telling))
+
+
+def share(
+    table: pd.DataFrame, metric: str, scheme: str, of: str = "exact", **reading: Any
+) -> Estimate:
+    """A scheme's mean as a share of another's, at one point and on the same drops."""
+    return Estimate(*(1 + x for x in change(table, metric, "scheme", of, scheme, **reading)))
 
 
 def quoted_gains(
     table: pd.DataFrame, unsolved: str = "exclude-infeasible"
 ) -> dict[tuple[str, str], Estimate]:
     """Our values of the four gains that the paper quotes, keyed like ``paper.GAINS``."""
-    found = paired_gains(table, metrics=list(paper.USERS), unsolved=unsolved).to_dict("records")
-    gains = {(r["metric"], r["baseline"]): Estimate(r["gain"], r["low"], r["high"]) for r in found}
-    return {key: gains[key] for key in paper.GAINS}
+    if unsolved == "common":  # common to all three schemes, not only to the two compared
+        lost = table.loc[~table["status"].isin(["optimal", "feasible"]), "seed"]
+        table = table.assign(drop_infeasible=table["seed"].isin(lost))
+        unsolved = "exclude-infeasible"
+    return {
+        (metric, baseline): change(table, metric, "scheme", baseline, "exact", unsolved=unsolved)
+        for metric, baseline in paper.GAINS
+    }
+
+
+def _estimate(value: float, low: float, high: float, n_drops: int) -> Estimate:
+    """Too few drops get no interval, and so no verdict: two that agree would give it no width."""
+    if n_drops < words.ENOUGH_DROPS:
+        low = high = math.nan
+    return Estimate(float(value), float(low), float(high))

@@ -1,7 +1,6 @@
 """A search over the paper's open readings for those that come nearest its four quoted gains."""
 
 import itertools
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,11 +16,10 @@ from ccrnoma.study import run_study, summarize
 from ccrnoma.study.summaries import UNSOLVED
 from ccrnoma.study.versions import versions
 from ccrnoma_book import RECORDED
-from ccrnoma_book.claims import paper
+from ccrnoma_book.claims import paper, records
 from ccrnoma_book.claims.evidence import SCHEMES, quoted_gains
 
 TABLE = RECORDED / "readings.csv"
-VERSION = 1
 SEEDS = (2**32 - 1, 2**32)  # of the two rounds; any lower seed gives fresh drops
 LEAST_FEASIBLE_SHARE = 0.25  # below it a gain rests on too few drops to be ranked
 OPTIONS = {"gap": 1e-3, "max_nodes": 30}
@@ -146,19 +144,8 @@ def rerun(
 
 
 def save(table: pd.DataFrame, path: Path = TABLE) -> None:
-    """Write a CSV file under one comment line, which holds the version and the settings."""
-    header = json.dumps({"format": "ccrnoma-readings", "version": VERSION, **table.attrs})
-    path.write_text(f"# {header}\n" + table.round(3).to_csv(index=False), encoding="utf-8")
+    records.save(table, path, "readings", decimals=3)
 
 
 def load(path: Path = TABLE) -> pd.DataFrame:
-    with path.open(encoding="utf-8") as file:
-        header = json.loads(file.readline().removeprefix("#"))
-        if header["version"] > VERSION:
-            raise ValueError(
-                f"{path.name} has version {header['version']}, and this ccrnoma reads up to "
-                f"{VERSION}: upgrade it, or run benchmarks/search_readings.py"
-            )
-        table = pd.read_csv(file, dtype=dict.fromkeys(READING, str))
-    table.attrs = header
-    return table
+    return records.load(path, dtype=dict.fromkeys(READING, str))

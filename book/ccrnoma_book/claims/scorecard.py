@@ -1,7 +1,7 @@
 """Each claim of the paper's abstract and results, as checks on the evidence."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ccrnoma.solving import DEFAULT_GAPS
-from ccrnoma_book.claims import paper
-from ccrnoma_book.claims.evidence import USER_COUNTS, Evidence, change, ends, mean, quoted_gains
+from ccrnoma_book.claims import closeness, paper
+from ccrnoma_book.claims.evidence import Evidence, change, ends, mean, share
 from ccrnoma_book.claims.rule import CLOSE, CONSIDERABLE, ROUGHLY, VISIBLE, Check, Estimate
 
 RISES, FALLS = 1, -1
-_NAMES = {"exact": "the optimum", **paper.BASELINES}
+DIRECTIONS = {RISES: "rises", FALLS: "falls"}
 _SYMBOLS = {"normalized_distance": "distance", "n_pus": "K", "min_rate": "R_{req}"}
 
 
 class Claim(NamedTuple):
     """What the paper says, in our words; what it gives as the value; and how to test it."""
 
+    short: str
     text: str
     paper_value: str
     checks: Callable[[Evidence], Iterator[Check]]
@@ -30,7 +31,7 @@ def trend(
     table: pd.DataFrame, metric: str, column: str, direction: int, of: str = "", **reading: Any
 ) -> Iterator[Check]:
     """The mean moves visibly from the first point to the last, and no step visibly goes back."""
-    points = table[column].unique().tolist()
+    points = sorted(table[column].unique().tolist())
     steps = [(*ends(points), VISIBLE)]
     if len(points) > 2:
         steps += [(before, after, -VISIBLE) for before, after in pairwise(points)]
@@ -40,12 +41,14 @@ def trend(
         yield Check(what, change(table, metric, column, before, after, **reading), *limits)
 
 
+def gain_check(key: tuple[str, str], gain: Estimate, within: float = ROUGHLY) -> Check:
+    """One gain against the paper's value."""
+    quoted = paper.GAINS[key]
+    return Check(paper.gain_name(*key), gain, quoted * (1 - within), quoted * (1 + within))
+
+
 def gain_checks(gains: Mapping[tuple[str, str], Estimate], within: float = ROUGHLY) -> list[Check]:
-    """The four gains against the paper's values."""
-    return [
-        Check(paper.gain_name(*key), gains[key], value * (1 - within), value * (1 + within))
-        for key, value in paper.GAINS.items()
-    ]
+    return [gain_check(key, gains[key], within) for key in paper.GAINS]
 
 
 def _considerable(e: Evidence, metric: str, baseline: str) -> Check:
@@ -61,26 +64,28 @@ def _all_gains(e: Evidence) -> Iterator[Check]:
     return (_considerable(e, *key) for key in paper.GAINS)
 
 
-def _quoted_gain(index: int, e: Evidence) -> Iterator[Check]:
-    yield gain_checks(quoted_gains(e.gains))[index]
+def _quoted_gain(metric: str, baseline: str, e: Evidence) -> Iterator[Check]:
+    yield gain_check((metric, baseline), change(e.gains, metric, "scheme", baseline, "exact"))
 
 
-def _shortfall(table: pd.DataFrame, scheme: str, where: str, allowed: float) -> Check:
-    estimate = change(table, "objective", "scheme", "exact", scheme)
-    return Check(where, estimate, -allowed)
+def _near(rows: pd.DataFrame, metric: str, scheme: str, what: str, allowed: float) -> Check:
+    ours, direct_only = (share(rows, metric, name) for name in (scheme, "direct-only"))
+    return Check(what, ours, 1 - allowed, 1 + allowed, "share", direct_only)
 
 
 def _polyblock(e: Evidence) -> Iterator[Check]:
-    yield _shortfall(e.polyblock_small, "polyblock", "N = K = J = 2", DEFAULT_GAPS["polyblock"])
+    what = "objective, N = K = J = 2"
+    yield _near(e.polyblock_small, "objective", "polyblock", what, DEFAULT_GAPS["polyblock"])
 
 
-def _sca_paper(e: Evidence) -> Iterator[Check]:
-    yield _shortfall(e.sca_paper, "sca-paper", f"distance {paper.FIG3_DISTANCE:g}", CLOSE)
-
-
-def _sca_tuned(e: Evidence) -> Iterator[Check]:
-    for where, rows in e.sca_tuned.groupby("scenario", sort=False):
-        yield _shortfall(rows, "sca", str(where), CLOSE)
+def _close(scheme: str, metrics: Sequence[str], e: Evidence) -> Iterator[Check]:
+    """Every sampled point of some curves, the middle one first."""
+    for metric in metrics:
+        table, part = (e.sca_fig3, "fig3") if metric in paper.USERS else (e.sca_fig4, "fig4")
+        axis, (first, middle, last) = closeness.AXES[part], closeness.POINTS[part]
+        for point in (middle, first, last):
+            what = f"{paper.CURVES[metric]} at {_SYMBOLS[axis]} = {point:g}"
+            yield _near(table[table[axis] == point], metric, scheme, what, CLOSE)
 
 
 def _complexity(e: Evidence) -> Iterator[Check]:
@@ -94,18 +99,21 @@ def _with_distance(metric: str, direction: int, e: Evidence) -> Iterator[Check]:
 
 
 def _with_users(metric: str, e: Evidence) -> Iterator[Check]:
-    yield from trend(e.users, metric, "n_pus", RISES, _NAMES["exact"])
+    yield from trend(e.users, metric, "n_pus", RISES, e.proposed)
     for name, rows in e.baseline_users.groupby("scheme", sort=False):
-        yield from trend(rows, metric, "n_pus", RISES, _NAMES[str(name)])
+        yield from trend(rows, metric, "n_pus", RISES, paper.BASELINES[str(name)])
 
 
 def _grows_faster(metric: str, e: Evidence) -> Iterator[Check]:
-    rows = e.users[e.users["n_pus"].isin(ends(USER_COUNTS))]
+    few, many = e.users["n_pus"].min(), e.users["n_pus"].max()
+    rows = e.users[e.users["n_pus"].isin([few, many])]
+    yield from trend(rows, metric, "n_pus", RISES, e.proposed)
+    at_first = mean(rows[rows["n_pus"] == few], metric).value or math.nan
     for name, theirs in e.baseline_users.groupby("scheme", sort=False):
-        lead = rows.assign(lead=rows[metric].fillna(0) - theirs[metric].fillna(0).to_numpy())
-        estimate = change(lead, "lead", "n_pus", *ends(USER_COUNTS), relative=False)
-        yield Check(f"growth of the lead over {_NAMES[str(name)]}", estimate, 0, unit="bit/s/Hz")
-    yield from trend(rows, metric, "n_pus", RISES, _NAMES["exact"])
+        lead = rows[metric].fillna(0) - theirs[metric].fillna(0).to_numpy()
+        leads = rows.assign(lead=lead / at_first)
+        estimate = change(leads, "lead", "n_pus", few, many, relative=False)
+        yield Check(f"growth of the lead over {paper.BASELINES[str(name)]}", estimate, VISIBLE)
 
 
 def _marginal(metric: str, e: Evidence) -> Iterator[Check]:
@@ -114,22 +122,30 @@ def _marginal(metric: str, e: Evidence) -> Iterator[Check]:
 
 
 def _with_floor(e: Evidence) -> Iterator[Check]:
+    names = {"exact": e.proposed, **paper.BASELINES}
     for name, rows in e.floors.groupby("scheme", sort=False):
-        yield from trend(rows, "rate_per_user", "min_rate", FALLS, _NAMES[str(name)])
+        yield from trend(rows, "rate_per_user", "min_rate", FALLS, names[str(name)])
 
 
 def _fig4(metric: str, quantity: str) -> dict[str, Claim]:
     return {
         f"{metric} rises": Claim(
-            f"{quantity} rises with K = J, in every scheme", "rises", partial(_with_users, metric)
+            f"{quantity} rises",
+            f"{quantity} rises with K = J, in every scheme",
+            "rises",
+            partial(_with_users, metric),
         ),
         f"{metric} faster": Claim(
-            "It grows faster for the optimum than for the baselines",
+            "Faster than the baselines'",
+            "It grows faster than it does for the baselines",
             "faster",
             partial(_grows_faster, metric),
         ),
         f"{metric} marginal": Claim(
-            "Baseline 2 gains little from more users", "marginal", partial(_marginal, metric)
+            "Baseline 2's rises a little",
+            "Baseline 2 gains little from more users",
+            "marginal",
+            partial(_marginal, metric),
         ),
     }
 
@@ -137,43 +153,100 @@ def _fig4(metric: str, quantity: str) -> dict[str, Claim]:
 CLAIMS: dict[str, dict[str, Claim]] = {
     "algorithms": {
         "polyblock": Claim(
-            "Monotonic optimisation finds the optimum (our repaired form)", "optimal", _polyblock
+            "Polyblock is optimal",
+            "Polyblock, in our repaired form, finds the optimum",
+            "optimal",
+            _polyblock,
         ),
-        "sca-paper": Claim("The paper's SCA, rounded, is near the optimum", "close", _sca_paper),
-        "sca": Claim("The tuned SCA is near it at the ends of both figures", "similar", _sca_tuned),
-        "complexity": Claim("SCA costs less than monotonic optimisation", "lower", _complexity),
+        **{
+            f"sca {metric}": Claim(
+                f"SCA is close: {curve}",
+                f"The paper's SCA, rounded, is close to the optimum in {curve}",
+                "close" if metric in paper.USERS else "similar",
+                partial(_close, "sca-paper", [metric]),
+            )
+            for metric, curve in paper.CURVES.items()
+        },
+        "complexity": Claim(
+            "SCA is cheaper", "SCA costs less than polyblock", "lower", _complexity
+        ),
     },
     "gains": {
-        "total": Claim("SIC raises the total throughput", "considerably", _total_gain),
-        "all": Claim("Both baselines give PUs and SUs less", "substantially", _all_gains),
+        "total": Claim(
+            "SIC raises the total", "SIC raises the total throughput", "considerably", _total_gain
+        ),
+        "all": Claim(
+            "Baselines are far behind",
+            "Both baselines give PUs and SUs less",
+            "substantially",
+            _all_gains,
+        ),
         **{
             " ".join(key): Claim(
+                f"{paper.USERS[key[0]]}s +{value:.0%} on {paper.BASELINES[key[1]]}",
                 paper.gain_name(*key),
                 f"roughly {value:.0%}",
-                partial(_quoted_gain, index),
+                partial(_quoted_gain, *key),
             )
-            for index, (key, value) in enumerate(paper.GAINS.items())
+            for key, value in paper.GAINS.items()
         },
     },
     "distance": {
-        metric: Claim(text, word, partial(_with_distance, metric, direction))
-        for metric, text, word, direction in (
-            ("pu_rate", "PU throughput falls with distance", "falls", FALLS),
-            ("su_rate", "SU throughput rises with distance", "rises", RISES),
-            ("n_assisted", "Fewer PUs are relayed", "falls", FALLS),
-            ("relay_pu_power_w", "The relay spends less power on PUs", "falls", FALLS),
+        metric: Claim(
+            short, text, DIRECTIONS[direction], partial(_with_distance, metric, direction)
+        )
+        for metric, short, text, direction in (
+            ("pu_rate", "PUs lose", "PU throughput falls with distance", FALLS),
+            ("su_rate", "SUs gain", "SU throughput rises with distance", RISES),
+            ("n_assisted", "Fewer PUs are relayed", "Fewer PUs are relayed", FALLS),
+            ("relay_pu_power_w", "Less power for PUs", "The relay spends less power on PUs", FALLS),
         )
     },
     "users": _fig4("rate_per_user", "Throughput per user")
-    | {"floor": Claim("A higher R_{req} lowers it, in every scheme", "lower", _with_floor)},
-    # Not the paper's claims: the same words about the total, in case that is what it plots.
+    | {
+        "floor": Claim(
+            "A higher floor lowers it",
+            "A higher R_{req} lowers it, in every scheme",
+            "lower",
+            _with_floor,
+        )
+    },
+    # Not the paper's claims: its words about our own variant, and about the total in case that is
+    # what it plots.
+    "ours": {
+        "tuned": Claim(
+            "Our tuned SCA is close",
+            "Our tuned SCA is close to the optimum on all three curves",
+            "no such claim",
+            partial(_close, "sca", list(paper.CURVES)),
+        )
+    },
     "total": _fig4("total_rate", "Total throughput"),
+}
+# The groups that hold the paper's claims, with a heading for each.
+PAPERS_GROUPS = {
+    "algorithms": "The algorithms",
+    "gains": "Fig. 3: the gains",
+    "distance": "Fig. 3: relay moves out",
+    "users": "Fig. 4: more users",
 }
 
 
-def score(evidence: dict[str, Evidence], group: str) -> dict[str, dict[str, list[Check]]]:
-    """The checks of one group of claims, by claim and scenario."""
+def score(
+    evidence: Mapping[str, Evidence], group: str, *keys: str
+) -> dict[str, dict[str, list[Check]]]:
+    """The checks of one group of claims, or of some of them, by claim and scenario."""
     return {
         key: {name: list(claim.checks(found)) for name, found in evidence.items()}
         for key, claim in CLAIMS[group].items()
+        if key in keys or not keys
+    }
+
+
+def score_figures(evidence: Mapping[str, Evidence]) -> dict[str, dict[str, dict[str, list[Check]]]]:
+    """By group, the claims that the curves of the two figures can decide."""
+    return {
+        "distance": score(evidence, "distance", *paper.USERS),
+        "gains": score(evidence, "gains", *map(" ".join, paper.GAINS)),
+        "users": score(evidence, "users", *_fig4("rate_per_user", "")),
     }

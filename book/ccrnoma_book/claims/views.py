@@ -1,4 +1,4 @@
-"""The tables and figures of the two chapters that judge the paper."""
+"""The tables and figures of the chapters that judge the paper."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,17 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ccrnoma.figures import theme
+from ccrnoma.figures import scheme_style, theme
 from ccrnoma.figures.output import inline_html, publish
+from ccrnoma.figures.sweeps import sweep_figure
+from ccrnoma.study import summarize
 from ccrnoma_book.claims import paper, readings, rule
+from ccrnoma_book.claims.evidence import share
 from ccrnoma_book.claims.rule import Check, Estimate
-from ccrnoma_book.claims.scorecard import CLAIMS
+from ccrnoma_book.claims.scorecard import CLAIMS, PAPERS_GROUPS
 
 Scores = dict[str, dict[str, list[Check]]]
 Gains = Mapping[tuple[str, str], Estimate]
 _LOG_RATIOS = (-0.1, 1)  # the ends of the gains' axis
 _MARKS = {
     rule.HOLDS: ("✓", theme.GREEN),
+    rule.TRIVIAL: ("○", theme.SKY),
     rule.FAILS: ("✗", theme.RED),
     rule.UNDECIDED: ("?", theme.GREY),
 }
@@ -32,8 +36,32 @@ class Row(NamedTuple):
     checks: Mapping[str, Sequence[Check]]
 
 
-def claim_rows(group: str, scores: Scores) -> list[Row]:
-    return [Row(c.text, f"Paper: {c.paper_value}", scores[key]) for key, c in CLAIMS[group].items()]
+def claim_rows(card: Mapping[str, Scores], *groups: str) -> list[Row]:
+    """The claims of some groups of a card, by default of all."""
+    return [
+        Row(CLAIMS[group][key].text, f"Paper: {CLAIMS[group][key].paper_value}", checks)
+        for group in groups or card
+        for key, checks in card[group].items()
+    ]
+
+
+def marked(checks: Sequence[Check]) -> str:
+    """A claim's verdict as a sign, before its first check's estimate."""
+    return f"{_MARKS[rule.deciding(checks).verdict][0]} {checks[0].estimate.text(checks[0].unit)}"
+
+
+def figure_panels(by_distance: pd.DataFrame, by_users: pd.DataFrame) -> list[Any]:
+    """The curves of Figs. 3 and 4, with their intervals and one legend."""
+    panels = [
+        sweep_figure(summarize(rows, metrics=metric, by=x), x=x, metric=metric, title=title)
+        for rows, x, metric, title in (
+            (by_distance, "normalized_distance", "pu_rate", "Fig. 3, PUs"),
+            (by_distance, "normalized_distance", "su_rate", "Fig. 3, SUs"),
+            (by_users, "n_pus", "rate_per_user", "Fig. 4"),
+        )
+    ]
+    panels[-1].update_layout(xaxis_title="Users of each kind, K = J")
+    return [panel.update_layout(meta=theme.SHARED_LEGEND, height=300) for panel in panels]
 
 
 def check_rows(card: Mapping[str, Scores]) -> list[Row]:
@@ -50,8 +78,65 @@ def check_rows(card: Mapping[str, Scores]) -> list[Row]:
     ]
 
 
+def overview(card: Mapping[str, Scores]) -> list[dict[str, Any]]:
+    """Every verdict on a claim of the paper, in a panel for each group of claims."""
+    colours = [theme.translucent(colour, 0.3) for _, colour in _MARKS.values()]
+    scale = [[(i + end) / len(colours), c] for i, c in enumerate(colours) for end in (0, 1)]
+    panels = []
+    for group, title in PAPERS_GROUPS.items():
+        scores = card[group]
+        verdicts = [[rule.deciding(c).verdict for c in found.values()] for found in scores.values()]
+        heatmap = {
+            "type": "heatmap",
+            "x": list(next(iter(scores.values()))),
+            "y": [CLAIMS[group][key].short for key in scores],
+            "z": [[list(_MARKS).index(verdict) for verdict in row] for row in verdicts],
+            "text": [[f"{_MARKS[verdict][0]} {verdict}" for verdict in row] for row in verdicts],
+            "texttemplate": "%{text}",
+            "textfont": {"color": theme.INK, "size": 11},
+            "zmin": -0.5,
+            "zmax": len(colours) - 0.5,
+            "colorscale": scale,
+            "showscale": False,
+            "xgap": 3,
+            "ygap": 3,
+            "hoverinfo": "skip",
+        }
+        axis = {"type": "category", "showgrid": False, "fixedrange": True, "automargin": False}
+        axis |= {"tickfont": {"size": 11}, "showline": False}
+        panels.append(
+            theme.panel(
+                [heatmap],
+                title=title,
+                height=62 + 28 * len(scores),
+                margin={"l": 160, "r": 0, "t": 54, "b": 8},
+                xaxis=axis | {"side": "top", "tickangle": 0},
+                yaxis=axis | {"autorange": "reversed"},
+            )
+        )
+    return panels
+
+
+def share_rows(
+    rows: pd.DataFrame,
+    metrics: Mapping[str, str],
+    schemes: Sequence[str],
+    of: str = "exact",
+    **reading: Any,
+) -> list[dict[str, str]]:
+    """Some schemes' means at one point, as shares of another's, under the titles of ``metrics``."""
+    return [
+        {"Scheme": scheme_style(scheme).label}
+        | {
+            title: share(rows, metric, scheme, of, **reading).text("share")
+            for metric, title in metrics.items()
+        }
+        for scheme in schemes
+    ]
+
+
 def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) -> None:
-    """Show each claim's verdicts, with the estimates that decide them."""
+    """Show each claim's verdicts, with its first check and the one that decides it."""
 
     def line(tag: str, cells: Sequence[str]) -> str:
         style = "text-align:left;vertical-align:top"
@@ -60,22 +145,32 @@ def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) ->
     def aside(text: str) -> str:
         return f'<div style="font-size:.85em;opacity:.8">{inline_html(text)}</div>'
 
-    def cell(check: Check, claim: str) -> str:
-        mark, colour = _MARKS[check.verdict]
-        style = f"background:{theme.translucent(colour, 0.25)};padding:0 .3em;white-space:nowrap"
-        what = "" if check.what == claim else aside(check.what)
+    def measured(check: Check, claim: str) -> str:
+        notes = [] if check.what == claim else [check.what]
+        if check.direct_only:
+            notes.append(f"direct only: {check.direct_only.brief(check.unit)}")
+        if math.isnan(check.estimate.low) and not math.isnan(check.estimate.value):
+            notes.append("too few drops for a verdict")
         estimate = check.estimate.text(check.unit).replace(" to ", "&nbsp;to&nbsp;")
-        return f'<b style="{style}">{mark} {check.verdict}</b><br>{estimate}{what}'
+        return f"<div>{estimate}</div>{aside('; '.join(notes))}"
+
+    def cell(checks: Sequence[Check], claim: str) -> str:
+        first, deciding = checks[0], rule.deciding(checks)
+        mark, colour = _MARKS[deciding.verdict]
+        style = f"background:{theme.translucent(colour, 0.25)};padding:0 .3em;white-space:nowrap"
+        shown = [first] if deciding is first else [first, deciding]
+        numbers = "".join(measured(check, claim) for check in shown)
+        return f'<b style="{style}">{mark} {deciding.verdict}</b>{numbers}'
 
     head = line("th", ["Claim", *map(inline_html, rows[0].checks)])
     body, plain = "", []
     for text, note, checks in rows:
-        deciding = [rule.deciding(column) for column in checks.values()]
         claim = inline_html(text) + aside(note)
-        body += line("td", [claim, *(cell(check, text) for check in deciding)])
-        plain.append(
-            "\t".join([text, *(f"{c.verdict} {c.estimate.text(c.unit)}" for c in deciding)])
+        body += line("td", [claim, *(cell(column, text) for column in checks.values())])
+        cells = (
+            f"{rule.deciding(c).verdict} {c[0].estimate.text(c[0].unit)}" for c in checks.values()
         )
+        plain.append("\t".join([text, *cells]))
     grid = f'<div tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
     if folded:
         inner = f"<details><summary>{inline_html(caption)}</summary>{grid}</details>"
@@ -85,7 +180,7 @@ def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) ->
 
 
 def _range(check: Check) -> str:
-    least, most = (f"{x:.0%}" if check.unit == "%" else f"{x:g}" for x in (check.least, check.most))
+    least, most = (f"{x:.0%}" for x in (check.least, check.most))
     text = f"≥ {least}" if check.most == math.inf else f"{least} to {most}"
     return (f"≤ {most}" if check.least == -math.inf else text).replace("-", "−")
 
