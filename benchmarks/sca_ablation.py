@@ -20,9 +20,7 @@ from ccrnoma.solvers.sca.big_m import BigMSubproblem
 from ccrnoma.solvers.sca.modes import Modes, summing_matrix
 from ccrnoma.solvers.sca.perspective import PerspectiveSubproblem
 from ccrnoma.solvers.sca.subproblem import Point, Subproblem
-from ccrnoma_book.sca_quality import ABLATION_TABLE, optimum_bound
-
-N_DROPS = 8  # of each setting
+from ccrnoma_book.sca_quality import ABLATION_SEEDS, ABLATION_TABLE, optimum_bound
 
 
 class PrintedC7(BigMSubproblem):
@@ -172,7 +170,7 @@ def run_trial(trial: Trial, problem: Problem, optimum: float) -> dict[str, Any]:
 
 def main() -> None:
     rows = []
-    drops = [(*setting, seed) for setting in SETTINGS for seed in range(N_DROPS)]
+    drops = [(*setting, seed) for setting in SETTINGS for seed in ABLATION_SEEDS]
     for preset, floor, seed in tqdm(drops):
         problem = Scenario.preset(preset, min_rate=floor).draw(seed=seed)
         if optimum := optimum_bound(problem):

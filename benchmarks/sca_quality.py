@@ -4,7 +4,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ccrnoma import Scenario
-from ccrnoma_book.sca_quality import QUALITY_TABLE, measure
+from ccrnoma_book.sca_quality import QUALITY_TABLE, SCHEMES, measure
 
 SETTINGS = [(preset, floor) for preset in ("table-1", "weak-direct") for floor in (1, 32)]
 # The tuned variant was developed on seeds below 100, so the second set is a fair test.
@@ -19,6 +19,7 @@ def main() -> None:
         for preset, floor in SETTINGS
     }
     table = pd.concat(tables, names=["preset", "min_rate"]).reset_index(["preset", "min_rate"])
+    table = table[["preset", "min_rate", "seed", "optimum", *SCHEMES]]
     table.round(6).to_csv(QUALITY_TABLE, index=False)
 
 

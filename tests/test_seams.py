@@ -21,7 +21,7 @@ from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, make_rows
 from ccrnoma.solvers.exact.table import DIRECT, mode_table
 from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 from ccrnoma.solvers.modes import relayed_modes
-from ccrnoma_book.pictures.exact import market
+from tests.chapters import code_of
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 N, K, J = 3, 2, 3
@@ -142,7 +142,8 @@ def test_the_bound_alone_is_the_chapters_formula(problem, budget_prices, data):
     # The chapter's rewards have no cap, so the floors are above what a subcarrier can carry.
     problem, rewards = problem.replace(min_rate=30), data.draw(each(K, st.floats(0, 2)))
     per_watt = budget_prices / [problem.primary_budget_w, problem.secondary_budget_w]
-    expected = market(problem, *per_watt, rewards).bound
+    chapter = code_of("exact")
+    expected, _, _ = chapter.bound(problem, np.r_[per_watt, rewards], chapter.all_modes(problem))
     assert bound_alone(problem, np.r_[budget_prices, rewards]) == pytest.approx(expected, abs=1e-8)
 
 

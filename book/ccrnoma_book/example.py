@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
+from ccrnoma.solving import solve
 
 # Picked for the pictures: its users stand apart, and its optimum uses both modes and all users.
 SEED = 1353
@@ -24,3 +26,11 @@ def gain_axis(seed: int, links: Sequence[str]) -> dict[str, Any]:
     drops = [scenario(normalized_distance=d).draw(seed=seed).channels for d in DISTANCES]
     gains = np.concatenate([getattr(drop, link).ravel() for drop in drops for link in links])
     return {"range": [10 * np.log10(gains.min()) - 5, 10 * np.log10(gains.max()) + 5]}
+
+
+def without_relay(problem: Problem, optimum: float) -> str:
+    """A sentence to put beside any share of the optimum: what direct transmission alone gets."""
+    direct = solve(problem, method="direct-only").objective
+    if direct is None:
+        return "With no relay, these floors cannot be met."
+    return f"With no relay, the best is {direct / optimum:.1%} of the optimum."

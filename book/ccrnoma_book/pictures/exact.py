@@ -1,80 +1,16 @@
-"""The exact method's bound in plain NumPy, apart from the solver, and the pictures of it."""
+"""Pictures for the chapter on the exact method."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
 from ccrnoma._checks import Floats
 from ccrnoma.figures import theme
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution
 
-
-class Market(NamedTuple):
-    """What each subcarrier would do at given prices, and the bound that follows."""
-
-    direct_worth: Floats  # (N,), the best direct mode
-    relayed_worth: Floats  # (N,), the best admissible pair; 0 without one
-    primary_w: float  # asked for by the best modes
-    secondary_w: float
-    bound: float
-
-
-def market(
-    problem: Problem, primary_price: float, secondary_price: float, floor_prices: ArrayLike = 0.0
-) -> Market:
-    """The chapter's closed forms, for SIC, positive gains and positive power prices."""
-    c = problem.channels
-    rewards = np.asarray(floor_prices, dtype=np.float64)
-    weight = problem.pu_weight + rewards
-    q_direct = np.maximum(weight / (primary_price * math.log(2)) - 1 / c.direct, 0)
-    direct = weight * np.log2(1 + q_direct * c.direct) - primary_price * q_direct
-
-    # Axes: subcarrier, PU, SU.
-    f, h, g = 1 / c.feeder[:, None, None], 1 / c.relay_pu[:, :, None], 1 / c.relay_su[:, None, :]
-    alpha, m = weight[:, None] / math.log(4), problem.su_weight / math.log(4)
-    a, b = primary_price * f + secondary_price * np.maximum(h - g, 0), secondary_price * g
-    x, z = np.maximum(1, (alpha - m) / a), m / b
-    x = np.where(z > x, x, np.maximum(1, alpha / (a + b)))
-    z = np.maximum(x, z)
-    q, p = (x - 1) * f, z * g + x * (h - g) - h
-    relayed = (alpha - m) * np.log(x) + m * np.log(z) - primary_price * q - secondary_price * p
-    relayed = relayed * problem.admissible_pairs()
-
-    def by_mode(direct_part: Floats, relayed_part: Floats) -> Floats:
-        return np.hstack([direct_part, relayed_part.reshape(len(direct_part), -1)])
-
-    worth = by_mode(direct, relayed)
-    best = np.arange(len(worth)), worth.argmax(axis=1)
-    income = primary_price * problem.primary_budget_w + secondary_price * problem.secondary_budget_w
-    return Market(
-        direct_worth=direct.max(axis=1),
-        relayed_worth=relayed.max(axis=(1, 2), initial=0.0),
-        primary_w=float(by_mode(q_direct, q)[best].sum()),
-        secondary_w=float(by_mode(0 * q_direct, p)[best].sum()),
-        bound=float(worth[best].sum() + income - np.sum(rewards * problem.min_rate)),
-    )
-
-
-def best_prices(problem: Problem) -> tuple[float, float, Floats]:
-    """Prices with a low bound, by a general-purpose search."""
-
-    def prices(point: Floats) -> tuple[float, float, Floats]:
-        return math.exp(point[0]), math.exp(point[1]), point[2:] ** 2
-
-    point = np.zeros(2 + problem.channels.n_pus)
-    for _ in range(3):  # Nelder-Mead stalls on kinks; a restart frees it
-        point = minimize(
-            lambda point: market(problem, *prices(point)).bound,
-            point + 0.05,
-            method="Nelder-Mead",
-            bounds=[(-30, 30)] * len(point),
-            options={"xatol": 1e-7, "fatol": 1e-10},
-        ).x
-    return prices(point)
+Earnings = Sequence[Mapping[tuple[int, int], float]]  # by subcarrier, then by (PU, SU or -1)
 
 
 def convexity_view(ratio_db: float) -> list[Any]:
@@ -94,37 +30,41 @@ def convexity_view(ratio_db: float) -> list[Any]:
 
 def market_view(
     problem: Problem,
+    earnings: Earnings,
+    bound: float,
+    slack: Floats,
+    *,
     optimum: float | None,
-    primary_price: float,
-    secondary_price: float,
     top: float,
 ) -> list[Any]:
-    """Each subcarrier's offers, and the power that the winning ones ask for."""
-    result = market(problem, primary_price, secondary_price)
+    """Each subcarrier's offers at some prices, and the power that the winning ones ask for."""
+    direct, relayed = (
+        [
+            max((v for (_, su), v in each.items() if (su >= 0) == pair), default=0)
+            for each in earnings
+        ]
+        for pair in (False, True)
+    )
+    budgets_w = [problem.primary_budget_w, problem.secondary_budget_w]
     offers = [
         {"type": "bar", "y": worth, "name": name, "marker": marker}
         for worth, name, marker in (
-            (result.direct_worth, "Best direct mode", {"color": theme.PU}),
-            (result.relayed_worth, "Best pair", {"color": theme.SU, "pattern": {"shape": "/"}}),
+            (direct, "Best direct mode", {"color": theme.PU}),
+            (relayed, "Best pair", {"color": theme.SU, "pattern": {"shape": "/"}}),
         )
     ]
     stations = ["Primary", "Secondary"]
-    asked: dict[str, Any] = {
-        "type": "bar",
-        "x": stations,
-        "y": [result.primary_w, result.secondary_w],
-    }
+    asked: dict[str, Any] = {"type": "bar", "x": stations, "y": budgets_w - slack[:2]}
     asked.update(name="Asked for", marker={"color": theme.GREEN})
-    budgets_w = [problem.primary_budget_w, problem.secondary_budget_w]
     dash = {"symbol": "line-ew", "size": 70, "line": {"width": 2, "color": theme.INK}}
     budget = {"x": stations, "y": budgets_w, "name": "Budget", "mode": "markers", "marker": dash}
-    note = f"Bound {result.bound:.2f}"
+    note = f"Bound {bound:.2f}"
     return [
-        f"{note}, which is {result.bound / optimum - 1:.2%} above the optimum."
+        f"{note}, which is {bound / optimum - 1:.2%} above the optimum."
         if optimum
         else f"{note}. This drop has no allocation to compare it with.",
         theme.panel(
-            offers, x="Subcarrier", y="Worth (weighted bit/s/Hz)", yaxis={"range": [0, top]}
+            offers, x="Subcarrier", y="Earnings (weighted bit/s/Hz)", yaxis={"range": [0, top]}
         ),
         theme.panel(
             [asked, budget],

@@ -27,24 +27,56 @@ def set_traces(normal: Callable[[Floats], Any], conormal: Callable[[Floats], Any
     ]
 
 
-def plane_panel(sets: list[Panel], steps: Sequence[Step] = (), index: int = 0) -> Panel:
+def as_record(step: Step) -> dict[str, Any]:
+    """A step of ``monotonic.maximize``, in the form that the chapter's own loop records."""
+    cut = {"v": step.chosen[0], "z": step.projections[0]} if len(step.chosen) else {}
+    lower = -np.inf if step.objective is None else step.objective
+    upper = -np.inf if step.upper_bound is None else step.upper_bound
+    return {"vertices": step.vertices, "best": step.x, "lower": lower, "upper": upper, **cut}
+
+
+def step_view(
+    sets: list[Panel], steps: History, iteration: int, optimum: float, *, longest: int
+) -> list[Any]:
+    """One iteration of a run in the plane: its polyblock, and its place on the bounds."""
+    index = min(iteration, len(steps) - 1)
+    step = steps[index]
+    found = "no feasible point yet" if step["best"] is None else f"best point {step['lower']:.3f}"
+    text = f"Upper bound {step['upper']:.3f}, {found}, vertices: {len(step['vertices'])}."
+    if step is steps[-1]:
+        text += f" The search ended at iteration {index}."
+    history = [
+        {
+            "iteration": number,
+            "upper_bound": each["upper"],
+            "objective": None if each["best"] is None else each["lower"],
+        }
+        for number, each in enumerate(steps)
+    ]
+    frame: Panel = {"xaxis": {"range": [-1, longest]}, "yaxis": {"range": [0.8, 2.05]}}
+    bounds = bounds_panel(history, optimum, at=index, height=260, **frame)
+    return [text, plane_panel(sets, steps, index), bounds]
+
+
+def plane_panel(sets: list[Panel], steps: History = (), index: int = 0) -> Panel:
     """The sets and, given a run's steps, its polyblock after step ``index`` with that cut."""
     traces = list(sets)
     if steps:
         step = steps[index]
         traces = [trace | {"showlegend": False} for trace in sets]
-        outline = _line(*_staircase(step.vertices), "Polyblock", color=theme.BLUE)
+        outline = _line(*_staircase(step["vertices"]), "Polyblock", color=theme.BLUE)
         traces.insert(0, outline | _filled(theme.BLUE, 0.16))
         if index:
-            before = _staircase(steps[index - 1].vertices)
+            before = _staircase(steps[index - 1]["vertices"])
             traces.append(_line(*before, "Before", color=theme.GREY, dash="dot", width=1))
-        for (x0, y0), (x1, y1) in zip(step.projections[:1], step.chosen[:1], strict=True):
+        traces.append(_dots(step["vertices"], "Vertices", theme.BLUE, "square", 6))
+        if "z" in step:
+            (x0, y0), (x1, y1) = step["z"], step["v"]
             cut = _line([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], "Cut", color=theme.RED, width=1)
-            traces.append(cut | _filled(theme.RED, 0.25))
-        traces.append(_dots(step.vertices, "Vertices", theme.BLUE, "square", 6))
-        traces.append(_dots(step.projections, "Projection", theme.RED, "circle", 8))
-        if step.x is not None:
-            traces.append(_dots(step.x[None], "Best point", theme.ORANGE, "star", 14))
+            traces.insert(-1, cut | _filled(theme.RED, 0.25))
+            traces.append(_dots(step["z"][None], "Projection", theme.RED, "circle", 8))
+        if step["best"] is not None:
+            traces.append(_dots(step["best"][None], "Best point", theme.ORANGE, "star", 14))
     axis = {"range": [0, 1.04], "constrain": "domain", "dtick": 0.25}
     return theme.panel(
         traces,

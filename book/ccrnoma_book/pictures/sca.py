@@ -1,6 +1,6 @@
 """Pictures for the chapter on successive convex approximation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ccrnoma.figures.theme import (
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
-from ccrnoma_book.sca_quality import SCHEMES
+from ccrnoma_book.sca_quality import ABLATION_SEEDS, SCHEMES
 
 Panel = dict[str, Any]
 SMALLEST_LOSS = 1e-6  # the exact method's own gap; anything nearer is drawn here
@@ -54,27 +54,22 @@ def sliver_panel(snr_db: float) -> Panel:
     )
 
 
-def stepper(problem: Problem, variant: str) -> Callable[[int], list[Any]]:
-    """Run one variant, and return a function that draws any of its iterates."""
-    search = Search(problem, RECIPES[variant])
-    ending = search.run().message.split(". ")[0]
+class Stepper:
+    """One run of a variant, with every iterate kept."""
 
-    def view(iteration: int) -> list[Any]:
-        shown = min(iteration, len(search.history))
+    def __init__(self, problem: Problem, variant: str) -> None:
+        self._search = Search(problem, RECIPES[variant])
+        self._ending = self._search.run().message.split(". ")[0]
+
+    def indicators(self, iteration: int) -> Floats:
+        return self._search.points[iteration].indicators
+
+    def view(self, iteration: int) -> list[Any]:
+        shown = min(iteration, len(self._search.history))
         note = f"Iterate {shown}." if shown else "The start."
-        if shown == len(search.history):
-            note += f" {ending}."
-        return [note, *iterate_panels(search, shown)]
-
-    return view
-
-
-def direct_indicators(problem: Problem) -> tuple[Floats, Floats]:
-    """Each direct mode's SNR at full power, and its indicator where the paper's variant ends."""
-    search = Search(problem, RECIPES["paper"])
-    search.run()
-    direct = np.flatnonzero(~search.modes.relayed)
-    return search.modes.primary_snr[direct], search.points[-1].indicators[direct]
+        if shown == len(self._search.history):
+            note += f" {self._ending}."
+        return [note, *iterate_panels(self._search, shown)]
 
 
 def iterate_panels(search: Search, iteration: int) -> list[Panel]:
@@ -168,21 +163,42 @@ def loss_panel(drops: pd.DataFrame, title: str) -> Panel:
 
 
 def share_rows(drops: pd.DataFrame) -> list[dict[str, Any]]:
-    """For each scheme: how often it found an allocation, and how good that was."""
-    feasible = drops.dropna(subset="optimum")
-    return [
-        {
-            "Scheme": scheme_style(scheme).label,
-            "Found": f"{feasible[scheme].count()} of {len(feasible)}",
-            "Mean": feasible[scheme].mean(),
-            "Worst": feasible[scheme].min(),
-        }
-        for scheme in SCHEMES
-    ]
+    """For each scheme: how often it found an allocation, how good, and what the SUs got of it.
+
+    The paper's variant has no row: the scorecard measures its share.
+    """
+    feasible, rows = drops.dropna(subset="optimum"), []
+    for scheme in (name for name in SCHEMES if name != "sca-paper"):
+        found = feasible.dropna(subset=scheme)
+        rows.append(
+            {
+                "Scheme": scheme_style(scheme).label,
+                "Found": f"{len(found)} of {len(feasible)}",
+                "Mean": found[scheme].mean(),
+                "Worst": found[scheme].min(),
+                "SUs get": found[f"su_rate:{scheme}"].mean(),
+                "At the optimum": found["su_rate:exact"].mean(),
+            }
+        )
+    return rows
 
 
-def ablation_rows(ablation: pd.DataFrame, variant: str) -> list[dict[str, Any]]:
-    """One row for each change to a variant, from the recorded table."""
+def ablation_rows(
+    ablation: pd.DataFrame, quality: pd.DataFrame, variant: str, *, in_points: bool = False
+) -> list[dict[str, Any]]:
+    """One row for each change to a variant, and one for no relay on the same drops.
+
+    With ``in_points``, a share is given as its difference from the first row's.
+    """
+    same = quality[quality["seed"].isin(ABLATION_SEEDS)].groupby("min_rate", as_index=False)
+    no_relay = same.agg(
+        drops=("optimum", "count"), found=("direct-only", "count"), share=("direct-only", "mean")
+    ).assign(change="Direct only, for comparison")
+    trials = pd.concat([ablation[ablation["variant"] == variant], no_relay], ignore_index=True)
+    if in_points:
+        trials["share"] = 100 * (
+            trials["share"] - trials.groupby("min_rate")["share"].transform("first")
+        )
     return [
         {
             "Change": change,
@@ -192,8 +208,8 @@ def ablation_rows(ablation: pd.DataFrame, variant: str) -> list[dict[str, Any]]:
                 for floor, share in zip(rows["min_rate"], rows["share"], strict=True)
             },
             "Relaxed": rows["relaxed"].mean(),
-            "Failed": rows["failed"].sum(),
+            "Failed": rows["failed"].sum(min_count=1),
             "Time": rows["time"].mean(),
         }
-        for change, rows in ablation[ablation["variant"] == variant].groupby("change", sort=False)
+        for change, rows in trials.groupby("change", sort=False)
     ]
