@@ -78,17 +78,22 @@ def test_the_slacks_are_the_slope_of_the_bound(seed):
     for prices in 10 ** rng.uniform(-2, 1, (30, 4)):
         value, slack, _ = chapter.bound(problem, prices, menus)
         for moved in prices * np.exp(rng.normal(0, [[1e-3], [1]], (2, 4))):
-            assert (
-                chapter.bound(problem, moved, menus)[0] >= value + (moved - prices) @ slack - 1e-9
-            )
+            tangent = value + (moved - prices) @ slack
+            assert chapter.bound(problem, moved, menus)[0] >= tangent - 1e-9
 
 
-@pytest.mark.parametrize("name", ["tiny-two-1", "tiny-binding-1", "tiny-floors-1"])
+@pytest.mark.parametrize("name", ["tiny-two-1", "tiny-binding-1", "tiny-binding-2"])
 def test_splitting_never_loses_the_recorded_optimum(name):
     problem, expected, _ = reference_cases.load(name)
     bounds = code_of("exact").branch(problem, cutoff=0, max_splits=5)
     assert len(bounds) > 1 and bounds == sorted(bounds, reverse=True)
     assert bounds[-1] >= expected["objective"] * (1 - 1e-6)
+
+
+def test_a_negative_bound_proves_that_floors_are_too_high():
+    problem = example.scenario(min_rate=30).draw(seed=example.SEED)
+    assert ccrnoma.solve(problem).status == "infeasible"
+    assert code_of("exact").branch(problem, cutoff=0)[-1] < 0
 
 
 def test_a_share_comes_with_what_the_sus_get_and_with_no_relay_beside_it():

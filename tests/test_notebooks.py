@@ -217,6 +217,7 @@ def test_your_own_names_no_best_share_on_one_drop_without_sus(run, tmp_path):
     [
         ("system_model", 115, "At 30 dB this drop has no relayed subcarrier."),
         ("sic_pairing", 0, "In this drop every pair is, wherever the relay stands"),
+        ("exact", 0, "the first bound is low enough, and no split is needed"),
         ("problem", 33518, "Pairs that are admissible: 0 of the 4 tried."),
     ],
 )
