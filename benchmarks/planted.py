@@ -1,4 +1,4 @@
-"""Problems without SIC whose optimum is known, at any size, made with no solver code.
+"""Problems whose optimum is known, at any size, made with no solver code.
 
 Choose prices, let each subcarrier take what earns most on a fine grid, and set the budgets and
 the priced floors to what those choices use. No other allocation can then do better. Such a problem
@@ -6,88 +6,212 @@ has no duality gap, so it tests the bound and not the search.
 """
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
-from ccrnoma import Allocation, Channels, Problem
+from benchmarks.reference_model import leakage, modes_of, of_all_users, refuse_unknown, with_floors
+from ccrnoma import Allocation, Channels, Problem, audit
 from ccrnoma._checks import Floats
+from ccrnoma.channels import LINKS
 
-N_BANDS = 12  # of the PU's rate, each searched alone, because a pair's earnings have several peaks
-MOST_NATS = 12.0  # of either user; far more than any subcarrier buys at these gains and prices
+N_POINTS = 64  # of the PU's rate; a pair's earnings have several peaks, and each is refined
+N_CUTS = 32  # of a golden-section search: the place is then good to 2e-7, the value to its square
+GOLDEN = (math.sqrt(5) - 1) / 2
+MOST_TOP_UP = 8.0  # bit/s/Hz on one added subcarrier
 
 
-def planted(seed: int, n_subcarriers: int, n_users: int) -> tuple[Problem, Allocation]:
-    """A problem with this many PUs and SUs, and its optimal allocation."""
-    rng, shape = np.random.default_rng(seed), (n_subcarriers, n_users)
-    # A weak feeder and strong relay links make it pay, now and then, to send both signals at once.
-    levels = 10 ** rng.uniform([-1.5, 0, 1, 1], [0, 1, 3, 2.5], (n_subcarriers, 1, 4))
-    direct, feeder, relay_pu, relay_su = (levels * rng.exponential(size=(*shape, 4))).T.mT
-    feeder = feeder[:, 0]
-    primary_price, secondary_price = rng.uniform(0.2, 0.6, 2)
-    pu_weight, su_weight = rng.uniform(1.5, 2, n_users), rng.uniform(0.5, 1, n_users)
-    rewards = rng.uniform(0.1, 0.5, n_users) * (np.arange(n_users) % 2 == 0)
-    per_bit = pu_weight + rewards
+class Offer(NamedTuple):
+    """One mode at given prices. A gain is in SNR per unit of money, and pay is per nat."""
 
-    q_direct = np.maximum(per_bit / (primary_price * math.log(2)) - 1 / direct, 0)
-    direct_earnings = per_bit * np.log2(1 + q_direct * direct) - primary_price * q_direct
+    pu_pay: float
+    su_pay: float
+    first_hop: float
+    second_hop: float
+    su_gain: float
+    leak: float
+    oma: bool
 
-    # The axes are the subcarrier, the PU, the SU and the band; searches add theirs in front.
-    f, h, g = feeder[:, None, None, None], relay_pu[..., None, None], relay_su[:, None, :, None]
 
-    def powers(pu_nats: Floats, su_nats: Floats) -> tuple[Floats, Floats, Floats]:
-        """The SU's nats are those that it would get if the PU's signal were off."""
-        sinr, p_su = np.expm1(pu_nats), np.expm1(su_nats) / g
-        return sinr / f, sinr * (p_su + 1 / h), p_su
+class Response(NamedTuple):
+    """What a mode earns at best, and the money that it spends on each signal."""
 
-    def earnings(pu_nats: Floats, su_nats: Floats) -> Floats:
-        q, p_pu, p_su = powers(pu_nats, su_nats)
-        su_part = su_weight[:, None] * np.log1p(p_su * g / (1 + p_pu * g))
-        gained = (per_bit[:, None, None] * pu_nats + su_part) / math.log(4)
-        return gained - primary_price * q - secondary_price * (p_pu + p_su)
+    earnings: float
+    q: float
+    p_pu: float
+    p_su: float
+    pu_time_share: float
 
-    def best_for_su(pu_nats: Floats) -> Floats:
-        return _argmax(lambda su_nats: earnings(pu_nats, su_nats), 0 * pu_nats, MOST_NATS)
 
-    width = MOST_NATS / N_BANDS
-    bands = np.zeros((*shape, n_users, 1)) + width * np.arange(N_BANDS)
-    pu_nats = _argmax(lambda nats: earnings(nats, best_for_su(nats)), bands, width)
-    su_nats = best_for_su(pu_nats)
-    pair_earnings = earnings(pu_nats, su_nats)
+def plant(
+    template: Problem, per_bit: Floats, per_watt: Floats, *, slack: float = 0.5
+) -> tuple[Problem, Allocation]:
+    """The template with new budgets and floors, and its optimal allocation.
 
-    n, k_direct = np.arange(n_subcarriers), direct_earnings.argmax(axis=1)
-    best = pair_earnings.reshape(n_subcarriers, -1).argmax(axis=1)
-    k, j, band = np.unravel_index(best, pair_earnings.shape[1:])
-    relayed = pair_earnings[n, k, j, band] > direct_earnings[n, k_direct]
-    q, p_pu, p_su = (each[n, k, j, band] * relayed for each in powers(pu_nats, su_nats))
+    Args:
+        template: Gives the channels, weights and rules. Its goal must be the sum rate.
+        per_bit: Each user's pay, the PUs' first. A user paid more than its weight gets a floor
+            that binds.
+        per_watt: The prices of primary and secondary power.
+        slack: Any other user with a floor in the template gets one this share below its rate.
+    """
+    refuse_unknown(template, "planting", also=("goal",))
+    weights, floors = of_all_users(template)
+    if np.any(per_bit < weights):
+        raise ValueError("per_bit must be at least each user's weight")
+    problem, allocation, rates = _respond(template, per_bit, per_watt)
+    floors = rates * np.where(per_bit > weights, 1, (1 - slack) * (floors > 0))
+    return with_floors(problem, floors), allocation
+
+
+def plant_max_min(
+    template: Problem, per_bit: Floats, per_watt: Floats, *, quantile: float = 1.0
+) -> tuple[Problem, Allocation]:
+    """A max-min problem and its optimal allocation. Every user must be paid.
+
+    The optimum is this quantile of the users' rates. A user above it gets its rate as a floor.
+    One below it gets further subcarriers of its own, just strong enough to make up the difference.
+    """
+    refuse_unknown(template, "planting")
+    _, _, rates = _respond(template, per_bit, per_watt)
+    level = np.quantile(rates, quantile, method="lower")
+    topped_up = _with_top_ups(template, np.maximum(level - rates, 0), per_bit, per_watt)
+    problem, allocation, _ = _respond(topped_up, per_bit, per_watt)
+    return with_floors(problem, rates * (rates > level)).replace(goal="max-min"), allocation
+
+
+def _respond(
+    template: Problem, per_bit: Floats, per_watt: Floats
+) -> tuple[Problem, Allocation, Floats]:
+    """The problem whose budgets the best responses spend, those responses, and the users' rates."""
+    n_pus, rules = template.channels.n_pus, (leakage(template), template.oma)
+    for_unit_money = template.replace(
+        primary_budget_w=1 / per_watt[0], secondary_budget_w=1 / per_watt[1]
+    )
+    chosen = []
+    for n in range(template.channels.n_subcarriers):
+        options = []
+        for mode in modes_of(for_unit_money, n):
+            pay = per_bit[[mode.pu, n_pus + mode.su]] / mode.nats_per_bit
+            offer = Offer(*pay, mode.first_hop, mode.second_hop, mode.su_snr, *rules)
+            options.append((_best_response(offer), mode))
+        chosen.append(max(options, key=lambda option: option[0].earnings))
+    _, q, p_pu, p_su, pu_time_share = np.array([response for response, _ in chosen]).T
     allocation = Allocation(
-        pu=np.where(relayed, k, k_direct),
-        su=np.where(relayed, j, -1),
-        relayed=relayed,
-        primary_power_w=np.where(relayed, q, q_direct[n, k_direct]),
-        relay_pu_power_w=p_pu,
-        relay_su_power_w=p_su,
+        pu=np.array([mode.pu for _, mode in chosen]),
+        su=np.array([mode.su for _, mode in chosen]),
+        relayed=np.array([mode.relayed for _, mode in chosen]),
+        primary_power_w=q / per_watt[0],
+        relay_pu_power_w=p_pu / per_watt[1],
+        relay_su_power_w=p_su / per_watt[1],
+        pu_time_share=pu_time_share if template.oma else None,
     )
-    direct_bits = np.log2(1 + q_direct * direct)[n, k_direct]
-    bits = np.where(relayed, pu_nats[n, k, j, band] / math.log(4), direct_bits)
-    pu_rates = (allocation.pu == np.arange(n_users)[:, None]) @ bits
-    problem = Problem(
-        Channels(direct=direct, feeder=feeder, relay_pu=relay_pu, relay_su=relay_su),
-        primary_budget_w=allocation.primary_power_w.sum(),
-        secondary_budget_w=(p_pu + p_su).sum(),
-        min_rate=np.where(rewards > 0, 1.0, 0.5) * pu_rates,
-        pu_weight=pu_weight,
-        su_weight=su_weight,
-        sic=False,
+    problem = template.replace(
+        primary_budget_w=q.sum() / per_watt[0], secondary_budget_w=(p_pu + p_su).sum() / per_watt[1]
     )
-    return problem, allocation
+    report = audit(problem, allocation)
+    return problem, allocation, np.concatenate([report.pu_rates, report.su_rates])
 
 
-def _argmax(function: Callable[[Floats], Floats], low: Floats, width: float) -> Floats:
-    """Where each entry is largest in [low, low + width], by ever finer grids about the best."""
-    best, reach = low + width / 2, width / 2
-    while reach > 1e-4:
-        points = np.clip(np.linspace(best - reach, best + reach, 7), low, low + width)
-        best = np.take_along_axis(points, function(points).argmax(axis=0)[None], axis=0)[0]
-        reach /= 3
+def _with_top_ups(template: Problem, missing: Floats, per_bit: Floats, per_watt: Floats) -> Problem:
+    n_pus = template.channels.n_pus
+    counts = np.ceil(missing / MOST_TOP_UP).astype(int)
+    users = np.repeat(np.arange(len(missing)), counts)
+    # Water-filling on a link alone buys ln(pay × gain / price) nats.
+    nats_per_bit = np.where(users < n_pus, math.log(2), math.log(4))
+    price = np.where(users < n_pus, *per_watt)
+    gains = np.zeros((len(users), len(missing)))
+    gains[np.arange(len(users)), users] = (
+        np.exp(nats_per_bit * missing[users] / counts[users])
+        * price
+        * nats_per_bit
+        / per_bit[users]
+    )
+    direct, relay_su = np.split(gains, [n_pus], axis=1)
+    added = {"direct": direct, "feeder": 0 * price, "relay_pu": 0 * direct, "relay_su": relay_su}
+    links = {
+        link: np.concatenate([getattr(template.channels, link), added[link]]) for link in LINKS
+    }
+    pairs = template.allowed_pairs
+    if pairs is not None:
+        pairs = np.pad(pairs, [(0, len(users)), (0, 0), (0, 0)], constant_values=True)
+    return template.replace(channels=Channels(**links), allowed_pairs=pairs)
+
+
+@njit(cache=True)
+def earnings_curve(offer: Offer) -> tuple[Floats, Floats]:
+    """A grid of the PU's nats, up to where its power alone costs too much, and the earnings."""
+    most = math.log(max(offer.pu_pay * min(offer.first_hop, offer.second_hop), 1.0))
+    grid = np.linspace(0, most, N_POINTS)
+    return grid, np.array([_best_for_su(offer, nats).earnings for nats in grid])
+
+
+@njit(cache=True)
+def _best_response(offer: Offer) -> Response:
+    best = _best_for_su(offer, 0.0)
+    grid, curve = earnings_curve(offer)
+    for i in range(N_POINTS if grid[-1] else 0):
+        before, after = max(i - 1, 0), min(i + 1, N_POINTS - 1)
+        if curve[i] >= max(curve[before], curve[after]):
+            low, high = grid[before], grid[after]
+            for _ in range(N_CUTS):
+                left, right = high - GOLDEN * (high - low), low + GOLDEN * (high - low)
+                if _best_for_su(offer, left).earnings < _best_for_su(offer, right).earnings:
+                    low = left
+                else:
+                    high = right
+            peak = _best_for_su(offer, high)
+            if peak.earnings > best.earnings + 1e-14:
+                best = peak
     return best
+
+
+@njit(cache=True)
+def _best_for_su(offer: Offer, pu_nats: float) -> Response:
+    """At a fixed rate of the PU, the earnings are concave in the SU's power and in its time."""
+    best = _earn(offer, pu_nats, 0.0)
+    if offer.su_pay * offer.su_gain <= 1:
+        return best
+    low, high = 0.0, 1.0
+    left, right = 1 - GOLDEN, GOLDEN
+    at_left, at_right = _earn(offer, pu_nats, left), _earn(offer, pu_nats, right)
+    for _ in range(N_CUTS):
+        if at_left.earnings < at_right.earnings:
+            low, left, at_left = left, right, at_right
+            right = low + GOLDEN * (high - low)
+            at_right = _earn(offer, pu_nats, right)
+        else:
+            high, right, at_right = right, left, at_left
+            left = high - GOLDEN * (high - low)
+            at_left = _earn(offer, pu_nats, left)
+    for response in (at_left, _earn(offer, pu_nats, 1.0)):
+        if response.earnings > best.earnings + 1e-14:
+            best = response
+    return best
+
+
+@njit(cache=True)
+def _earn(offer: Offer, pu_nats: float, su_part: float) -> Response:
+    """``su_part`` is the SU's share of the time under OMA. Otherwise it sets the SU's power: the
+    one that would give it this share of the nats that it buys with the subcarrier to itself.
+    """
+    nats_alone = math.log(max(offer.su_pay * offer.su_gain, 1.0))
+    sinr, tau = math.expm1(pu_nats), 1 - su_part
+    q = p_pu = p_su = 0.0
+    if offer.oma:
+        su_nats = su_part * nats_alone
+        if su_nats:
+            p_su = su_part * math.expm1(nats_alone) / offer.su_gain
+        if pu_nats:
+            p_pu = tau * math.expm1(pu_nats / tau) / offer.second_hop if tau else math.inf
+    else:
+        if nats_alone:
+            p_su = math.expm1(su_part * nats_alone) / offer.su_gain
+        if pu_nats:
+            p_pu = sinr * (p_su + 1 / offer.second_hop)
+        su_nats = math.log1p(p_su * offer.su_gain / (1 + offer.leak * p_pu * offer.su_gain))
+    if pu_nats:
+        q = sinr / offer.first_hop
+    earnings = offer.pu_pay * pu_nats + offer.su_pay * su_nats - q - p_pu - p_su
+    return Response(earnings, q, p_pu, p_su, tau)

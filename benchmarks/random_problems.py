@@ -16,6 +16,17 @@ def random_problem(
     rng = np.random.default_rng([seed, REGIMES.index(regime)])
     n = int(rng.integers(1, max_subcarriers + 1))
     k, j = int(rng.integers(1, max_users + 1)), int(rng.integers(0, max_users + 1))
+    problem = drawn_problem(rng, seed, regime, (n, k, j)).replace(sic=sic)
+    if regime == "edge":
+        return near_the_edge(problem, rng.choice([-1, 1]) * 10 ** rng.uniform(-4, -1))
+    return problem.replace(min_rate=problem.min_rate * _fair_share(problem) * 2 * rng.random() ** 2)
+
+
+def drawn_problem(
+    rng: np.random.Generator, seed: int, regime: str, shape: tuple[int, int, int]
+) -> Problem:
+    """Of shape (N, K, J). Its floors only say which PUs have one, and in what proportions."""
+    n, k, j = shape
     loss_db = {"strong": 0.0, "weak": rng.uniform(35, 70)}.get(regime, rng.uniform(0, 40))
     scenario = Scenario(
         n_subcarriers=n,
@@ -42,20 +53,16 @@ def random_problem(
     def budget_w() -> float:
         return 0.0 if rng.random() < 0.04 else float(10 ** rng.uniform(-1, 2))
 
-    problem = Problem(
+    return Problem(
         Channels(**gains),
         primary_budget_w=budget_w(),
         secondary_budget_w=budget_w(),
         pu_weight=weights(2, k),
         su_weight=weights(1, j),
         min_rate=rng.choice([0, 1, 1, 1], k) * rng.uniform(0.2, 1, k),
-        sic=sic,
         allowed_pairs=rng.random((n, k, j)) < 0.6 if rng.random() < 0.2 else None,
         relay_alone=bool(rng.random() < 0.2),
     )
-    if regime == "edge":
-        return near_the_edge(problem, rng.choice([-1, 1]) * 10 ** rng.uniform(-4, -1))
-    return problem.replace(min_rate=problem.min_rate * _fair_share(problem) * 2 * rng.random() ** 2)
 
 
 def near_the_edge(problem: Problem, excess: float) -> Problem:

@@ -1,73 +1,110 @@
 """Try to break the exact method's bounds on seeded random problems.
 
-python -m benchmarks.stress [--problems 12000]
+python -m benchmarks.stress [--runs paper extended] [--problems N]
 """
 
 import argparse
-import json
 import math
 import sys
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 from tqdm import tqdm
 
+from benchmarks.cases import EXTENDED_REGIMES, Case, Kind, ask, extended_case
 from benchmarks.random_problems import REGIMES, random_problem
-from benchmarks.references import MARGIN, enumerate_modes, floors_out_of_reach, scip
-from ccrnoma import Problem, Solution, audit, solve
+from benchmarks.recording import save_section, sections_in
+from ccrnoma import Scenario, Solution, solve
 from ccrnoma_book import RECORDED
 
-# (reference, most subcarriers, most users, SIC), taken in turn
-KINDS = (
-    ("enumeration", 2, 2, True),
-    ("SCIP", 4, 3, True),
-    ("SCIP", 2, 2, False),
-    ("audit only", 32, 5, True),
-    ("audit only", 32, 5, False),
-)
+GAP = 1e-6
 MAX_NODES = 5000
 RESULTS = RECORDED / "stress.json"
-FORMAT_VERSION = 1
+
+
+class Run(NamedTuple):
+    """The seeds take the kinds in turn, each as often as its share, and then the next regime."""
+
+    n_problems: int
+    regimes: tuple[str, ...]
+    shares: dict[Kind, int]
+
+    def plan(self, seed: int) -> tuple[Kind, str]:
+        turns = [kind for kind, share in self.shares.items() for _ in range(share)]
+        kind = turns[seed % len(turns)]
+        if kind.access == "middle peaks":
+            return kind, "strong"
+        return kind, self.regimes[seed // len(turns) % len(self.regimes)]
+
+
+RUNS = {
+    "paper": Run(
+        12_000,
+        REGIMES,
+        {
+            Kind("enumeration", "SIC", "sum-rate", 2, 2): 1,
+            Kind("SCIP", "SIC", "sum-rate", 4, 3): 1,
+            Kind("SCIP", "no SIC", "sum-rate", 2, 2): 1,
+            Kind("audit only", "SIC", "sum-rate", 32, 5): 1,
+            Kind("audit only", "no SIC", "sum-rate", 32, 5): 1,
+        },
+    ),
+    # SCIP takes some twenty times as long as the others, hence its small share.
+    "extended": Run(
+        10_000,
+        EXTENDED_REGIMES,
+        {
+            Kind("enumeration", "SIC", "sum-rate", 3, 3): 11,
+            Kind("enumeration", "SIC", "max-min", 3, 3): 11,
+            Kind("enumeration", "OMA", "sum-rate", 3, 2): 8,
+            Kind("enumeration", "OMA", "max-min", 3, 2): 8,
+            Kind("SCIP", "residual", "sum-rate", 2, 2): 4,
+            Kind("SCIP", "residual", "max-min", 2, 2): 2,
+            Kind("SCIP", "no SIC", "sum-rate", 2, 2): 1,
+            Kind("SCIP", "no SIC", "max-min", 2, 2): 1,
+            Kind("planted", "SIC", "sum-rate", 32, 4): 6,
+            Kind("planted", "SIC", "max-min", 16, 3): 4,
+            Kind("planted", "OMA", "sum-rate", 32, 4): 6,
+            Kind("planted", "OMA", "max-min", 16, 3): 4,
+            Kind("planted", "residual", "sum-rate", 32, 4): 17,
+            Kind("planted", "residual", "max-min", 16, 3): 5,
+            Kind("planted", "middle peaks", "sum-rate", 4, 1): 3,
+            Kind("planted", "no SIC", "sum-rate", 32, 4): 5,
+            Kind("planted", "no SIC", "max-min", 16, 3): 4,
+        },
+    ),
+}
 
 
 class Check(NamedTuple):
+    kind: Kind
     regime: str
     status: str
     comparison: str
 
 
-def check(seed: int) -> Check:
+def case_of(run: str, seed: int) -> Case:
+    kind, regime = RUNS[run].plan(seed)
+    if run == "extended":
+        return extended_case(seed, regime, kind)
+    sizes = {"max_subcarriers": kind.max_subcarriers, "max_users": kind.max_users}
+    problem = random_problem(seed, regime, **sizes, sic=kind.access == "SIC")
+    return Case(problem, None if kind.reference == "audit only" else ask(kind.reference, problem))
+
+
+def check(seed: int, run: str = "paper", make: Callable[[str, int], Case] = case_of) -> Check:
     """Solve one problem. ``solve`` audits its allocation; a reference then attacks its bound."""
-    reference, n_subcarriers, n_users, sic = KINDS[seed % len(KINDS)]
-    regime = REGIMES[seed // len(KINDS) % len(REGIMES)]
-    problem = random_problem(
-        seed, regime, max_subcarriers=n_subcarriers, max_users=n_users, sic=sic
-    )
-    solution = solve(problem, time_limit_s=None, max_nodes=MAX_NODES)
-    if reference == "audit only":
-        return Check(regime, solution.status, "")
-    return Check(regime, solution.status, compare(solution, ask(reference, problem)))
-
-
-def ask(reference: str, problem: Problem) -> float | None:
-    """The objective that a reference reaches: −inf if it shows infeasibility, None if it fails.
-
-    Only a point that passes the audit counts, because solvers have tolerances.
-    """
-    if reference == "enumeration":
-        rival = enumerate_modes(problem)
-        infeasible = rival is None and floors_out_of_reach(problem)
-    else:
-        try:
-            result = scip(problem, gap=1e-6, time_limit_s=1, margin=10 * MARGIN)
-        except Exception:  # PySCIPOpt raises nothing narrower for its numerical troubles
-            return None
-        rival, infeasible = result.allocation, result.status == "infeasible"
-    if rival is not None and (report := audit(problem, rival)).ok:
-        return report.objective
-    return -math.inf if infeasible else None
+    (kind, regime), (problem, reached) = RUNS[run].plan(seed), make(run, seed)
+    try:
+        solution = solve(problem, gap=GAP, time_limit_s=None, max_nodes=MAX_NODES)
+    except Exception as error:
+        error.add_note(f"The problem is stress.case_of({run!r}, {seed}).problem")
+        raise
+    comparison = "" if kind.reference == "audit only" else compare(solution, reached)
+    return Check(kind, regime, solution.status, comparison)
 
 
 def compare(solution: Solution, reached: float | None) -> str:
@@ -76,55 +113,71 @@ def compare(solution: Solution, reached: float | None) -> str:
         return "reference failed"
     if solution.status == "infeasible":
         return "agrees" if reached == -math.inf else "WRONG"
-    if solution.upper_bound is None:
-        return "no bound"
-    excess = (reached - solution.upper_bound) / max(reached, 1)
-    return "WRONG" if excess > 2e-7 else "agrees" if excess >= -1e-4 else "reference found less"
+    if solution.upper_bound is not None and reached > solution.upper_bound * (1 + 2e-7) + 1e-12:
+        return "WRONG"
+    if solution.status != "optimal" or solution.upper_bound is None:
+        return "open"
+    shortfall = (solution.upper_bound - reached) / max(reached, 1)
+    return "agrees" if shortfall <= 1e-4 else "reference found less"
+
+
+def tally(checks: list[Check]) -> dict[str, Any]:
+    still_open = Counter(c.regime for c in checks if c.status in ("feasible", "unknown"))
+    kinds = dict.fromkeys(check.kind for check in checks)
+    return {
+        "n_problems": len(checks),
+        "gap": GAP,
+        "max_nodes": MAX_NODES,
+        "open_by_regime": dict(still_open.most_common()),
+        "rows": [_row(kind, [c for c in checks if c.kind == kind]) for kind in kinds],
+    }
+
+
+def _row(kind: Kind, checks: list[Check]) -> dict[str, Any]:
+    counts = Counter(word for check in checks for word in (check.status, check.comparison))
+    return kind._asdict() | {
+        "n_optimal": counts["optimal"],
+        "n_infeasible": counts["infeasible"],
+        "n_open": counts["feasible"] + counts["unknown"],
+        "n_agree": counts["agrees"],
+        "n_weaker": counts["reference found less"],
+        "n_failed": counts["reference failed"],
+        "n_wrong": counts["WRONG"],
+    }
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Try to break the exact method's bounds.")
-    parser.add_argument("--problems", type=int, default=12_000)
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS, help="both by default")
+    parser.add_argument("--problems", type=int, help="in each run; fewer for a rough look")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--output", type=Path, default=RESULTS, help="where the tally goes")
-    arguments = parser.parse_args()
-    check(0)  # compile before the workers start
-    runs = Parallel(arguments.jobs, return_as="generator")(
-        delayed(check)(seed) for seed in range(arguments.problems)
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        help="a folder that keeps the references' answers; empty it after changing a reference",
     )
-    checks = list(tqdm(runs, total=arguments.problems, mininterval=5))
-    rows = [_tally(kind, checks[place :: len(KINDS)]) for place, kind in enumerate(KINDS)]
-    still_open = Counter(c.regime for c in checks if c.status in ("feasible", "unknown"))
-    results = {
-        "format_version": FORMAT_VERSION,
-        "n_problems": len(checks),
-        "max_nodes": MAX_NODES,
-        "open_by_regime": ", ".join(f"{name} {count}" for name, count in still_open.most_common()),
-        "rows": rows,
-    }
-    arguments.output.write_text(json.dumps(results, indent=1) + "\n")
-    print(*rows, sep="\n")
-    wrong = [seed for seed, c in enumerate(checks) if c.comparison == "WRONG"]
-    print("Seeds with an open gap:", *(s for s, c in enumerate(checks) if c.status == "feasible"))
-    print("Seeds with no answer:", *(s for s, c in enumerate(checks) if c.status == "unknown"))
-    print("Seeds with a wrong bound:", *wrong)
-    return bool(wrong)
-
-
-def _tally(kind: tuple[str, int, int, bool], checks: list[Check]) -> dict[str, str | int]:
-    reference, n_subcarriers, n_users, sic = kind
-    counts = Counter(word for check in checks for word in (check.status, check.comparison))
-    return {
-        "Problems": f"N ≤ {n_subcarriers}, K and J ≤ {n_users}, {'SIC' if sic else 'no SIC'}",
-        "Reference": reference,
-        "Optimal": counts["optimal"],
-        "Infeasible": counts["infeasible"],
-        "Open": counts["feasible"] + counts["unknown"],
-        "Agrees": counts["agrees"],
-        "Weaker": counts["reference found less"],
-        "Failed": counts["reference failed"],
-        "Wrong": counts["WRONG"],
-    }
+    arguments = parser.parse_args()
+    sections_in(arguments.output)
+    solve(Scenario().draw())  # compile before the workers start
+    make, any_wrong = Memory(arguments.cache, verbose=0).cache(case_of), False
+    for run in arguments.runs:
+        seeds = range(arguments.problems or RUNS[run].n_problems)
+        results = Parallel(arguments.jobs, return_as="generator")(
+            delayed(check)(seed, run, make) for seed in seeds
+        )
+        checks = list(tqdm(results, run, len(seeds), mininterval=5))
+        section = tally(checks)
+        save_section(arguments.output, run, section)
+        print(*section["rows"], sep="\n")
+        for title, word in (
+            ("an open gap", "feasible"),
+            ("no answer", "unknown"),
+            ("a wrong bound", "WRONG"),
+        ):
+            print(f"Seeds with {title}:", *(seed for seed in seeds if word in checks[seed]))
+        any_wrong |= any(check.comparison == "WRONG" for check in checks)
+    return any_wrong
 
 
 if __name__ == "__main__":

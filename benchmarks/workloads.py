@@ -7,7 +7,8 @@ import subprocess
 import sys
 import threading
 import time
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class Workload:
     gap: float = 1e-6
     time_limit_s: float = 60.0
     equal: str = ""  # "subcarriers", "users" or "both"
+    changes: dict[str, Any] = field(default_factory=dict)  # to each drawn problem
 
     @property
     def scenario(self) -> Scenario:
@@ -41,7 +43,7 @@ class Workload:
                 values[:] = values[0]
             if self.equal in ("users", "both") and values.ndim == 2:
                 values[:] = values[:, :1]
-        return problem.replace(channels=Channels(**gains))
+        return problem.replace(channels=Channels(**gains), **self.changes)
 
 
 def time_drops(work: Workload) -> tuple[list[dict[str, Any]], float]:
@@ -52,11 +54,31 @@ def time_drops(work: Workload) -> tuple[list[dict[str, Any]], float]:
     return drops, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
 
 
+def time_beside_the_paper(works: Sequence[Workload], total_s: float) -> list[list[dict[str, Any]]]:
+    """Each workload's drops, with ``paper_s``: the time of the same drop without the changes.
+
+    The workload that has used least time goes next, so a slow one gets fewer drops in ``total_s``.
+    """
+    for work in works:
+        _solve(work, replace(work, settings={"n_subcarriers": 3}).draw(0))  # load the solver
+    drops: list[list[dict[str, Any]]] = [[] for _ in works]
+    used_s, deadline_s = np.zeros(len(works)), time.perf_counter() + total_s
+    while np.isfinite(used_s.min()) and (time.perf_counter() < deadline_s or not all(drops)):
+        turn = int(used_s.argmin())
+        work, seed = works[turn], len(drops[turn])
+        paper = replace(work, changes={}, gap=1e-4)
+        paper_s = _solve(paper, paper.draw(seed))["time_s"]
+        drops[turn].append(_solve(work, work.draw(seed)) | {"paper_s": paper_s})
+        used_s[turn] += drops[turn][-1]["time_s"] if seed + 1 < work.n_drops else np.inf
+    return drops
+
+
 def _solve(work: Workload, problem: Problem) -> dict[str, Any]:
     if work.method == "scip":
         from benchmarks.references import scip  # here, to keep it out of the others' memory
 
-        result = scip(problem, gap=work.gap, time_limit_s=work.time_limit_s)
+        # The exact method drops dominated SUs, so a fair race lets SCIP drop them too.
+        result = scip(problem, gap=work.gap, time_limit_s=work.time_limit_s, drop_dominated=True)
         time_s, timed_out = result.solve_time_s, result.status == "time-out"
         status, objective, gap = result.status, result.objective, result.gap
     else:
@@ -83,7 +105,7 @@ def growth_ratio(small: Workload, large: Workload) -> float:
     return float(medians_s[1] / medians_s[0])
 
 
-def fig3_sweep_s(preset: str) -> float:
+def fig3_sweep_s(preset: str, n_drops: int) -> float:
     from ccrnoma import run_study
 
     started_s = time.perf_counter()
@@ -91,7 +113,7 @@ def fig3_sweep_s(preset: str) -> float:
         Scenario.preset(preset),
         sweep={"normalized_distance": np.linspace(0.1, 0.9, 9).tolist()},
         schemes=["exact", "no-sic", "random-pairing"],
-        n_drops=1000,
+        n_drops=n_drops,
         n_jobs=2,
         progress=False,
     )

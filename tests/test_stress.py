@@ -1,13 +1,19 @@
 """The stress run counts as agreement only what a reference has shown."""
 
+import dataclasses
+import json
 import math
+from types import SimpleNamespace
 
+import clarabel
 import numpy as np
 import pytest
-from scipy.optimize import OptimizeResult
 
-from benchmarks import references, stress
-from benchmarks.references import ScipResult
+from benchmarks import cases, stress
+from benchmarks.enumeration import enumerate_modes
+from benchmarks.planted import plant, plant_max_min
+from benchmarks.recording import save_section, sections_in
+from benchmarks.references import ScipResult, scip
 from ccrnoma import Allocation, Channels, Problem, solve
 
 # One direct link that carries exactly 1 bit/s/Hz.
@@ -32,7 +38,7 @@ def ending(status, allocation=None):
 
 
 def verdict(reference, problem):
-    return stress.compare(solve(problem), stress.ask(reference, problem))
+    return stress.compare(solve(problem), cases.ask(reference, problem))
 
 
 @pytest.mark.parametrize("problem", [FEASIBLE, INFEASIBLE])
@@ -44,16 +50,21 @@ def test_a_working_reference_agrees(reference, problem):
 @pytest.mark.parametrize("problem", [FEASIBLE, INFEASIBLE])
 @pytest.mark.parametrize("scip", [crash, ending("time-out"), ending("optimal", OVERSPENT)])
 def test_a_failure_of_scip_is_no_agreement(monkeypatch, scip, problem):
-    monkeypatch.setattr(stress, "scip", scip)
+    monkeypatch.setattr(cases, "scip", scip)
     assert verdict("SCIP", problem) == "reference failed"
 
 
-@pytest.mark.parametrize("problem", [FEASIBLE, INFEASIBLE])
-def test_a_failure_of_slsqp_is_no_agreement(monkeypatch, problem):
-    def give_up(_, start, **__):
-        return OptimizeResult(x=np.zeros_like(start), success=False)
+def test_a_failure_of_clarabel_is_no_agreement(monkeypatch):
+    def give_up(_, costs, *__):
+        result = SimpleNamespace(status=clarabel.SolverStatus.NumericalError, x=np.nan * costs)
+        return SimpleNamespace(solve=lambda: result)
 
-    monkeypatch.setattr(references, "minimize", give_up)
+    # Each link could carry its floor with the whole budget, so only a convex program can tell.
+    gains = np.full((2, 1), 0.1)
+    channels = Channels(direct=gains, feeder=[0, 0], relay_pu=gains, relay_su=np.empty((2, 0)))
+    problem = Problem(channels, min_rate=1.5)
+    assert verdict("enumeration", problem) == "agrees"
+    monkeypatch.setattr(clarabel, "DefaultSolver", give_up)
     assert verdict("enumeration", problem) == "reference failed"
 
 
@@ -68,3 +79,66 @@ def test_a_failure_of_slsqp_is_no_agreement(monkeypatch, problem):
 )
 def test_a_disagreement_is_named(problem, reached, expected):
     assert stress.compare(solve(problem), reached) == expected
+
+
+def test_an_open_gap_is_no_agreement_but_can_be_wrong():
+    unproven = dataclasses.replace(solve(FEASIBLE), status="feasible")
+    assert stress.compare(unproven, 2.0) == "open"
+    assert stress.compare(unproven, 2.00001) == "WRONG"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class LaterProblem(Problem):
+    peak_power_w: float = math.inf
+
+
+@pytest.mark.parametrize(
+    ("reference", "setting"),
+    [
+        (scip, {"peak_power_w": 1}),
+        (scip, {"oma": True}),
+        (lambda problem: scip(problem, drop_dominated=True), {"su_min_rate": 1}),
+        (lambda problem: scip(problem, drop_dominated=True), {"goal": "max-min"}),
+        (enumerate_modes, {"peak_power_w": 1}),
+        (enumerate_modes, {"sic": False}),
+        (enumerate_modes, {"sic_residual": 0.1}),
+        (lambda problem: plant(problem, np.full(2, 2), np.ones(2)), {"peak_power_w": 1}),
+        (lambda problem: plant_max_min(problem, np.ones(2), np.ones(2)), {"peak_power_w": 1}),
+    ],
+)
+def test_a_reference_refuses_by_name_what_it_does_not_know(reference, setting):
+    (name,) = setting
+    with pytest.raises(ValueError, match=f"does not know {name}:"):
+        reference(LaterProblem(ONE_BIT.channels, **setting))
+
+
+@pytest.mark.parametrize("reference", ["SCIP", "enumeration"])
+def test_a_reference_keeps_the_weaker_su(reference):
+    # Its floor gives it the only subcarrier: ½ log2(1 + 10 × 1.5) = 2.
+    channels = Channels(direct=[[0]], feeder=[0], relay_pu=[[0]], relay_su=[[100, 1.5]])
+    problem = Problem(channels, min_rate=0, su_min_rate=[0, 1])
+    assert cases.ask(reference, problem) == pytest.approx(2, rel=1e-5)
+
+
+@pytest.mark.parametrize("regime", range(len(cases.EXTENDED_REGIMES)))
+def test_a_sample_of_the_extended_run(regime):
+    run = stress.RUNS["extended"]
+    period = sum(run.shares.values())
+    first_of_each_kind = np.cumsum([0, *run.shares.values()])[:-1]
+    checks = [stress.check(int(regime * period + turn), "extended") for turn in first_of_each_kind]
+    assert [check.kind for check in checks] == list(run.shares)
+    comparisons = [check.comparison for check in checks]
+    assert "WRONG" not in comparisons
+    assert comparisons.count("agrees") >= 0.85 * len(checks)
+
+
+def test_saving_a_section_keeps_the_others(tmp_path):
+    path = tmp_path / "results.json"
+    for name, section in (("a", {"n": 1}), ("b", {"met": np.True_}), ("a", {"n": 2})):
+        save_section(path, name, section)
+    assert sections_in(path) == {"a": {"n": 2}, "b": {"met": True}}
+
+    path.write_text(other := json.dumps({"format_version": 99}))
+    with pytest.raises(SystemExit, match="version 2"):
+        save_section(path, "a", {})
+    assert path.read_text() == other

@@ -6,20 +6,46 @@ from typing import Any
 from ccrnoma.figures import theme
 from ccrnoma_book import RECORDED
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Row = dict[str, Any]
 _SCIP = theme.Style("SCIP", theme.VIOLET, "dash", "star")
 
 
 def load_results(name: str = "speed") -> dict[str, Any]:
+    """A benchmark's sections, by name."""
     results = json.loads((RECORDED / f"{name}.json").read_text("utf-8"))
     if results["format_version"] != FORMAT_VERSION:
-        raise ValueError(f"{name}.json has another format: run python -m benchmarks.{name}")
-    return results
+        raise ValueError(
+            f"{name}.json has another format: delete it, and run python -m benchmarks.{name}"
+        )
+    return results["sections"]
 
 
 def rows_of(results: dict[str, Any], *groups: str) -> list[Row]:
-    return [row for row in results["rows"] if row["group"] in groups]
+    rows = (row for section in results.values() for row in section["rows"])
+    return [row for row in rows if row["group"] in groups]
+
+
+def machines(results: dict[str, Any]) -> str:
+    """The machine and the versions; each distinct set, if the sections differ."""
+    described = (
+        f"{section['machine']}; " + ", ".join(map(" ".join, section["versions"].items()))
+        for section in results.values()
+    )
+    return ", and ".join(dict.fromkeys(described))
+
+
+def target_table(results: dict[str, Any]) -> list[Row]:
+    return [
+        {
+            "Work": row["work"],
+            "Target": row["target"],
+            "Measured": row["measured"],
+            "Verdict": "met" if row["met"] else "missed",
+        }
+        for section in results.values()
+        for row in section["targets"]
+    ]
 
 
 def method_table(rows: list[Row]) -> list[Row]:
@@ -49,6 +75,49 @@ def workload_table(rows: list[Row]) -> list[Row]:
     ]
 
 
+def extension_table(rows: list[Row]) -> list[Row]:
+    return [
+        {
+            "Setting": row["name"],
+            "Preset": row["preset"],
+            "Drops": row["n_drops"],
+            "Optimal": row["n_optimal"],
+            "Infeasible": row["n_infeasible"],
+            "Median (ms)": _ms(row["median_s"]),
+            "× the paper's": round(row["times_the_paper"], 1),
+            "Worst gap": _small(row["worst_gap"]),
+        }
+        for row in rows
+    ]
+
+
+def stress_table(run: dict[str, Any]) -> list[Row]:
+    return [
+        {
+            "Problems": _describe_kind(row),
+            "Reference": row["reference"],
+            "Optimal": row["n_optimal"],
+            "Infeasible": row["n_infeasible"],
+            "Open": row["n_open"],
+            "Agrees": row["n_agree"],
+            "Weaker": row["n_weaker"],
+            "Failed": row["n_failed"],
+            "Wrong": row["n_wrong"],
+        }
+        for row in run["rows"]
+    ]
+
+
+def stress_summary(run: dict[str, Any]) -> str:
+    n_wrong, n_open = (sum(row[key] for row in run["rows"]) for key in ("n_wrong", "n_open"))
+    regimes = ", ".join(f"{name} {count}" for name, count in run["open_by_regime"].items())
+    return (
+        f"{run['n_problems']:,} problems, each asked for a gap of {run['gap']:.0e} within "
+        f"{run['max_nodes']:,} nodes of the search. Wrong: {n_wrong}. Left open: {n_open}"
+        + (f" ({regimes})." if n_open else ".")
+    ).replace("e-0", "e-")
+
+
 def size_panel(rows: list[Row]) -> dict[str, Any]:
     traces = []
     for method in dict.fromkeys(row["method"] for row in rows):
@@ -75,11 +144,12 @@ def _style(method: str) -> theme.Style:
 
 
 def _times(row: Row) -> Row:
-    def ms(time_s: float) -> str:
-        return f"{float(f'{time_s * 1e3:.3g}'):,g}"
-
-    times = {"Median (ms)": ms(row["median_s"]), "95th (ms)": ms(row["p95_s"])}
+    times = {"Median (ms)": _ms(row["median_s"]), "95th (ms)": _ms(row["p95_s"])}
     return {**times, "Peak (MB)": round(row["peak_mb"])}
+
+
+def _ms(time_s: float) -> str:
+    return f"{float(f'{time_s * 1e3:.3g}'):,g}"
 
 
 def _small(value: float | None) -> str:
@@ -95,3 +165,11 @@ def _describe(row: Row) -> str:
     if row["equal"]:
         parts.append("equal " + row["equal"].replace("both", "subcarriers and users"))
     return ", ".join(parts).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+
+
+def _describe_kind(row: Row) -> str:
+    goal = ", max-min" if row["goal"] == "max-min" else ""
+    sizes = f"N ≤ {row['max_subcarriers']}, K and J ≤ {row['max_users']}"
+    return f"{row['access']}{goal}; " + sizes.replace(
+        " ≤ ", "\N{NO-BREAK SPACE}≤\N{NO-BREAK SPACE}"
+    )
