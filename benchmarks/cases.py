@@ -79,7 +79,8 @@ def middle_peaks(rng: np.random.Generator, n_subcarriers: int) -> tuple[Problem,
             h = 10 ** rng.uniform(-0.4, 0) / residual
             f, g = h * 10 ** rng.uniform([1, 0.6], [3, 1.5])
         curve = earnings_curve(Offer(pu_weight, 1.0, f, h, g, residual, False))[1]
-        peaks = np.flatnonzero(np.diff(np.sign(np.diff(curve, prepend=-np.inf))) < 0)
+        slopes = np.sign(np.diff(curve, prepend=-np.inf, append=-np.inf))
+        peaks = np.flatnonzero(np.diff(slopes) < 0)
         if len(peaks) == 3 and peaks[1] == curve.argmax():
             gains.append(np.array([f, h, g]))
     per_watt = 10 ** rng.uniform(-1, 1, 2)

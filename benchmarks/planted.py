@@ -91,12 +91,16 @@ def _respond(
     )
     chosen = []
     for n in range(template.channels.n_subcarriers):
-        options = []
+        offers = []
         for mode in modes_of(for_unit_money, n):
             pay = per_bit[[mode.pu, n_pus + mode.su]] / mode.nats_per_bit
             offer = Offer(*pay, mode.first_hop, mode.second_hop, mode.su_snr, *rules)
-            options.append((_best_response(offer), mode))
-        chosen.append(max(options, key=lambda option: option[0].earnings))
+            offers.append((_ceiling(offer), offer, mode))
+        best = Response(-1, 0, 0, 0, 0), mode
+        for ceiling, offer, mode in sorted(offers, reverse=True):
+            if ceiling > best[0].earnings < (response := _best_response(offer)).earnings:
+                best = response, mode
+        chosen.append(best)
     _, q, p_pu, p_su, pu_time_share = np.array([response for response, _ in chosen]).T
     allocation = Allocation(
         pu=np.array([mode.pu for _, mode in chosen]),
@@ -112,6 +116,14 @@ def _respond(
     )
     report = audit(problem, allocation)
     return problem, allocation, np.concatenate([report.pu_rates, report.su_rates])
+
+
+def _ceiling(offer: Offer) -> float:
+    """What the two users would earn if each had the subcarrier to itself."""
+    hops = offer.first_hop, offer.second_hop
+    pu_gain = 1 / sum(1 / hop for hop in hops) if all(hops) else 0.0
+    users = (offer.pu_pay, pu_gain), (offer.su_pay, offer.su_gain)
+    return sum(pay * (math.log(pay * g) - 1) + 1 / g for pay, g in users if pay * g > 1)
 
 
 def _with_top_ups(template: Problem, missing: Floats, per_bit: Floats, per_watt: Floats) -> Problem:

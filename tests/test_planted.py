@@ -21,6 +21,7 @@ def planted(seed, n_subcarriers, n_users, *, su_floors, goal="sum-rate", **setti
     # A weak feeder and strong relay links make it pay, now and then, to send both signals at once.
     levels = 10 ** rng.uniform([-1.5, 0, 1, 1], [0, 1, 3, 2.5], (n_subcarriers, 1, 4))
     direct, feeder, relay_pu, relay_su = (levels * rng.exponential(size=(*shape, 4))).T.mT
+    per_watt = rng.uniform(0.2, 0.6, 2)
     template = Problem(
         Channels(direct=direct, feeder=feeder[:, 0], relay_pu=relay_pu, relay_su=relay_su),
         pu_weight=rng.uniform(1.5, 2, n_users),
@@ -31,7 +32,7 @@ def planted(seed, n_subcarriers, n_users, *, su_floors, goal="sum-rate", **setti
     weights, floors = of_all_users(template)
     rewards = rng.uniform(0.1, 0.5, 2 * n_users) * floors * (np.arange(2 * n_users) % 2 == 0)
     make = plant_max_min if goal == "max-min" else plant
-    return make(template, weights + rewards, rng.uniform(0.2, 0.6, 2))
+    return make(template, weights + rewards, per_watt)
 
 
 def assert_found_and_proven(problem, allocation, gap):
