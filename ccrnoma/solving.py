@@ -44,8 +44,10 @@ def solve(
         **options: The method's own. The exact method and the baselines take ``max_nodes``.
             Random pairing also takes ``seed`` and ``pairing`` (``"admissible"`` or ``"all"``).
             Polyblock takes ``max_iterations`` and ``max_memory_mb``. SCA takes ``variant``
-            (``"tuned"`` or ``"paper"``), ``max_iterations`` and ``rho``; it needs a problem
-            with SIC.
+            (``"tuned"`` or ``"paper"``), ``max_iterations`` and ``rho``.
+
+    The exact method takes every setting of a problem. Polyblock refuses ``goal`` and ``oma``.
+    SCA refuses those too, and needs perfect SIC.
 
     Raises:
         ValueError: An unknown method or option, a bad value, or a setting of the problem that

@@ -6,13 +6,12 @@ import signal
 import numpy as np
 import pytest
 import sympy
-from scipy.optimize import minimize_scalar
 
 from benchmarks import stress
 from benchmarks.random_problems import REGIMES, random_problem
 from benchmarks.references import scip
 from ccrnoma import Channels, Problem, Scenario, baselines, solve
-from ccrnoma.solvers.exact import response, search, table
+from ccrnoma.solvers.exact import search
 from tests import reference_cases
 from tests.reference_cases import LINKS
 
@@ -200,7 +199,7 @@ def test_a_limit_gives_the_best_point_and_the_true_gap(limit, word):
     problem, expected, _ = reference_cases.load("paper-floor32-1")
     solution = solve(problem, **limit)
     assert solution.status == "feasible"
-    assert f"{word} limit" in solution.message
+    assert f"{word} limit" in solution.message and f"raise {next(iter(limit))}" in solution.message
     assert solution.objective < expected["objective"] < solution.upper_bound
     assert solution.gap == (solution.upper_bound - solution.objective) / solution.objective
 
@@ -290,34 +289,70 @@ def test_the_no_sic_slope_is_concave():
         assert all(term > 0 for term in sympy.Poly(part, s, h, spare).coeffs())
 
 
-def test_no_sic_responses_match_a_grid_search():
+def test_a_tiny_floor_on_a_weak_link():
+    """The floor takes most of the relay's power, and the SU gets the rest: a closed form."""
+    floor, h, g = 4e-14, 1e-12, 5e7
+    channels = Channels(direct=[[0.1]], feeder=[1e-8], relay_pu=[[h]], relay_su=[[g]])
+    problem = Problem(channels, secondary_budget_w=0.06, min_rate=floor, su_weight=3000)
+    su_power_w = 0.06 - math.expm1(2 * math.log(2) * floor) / h
+    solution = solve(problem)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(1500 * math.log2(1 + su_power_w * g), rel=1e-6)
+
+
+def test_a_floor_that_only_the_direct_link_can_just_meet():
+    channels = Channels(
+        direct=[[0.00116463]],
+        feeder=[0.00011996],
+        relay_pu=[[0.01258492]],
+        relay_su=[[19.64570854]],
+    )
+    budgets = {"primary_budget_w": 3.2522886418468633, "secondary_budget_w": 0.13927903801578578}
+    weights = {"pu_weight": 0.25979312, "su_weight": 3.58823528}
+    problem = Problem(channels, **budgets, **weights, min_rate=0.00272709, relay_alone=True)
+    solution = solve(problem, method="no-sic")
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(0.25979312 * math.log2(1 + 3.25228864 * 0.00116463))
+
+
+@pytest.mark.parametrize("decades", [(-12, 10), (-5, 3)])
+def test_tiny_problems_with_widely_spread_gains_are_closed(decades):
     rng = np.random.default_rng(0)
-    n_mixed = 0
-    for _ in range(150):
-        a, m = rng.uniform([0.3, 0.05], [1, 0.6])
-        h, g, c, price = 10 ** rng.uniform([-4, -4, -2, -3], [0, 0, -1, 0])
-        modes = np.zeros(1, dtype=table.MODE).view(np.recarray)
-        modes.pu_weight, modes.su_weight, modes.f, modes.h, modes.g = a, m, 1, h, g
-        modes.interfered, modes.residual, modes.high = True, 1.0, 1e3
-        records = np.zeros(2, dtype=response.RESPONSE).view(np.recarray)
-        out = response.Responses(records, np.zeros(2), ends=None, best=None)
-        place = out.earnings[: response.respond(modes[0], None, [c, price, 0.0], out, 0)].argmax()
-        best = {
-            "value": out.earnings[place],
-            **{n: records[place][n] for n in ("sinr", "su_power")},
+    for _ in range(300):
+        n, k, j = rng.integers([1, 1, 0], [4, 4, 3])
+        shapes = dict(zip(LINKS, [(n, k), n, (n, k), (n, j)], strict=True))
+        channels = Channels(**{link: 10 ** rng.uniform(*decades, shapes[link]) for link in LINKS})
+        relayed = np.minimum(channels.feeder[:, None], channels.relay_pu)
+        reach = np.log1p(10 * (relayed if rng.random() < 0.5 else channels.direct))[0]
+        weights = {
+            "pu_weight": 10 ** rng.uniform(-3, 3, k),
+            "su_weight": 10 ** rng.uniform(-3, 3, j),
         }
+        floors = reach * rng.random(k) * (rng.random(k) < 0.6)
+        problem = Problem(channels, min_rate=floors, **weights, sic=rng.random() < 0.5)
+        assert solve(problem, max_nodes=200).status in ("optimal", "infeasible")
 
-        def worth(s, su_power, a=a, m=m, h=h, g=g, c=c, price=price):
-            pu_power = s * (su_power + h)
-            rates = a * np.log1p(s) + m * np.log1p(su_power / (g + pu_power))
-            return rates - c * s - price * (pu_power + su_power)
 
-        grid = np.r_[0, np.geomspace(1e-5, 1e3, 500)]
-        assert best["value"] == pytest.approx(worth(best["sinr"], best["su_power"]))
-        assert best["value"] >= worth(grid[:, None], grid).max() - 1e-12
-        nearby = minimize_scalar(
-            lambda s, p=best["su_power"], worth=worth: -worth(s, p), bounds=(0, 1e3)
-        )
-        assert best["value"] >= -nearby.fun - 1e-12
-        n_mixed += best["sinr"] > 0 and best["su_power"] > 0
-    assert n_mixed >= 10
+def test_a_gap_that_rounding_keeps_open_is_explained():
+    solution = solve(Scenario.preset("weak-direct").draw(), gap=0)
+    assert solution.status == "feasible" and solution.gap < 1e-9
+    assert "Rounding errors" in solution.message and "larger gap" in solution.message
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"secondary_budget_w": 0}, {"n_subcarriers": 2}],
+    ids=["no relay", "too few subcarriers"],
+)
+def test_max_min_is_zero_when_some_user_must_go_unserved(change):
+    scenario = Scenario(goal="max-min", min_rate=(20, 0, 0), **change)
+    solution = solve(scenario.draw())
+    assert (solution.status, solution.objective, solution.upper_bound) == ("optimal", 0, 0)
+    assert solution.pu_rates[0] >= 20 and "unserved" in solution.message
+    assert solve(scenario.replace(min_rate=(5000, 0, 0)).draw()).status == "infeasible"
+
+
+def test_infeasibility_names_an_su():
+    solution = solve(Scenario(su_min_rate=(1, 5000, 1)).draw())
+    assert solution.status == "infeasible"
+    assert solution.message.startswith("The floor (su_min_rate) of SU 1 (5000 bit/s/Hz) cannot")

@@ -145,10 +145,23 @@ def test_the_reference_cases(page, name):
         assert audit(problem, allocation_of(found)).ok
 
 
+def beyond_the_paper(problem, seed):
+    rng = np.random.default_rng(seed)
+    return problem.replace(
+        su_min_rate=rng.choice([0, 0, 0.3], problem.channels.n_sus),
+        sic_residual=problem.sic * rng.choice([0, 1e-4, 0.1]),
+        goal=rng.choice(["sum-rate", "max-min"]),
+        oma=rng.random() < 0.3,
+    )
+
+
 @pytest.mark.parametrize("regime", REGIMES)
-def test_awkward_problems_pass_the_packages_audit_and_bounds(page, regime):
+@pytest.mark.parametrize("extended", [False, True])
+def test_awkward_problems_pass_the_packages_audit_and_bounds(page, regime, extended):
     sizes = {"max_subcarriers": 8, "max_users": 3}
     problems = [random_problem(seed, regime, **sizes, sic=seed % 2 > 0) for seed in range(40)]
+    if extended:
+        problems = [beyond_the_paper(problem, seed) for seed, problem in enumerate(problems)]
     statuses = []
     for problem, found in zip(problems, solved_in(page, problems, max_nodes=300), strict=True):
         ours = solve(problem, max_nodes=300)
@@ -169,7 +182,8 @@ def test_a_long_search_runs_to_its_limit_and_says_so(page):
     )
     (found,) = solved_in(page, [problem], max_nodes=3000)
     ours = solve(problem, max_nodes=3000)
-    assert (found["status"], found["message"]) == (ours.status, ours.message)
+    assert found["status"] == ours.status
+    assert found["message"].split(". ")[0] == ours.message.split(". ")[0]
     assert found["objective"] <= ours.upper_bound and ours.objective <= found["upper_bound"]
 
 
@@ -185,8 +199,10 @@ def test_the_pages_audit_finds_what_the_packages_finds(page):
         problem = problem.draw(seed=seed).replace(sic=seed % 4 > 0, allowed_pairs=allowed)
         powers_w = 8 * rng.random((3, 2)) * (rng.random((3, 2)) < 0.7)
         values = (*rng.integers(-1, 2, (2, 2)), rng.random(2) < 0.6, *powers_w)
+        problem = beyond_the_paper(problem, seed)
+        values += (rng.choice([0, 0.3, 1], 2),) * problem.oma
         given = {
-            f.name: v.tolist() for f, v in zip(dataclasses.fields(Allocation), values, strict=True)
+            f.name: v.tolist() for f, v in zip(dataclasses.fields(Allocation), values, strict=False)
         }
         ours, theirs = (
             audit(problem, Allocation(**given)),
@@ -195,7 +211,7 @@ def test_the_pages_audit_finds_what_the_packages_finds(page):
         assert set(theirs["violations"]) == {text.split(":")[0] for text in ours.violations}
         assert theirs["objective"] == pytest.approx(ours.objective)
         seen |= set(theirs["violations"])
-    assert seen == {"C2", "C3", "C4", "C5", "C6", "C7", "C8", "SIC", "allowed_pairs"}
+    assert seen == {"C2", "C3", "C4", "C5", "C6", "C7", "C8", "SIC", "allowed_pairs", "su_min_rate"}
 
 
 def test_a_stopped_study_reports_no_more_and_frees_its_workers(page):

@@ -1,6 +1,7 @@
 // In a worker: solve, audit, and give each result the status that it has earned.
 /* global MODEL, audit, drawDrop, drawPairs, loadSolver */
 const LIMITS = [null, "time", "node", "memory"]; // as in search.Limit
+const ADVICE = "To close the gap, solve it in Python with a higher max_nodes.";
 const BASELINES = {
   exact: () => ({}),
   "no-sic": () => ({ sic: false, sic_residual: 0 }),
@@ -31,7 +32,7 @@ function solve(problem, maxNodes) {
   const nodes = `${nNodes} node${nNodes === 1 ? "" : "s"}`;
   const solution = {
     status: "unknown", objective: null, upper_bound: Number.isFinite(bound) ? bound : null, gap: null,
-    message: limit ? `Stopped at the ${LIMITS[limit]} limit after ${nodes}.` : `Searched ${nodes}.`,
+    message: limit ? `Stopped at the ${LIMITS[limit]} limit after ${nodes}. ${ADVICE}` : `Searched ${nodes}.`,
     min_rate: p.min_rate, su_min_rate: p.su_min_rate, pu_rates: null, su_rates: null, allocation: null,
   };
   if (infeasible) {
@@ -48,6 +49,7 @@ function solve(problem, maxNodes) {
   const gap = (bound - objective) / Math.max(objective, 1);
   if (violations.length) throw Error(`a bug: the allocation fails the audit (${violations.join(", ")})`);
   if (gap < -10 * MODEL.tolerance) throw Error("a bug: the bound is below the allocation's objective");
+  if (gap > MODEL.gap && !limit) solution.message += " Rounding errors keep the gap open: move the floors a little.";
   return {
     ...solution, objective, pu_rates, su_rates,
     status: gap <= MODEL.gap ? "optimal" : "feasible",
