@@ -80,7 +80,7 @@ def solved_in(page, problems, **options):
 
 def allocation_of(found):
     return Allocation(
-        **{f.name: found["allocation"][f.name] for f in dataclasses.fields(Allocation)}
+        **{f.name: found["allocation"].get(f.name) for f in dataclasses.fields(Allocation)}
     )
 
 
