@@ -50,7 +50,8 @@ def advance(
         for place in range(len(part.live)):
             modes[place] = part.table[part.live[place]]
     dual, newton = make_dual(modes, part.demands, part.counts), make_newton(len(part.prices))
-    bound, temperature, finished, spent = descend(dual, newton, part.prices, part.temperature, goal)
+    progress = descend(dual, newton, part.prices, part.temperature, goal)
+    bound, temperature, finished, spent, rounding = progress
     finished |= last_call and spent > goal.pause_after
     branch = NO_BRANCH
     if bound > goal.cutoff:
@@ -64,7 +65,7 @@ def advance(
         _bound_modes(dual, mode_bounds)
         if finished:
             branch = choose_branch(dual, newton, part.prices, temperature, part.counts)
-    return (bound, temperature, finished, spent), branch[:]
+    return (bound, temperature, finished, spent, rounding), branch[:]
 
 
 @step

@@ -39,6 +39,7 @@ class Progress(NamedTuple):
     temperature: float
     finished: bool
     n_evaluations: int
+    rounding: float  # the allowance for it at the last prices
 
 
 class Trial(NamedTuple):
@@ -78,7 +79,7 @@ def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal
                 n_trials = _search_line(dual, newton, prices, temperature, goal)
                 stuck = has_jumps and n_trials > STUCK_AFTER
     finished |= totals.lowest_bound <= goal.cutoff
-    return Progress(totals.lowest_bound, temperature, finished, totals.n_evaluations)
+    return Progress(totals.lowest_bound, temperature, finished, totals.n_evaluations, totals.rounding)
 
 
 @step

@@ -135,25 +135,27 @@ class Search:
         while node.bound > self._cutoff:
             n_live, slight = len(node.live), 0.01 * min(self.gap, 1e-4) * self._scale
             goal = self._goal(node, sharpness, slight if sharpness else SETTLED, left)
-            finished, branch = self._advance(node, goal, goal.pause_after == left)
-            left = MAX_EVALUATIONS if finished else left - goal.pause_after
+            progress, branch = self._advance(node, goal, goal.pause_after == left)
+            left = MAX_EVALUATIONS if progress.finished else left - goal.pause_after
             if node.bound <= self._cutoff:
                 break
             if self._pace.late or self._pace.affordable(len(node.live)) < 1:
                 return [node]
-            if not finished or self._cutoff > goal.cutoff + slight:
+            if not progress.finished or self._cutoff > goal.cutoff + slight:
                 continue
 
-            warm = min(REHEAT * node.temperature, node.bound - self._cutoff)
-            children = split(node, branch, warm)
-            if len(children):
-                return children
-            if len(node.live) < n_live:  # what was torn has just been dropped
-                continue
-            if sharpness:  # nothing is torn, so converge fully
-                sharpness = 0.0
-                continue
-            if is_warm:  # earlier prices can be so large that rounding hides every slope
+            # Prices can run off along a flat direction, until rounding hides every slope.
+            left_open = node.bound - self._cutoff
+            if not (is_warm and progress.rounding > left_open):
+                children = split(node, branch, min(REHEAT * node.temperature, left_open))
+                if len(children):
+                    return children
+                if len(node.live) < n_live:  # what was torn has just been dropped
+                    continue
+                if sharpness:  # nothing is torn, so converge fully
+                    sharpness = 0.0
+                    continue
+            if is_warm:
                 self._start_cold(node)
                 sharpness, is_warm = SHARPNESS, False
                 continue
@@ -171,7 +173,7 @@ class Search:
             stop_after = 1  # round the first guess, before a step can be cut off halfway
         return Goal(self._cutoff, sharpness, tolerance, pause_after, stop_after)
 
-    def _advance(self, node: Node, goal: Goal, last_call: bool) -> tuple[bool, Branch]:
+    def _advance(self, node: Node, goal: Goal, last_call: bool) -> tuple[Progress, Branch]:
         """Make one compiled call, keep what it found, and drop the modes that it rules out."""
         live, mode_bounds = node.live, np.empty(len(node.live))
         part = Part(node.table, live, node.counts, self.demands, node.prices, node.temperature)
@@ -193,4 +195,4 @@ class Search:
         if branch.mode != ANY:  # the kernel counts only the live modes
             score, amount, subcarrier, pu, su, kinds, mode, sinr = branch
             branch = Branch(score, amount, subcarrier, pu, su, kinds, int(live[mode]), sinr)
-        return progress.finished, branch
+        return progress, branch
