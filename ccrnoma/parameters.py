@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import _checks, _notebook
-from ccrnoma._settings import Positions
-from ccrnoma.scenario import PRESETS, SETTINGS
+from ccrnoma._settings import Positions, in_watts
+from ccrnoma.scenario import PRESETS, SETTINGS, fields_of
 
 Kind = Callable[[str, Any], Any]
 
@@ -38,6 +38,7 @@ def read(
     """Clean a notebook's parameters in place, and return the ``Scenario`` settings among them.
 
     A setting counts if the parameters cell, or any cell run since, sets it to other than None.
+    A budget is returned in watts. Given to papermill, in either unit, it replaces the cell's.
 
     Args:
         namespace: The notebook's ``globals()``.
@@ -49,6 +50,7 @@ def read(
             run again. Without it, they would mix the old values with the new.
     """
     quick, swept = quick or {}, swept or {}
+    swept = {twin: instead for name, instead in swept.items() for twin in _in_any_unit(name)}
     accepted = {name: optional(setting) for name in SETTINGS if settings and name not in swept}
     accepted |= kinds
     _checks.known("quick parameter", quick, accepted)
@@ -61,6 +63,10 @@ def read(
             raise ValueError(f"this notebook varies {name} itself: set {swept[name]} instead")
         _checks.known("parameter", sorted(names), accepted)
         values = {name: namespace[name] for name in accepted if name in names}
+        for name in injected & values.keys():
+            if accepted[name](name, values[name]) is not None:
+                replaced = (_in_any_unit(name) & values.keys()) - injected - kinds.keys()
+                values |= dict.fromkeys(replaced)
         if flag("CCRNOMA_QUICK", os.environ.get("CCRNOMA_QUICK") or False):
             values |= {name: value for name, value in quick.items() if name not in injected}
         return {name: accepted[name](name, value) for name, value in values.items()}
@@ -68,7 +74,14 @@ def read(
     values = current()
     namespace.update(values)
     _notebook.guard(namespace, current if guard else None, watched={*kinds, *SETTINGS})
-    return {n: value for n, value in values.items() if n not in kinds and value is not None}
+    given = {n: value for n, value in values.items() if n not in kinds and value is not None}
+    return in_watts(given, SETTINGS)
+
+
+def _in_any_unit(name: str) -> set[str]:
+    """This name, and that of the same setting in watts or dBm."""
+    same = SETTINGS if name in SETTINGS else ()
+    return {name} | {other for other in same if fields_of([other]) == fields_of([name])}
 
 
 def whole(low: int = 0, high: float = math.inf) -> Kind:

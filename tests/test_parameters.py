@@ -128,6 +128,29 @@ def test_positions_that_are_not_pairs_are_refused(typed):
         parameters.setting("su_positions_m", typed)
 
 
+@pytest.mark.parametrize(
+    ("in_the_cell", "passed"),
+    [
+        ("primary_budget_w = 10", "primary_budget_dbm = '30'"),
+        ("primary_budget_dbm = 40", "primary_budget_w = 1"),
+        ("primary_budget_w = 1", "primary_budget_dbm = 'none'"),
+    ],
+)
+def test_a_budget_from_papermill_replaces_the_cells_in_either_unit(in_the_cell, passed):
+    namespace = run_cells(DEFAULTS + in_the_cell, f"# Parameters\n{passed}\n")
+    for _ in range(2):
+        assert parameters.read(namespace, KINDS) == {"primary_budget_w": 1}
+
+
+def test_a_budget_is_refused_if_it_is_swept_or_given_twice():
+    namespace = run_cells(DEFAULTS, "# Parameters\nprimary_budget_w = 2\n")
+    with pytest.raises(ValueError, match="set powers instead"):
+        parameters.read(namespace, KINDS, swept={"primary_budget_dbm": "powers"})
+    run_cells("# Parameters\nprimary_budget_dbm = 2\n", namespace=namespace)
+    with pytest.raises(ValueError, match="give only one"):
+        parameters.read(namespace, KINDS)
+
+
 def test_settings_can_be_refused():
     namespace = run_cells(DEFAULTS, "# Parameters\nnormalized_distance = 0.3\n")
     with pytest.raises(ValueError, match="set distances instead"):

@@ -108,13 +108,11 @@ def papermill_command(
     swept = [name for key in run["sweep"] for name in ([key] if isinstance(key, str) else key)]
     for name, declared in SETTINGS.items():
         own = [getattr(scenario, name) for scenario in run["scenario"].values()]
-        if name in swept or name in fields_of(swept):
+        if declared.stands_for or name in fields_of(swept):
             continue
-        if declared.stands_for:  # the watts say it all
-            given |= {name: None} if name in in_the_cell else {}
-        elif own != [getattr(Scenario.preset(preset), name) for preset in run["scenario"]]:
+        if own != [getattr(Scenario.preset(preset), name) for preset in run["scenario"]]:
             given[name] = own[0]
-        elif name in fields_of(in_the_cell):
+        elif name in in_the_cell:
             given[name] = own[0] if len(set(own)) == 1 else None
     words = ["papermill", f"notebooks/{notebook}.ipynb", "out.ipynb"]
     for name, value in (given | {"output_dir": "results"}).items():

@@ -14,7 +14,7 @@ from ccrnoma._checks import Bools
 from ccrnoma._settings import NONE
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
-from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario
+from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario, fields_of
 from ccrnoma.study.user_code import (
     UserCode,
     global_generators_restored,
@@ -74,7 +74,7 @@ def channel_model(function: Any, first: Point, seed: int) -> UserCode:
 
 def changed_settings(scenario: Scenario, swept: Iterable[str]) -> str:
     """All in which a scenario differs from Table I, apart from the swept settings."""
-    shown, default = {*swept}, vars(Scenario())
+    shown, default = fields_of(swept), vars(Scenario())
     return ", ".join(
         f"{name}={value!r}"
         for name, value in vars(scenario).items()
