@@ -1,6 +1,5 @@
 """Arrays kept by a study, a batch of predictions scored on them, and a solution for MATLAB."""
 
-import dataclasses
 import json
 
 import numpy as np
@@ -151,7 +150,8 @@ def test_a_solution_for_matlab_has_doubles_and_loads_again(tmp_path, settings):
     if solution.allocation is not None:
         assert struct["allocation"]["pu"].dtype == float
         assert (
-            dataclasses.replace(solution.allocation, **struct["allocation"]) == solution.allocation
+            ccrnoma.Allocation(**{n: struct["allocation"][n] for n in FIELDS})
+            == solution.allocation
         )
     ccrnoma.save_channels(solution.problem.channels, file)
     with pytest.raises(ValueError, match="lacks the text json"):
