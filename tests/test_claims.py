@@ -294,7 +294,7 @@ def test_every_check_of_every_claim_matches_plain_solves(evidence, drops, monkey
 
 def test_findings_quote_each_scenarios_own_numbers_with_their_signs(evidence, drops):
     def change_in(before, after):
-        return f"{after.mean() / before.mean() - 1:+z.1%}".replace("-", "−")
+        return Estimate(after.mean() / before.mean() - 1, math.nan, math.nan).text()
 
     both = ({"preset": "table-1"}, {"preset": "weak-direct"})
     gains = [change_in(drops("pu_rate", "no-sic", **p), drops("pu_rate", **p)) for p in both]
@@ -326,7 +326,7 @@ def test_the_record_of_sca_is_whole_and_starts_as_the_code_does(preset, part, mo
     assert set(record.groupby(keys).size()) == {closeness.RECORDED_DROPS[part]}
     monkeypatch.setattr(closeness, "POINTS", {"fig3": [0.95], "fig4": [1]})
     again = closeness.measure(Scenario.preset(preset), part, n_drops=1)
-    same = again[[*keys, "seed"]].merge(record)
+    same = again[[*keys, "seed"]].merge(record)[again.columns]
     pd.testing.assert_frame_equal(same, again, check_dtype=False, rtol=1e-3, atol=0.01)
 
 

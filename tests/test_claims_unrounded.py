@@ -1,5 +1,6 @@
 """Algorithm 1's last iterate and the forced baseline, against the library and closed forms."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -51,11 +52,19 @@ def test_every_point_has_the_papers_rates_and_each_step_climbs(sic, start):
     assert (points[0].penalty == 0) == (start == "random allocation")
 
 
-def test_without_sic_the_surrogate_touches_the_true_throughput():
+def test_without_sic_the_surrogate_touches_the_true_throughput_and_is_elsewhere_below_it():
     relaxation = relax(baselines.no_sic(SMALL.draw(seed=2)))
-    points, _ = iterate(relaxation, Choices(converged_within=1e-6, max_iterations=60))
-    surrogate = relaxation.throughput.value * relaxation.modes.value_unit
-    assert surrogate == pytest.approx(points[-1].objective, rel=1e-4)
+    here, elsewhere = relaxation.start(), relaxation.random_start(0, binary=False)
+    relaxation.expand_at(here, rho=0)
+    cones = [c for name, c in relaxation.constraints.items() if "logarithms" in name]
+
+    def surrogate(point):
+        fixed = [*cones, relaxation.powers == point.powers]
+        value = cp.Problem(cp.Maximize(relaxation.throughput), fixed).solve(solver=cp.CLARABEL)
+        return value * relaxation.modes.value_unit
+
+    assert surrogate(here) == pytest.approx(here.objective, rel=1e-6)
+    assert surrogate(elsewhere) < elsewhere.objective
 
 
 def test_c7_as_printed_frees_the_pairs_from_the_feeders_indicator():

@@ -1,4 +1,4 @@
-"""The findings in brief, from the scorecard's cheapest studies. Every verdict is computed."""
+"""The findings in brief, from the scorecard's cheapest studies."""
 
 from collections.abc import Iterable
 
@@ -38,8 +38,9 @@ def summary(table_1: Evidence, weak_direct: Evidence) -> str:
         for metric in ("rate_per_user", "total_rate")
     )
     last = unrounded.sweeps()
-    pu, su = (_checks(last, "distance", metric)[0].estimate.brief() for metric in paper.USERS)
-    growth = _checks(last, "users", "rate_per_user rises")[0].estimate.brief()
+    pu, su = (_checks(last, "distance", metric)[0].estimate for metric in paper.USERS)
+    growth = _checks(last, "users", "rate_per_user rises")[0].estimate
+    assert pu.high < 0 < min(su.low, growth.low), "the unrounded curves contradict the text below"
     lines = [
         f"**Relaying.** With the paper's parameters the optimum relays {relayed[0]:.1f} of "
         f"{table_1.at_fig3.n_subcarriers} subcarriers on average. With direct links "
@@ -58,10 +59,11 @@ def summary(table_1: Evidence, weak_direct: Evidence) -> str:
         f"result by a rule of our own. With the paper's parameters it then gives {_sca(table_1)}. "
         f"With weak direct links it gives {_sca(weak_direct)}.",
         "**Without that rounding,** SCA puts more signals on a subcarrier than a network could "
-        "send. Taken at face value, with the paper's parameters, its primary users' rate changes "
-        f"by {pu} as the relay moves out and its secondary users' by {su}. Throughput per user "
-        f"changes by {growth} from {unrounded.USER_COUNTS[0]} to {unrounded.USER_COUNTS[-1]} users "
-        f"of each kind. We confirm {_n_held(last)} of the four gains there.",
+        "send. Yet with the paper's parameters its curves then move the paper's way: "
+        f"{pu.brief()} for primary and {su.brief()} for secondary users as the relay moves out, "
+        f"and {growth.brief()} per user from {unrounded.USER_COUNTS[0]} to "
+        f"{unrounded.USER_COUNTS[-1]} of each kind. We confirm {_n_held(last)} of the four gains "
+        "there, and such a match does not show what the authors did.",
     ]
     caution = words.too_few(table_1.n_drops) or words.too_few(
         table_1.sca_fig3["seed"].nunique(), parameter="n_slow_drops"

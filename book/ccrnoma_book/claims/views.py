@@ -103,7 +103,7 @@ def overview(card: Mapping[str, Scores]) -> list[dict[str, Any]]:
             "hoverinfo": "skip",
         }
         axis = {"type": "category", "showgrid": False, "fixedrange": True, "automargin": False}
-        axis |= {"tickfont": {"size": 11}, "showline": False}
+        axis |= {"tickfont": {"size": 11}, "showline": False, "ticks": ""}
         panels.append(
             theme.panel(
                 [heatmap],
