@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ccrnoma import parameters
@@ -165,7 +164,8 @@ def show_trends(
         return {}
     rows = rows.copy(deep=False)
     rows.attrs = {}  # pandas would copy them at every step
-    shown, checks = [], {}
+    shown = []
+    checks: dict[tuple[str, str], list[rule.Check]] = {}
     for metric in metrics:
         text, direction = _TRENDS[metric, setting]
         by_scenario = {
@@ -247,10 +247,11 @@ def _whole_record(part: str, sample: pd.DataFrame) -> pd.DataFrame:
     parts = [closeness.recorded(name, part).assign(scenario=name) for name in paper.PRESETS]
     record = pd.concat(parts, ignore_index=True)
     both = sample.merge(record, on=["scenario", closeness.AXES[part], "seed", "scheme"])
-    # Means, since another processor may tip the rounding of one drop.
+    # Another processor may tip a near tie on one drop, which moves rate between PUs and SUs.
     means = both.groupby(["scenario", "scheme"]).mean(numeric_only=True)
     for metric in ("objective", *paper.CURVES):
-        if not np.allclose(means[f"{metric}_x"], means[f"{metric}_y"], rtol=0.01, atol=0.01):
+        moved = (means[f"{metric}_x"] - means[f"{metric}_y"]).abs()
+        if not (moved <= 1e-3 * means["objective_y"]).all():
             raise AssertionError(
                 f"this run's {metric} is not that of {closeness.TABLE.name}: record it again with "
                 "python -m benchmarks.record_claims closeness"

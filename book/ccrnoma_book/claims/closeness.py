@@ -40,7 +40,7 @@ def measure(
     scenario: Scenario, part: str, *, n_drops: int, seed: int = 0, n_jobs: int | None = 1
 ) -> pd.DataFrame:
     """A study of one part: a figure's points, or the other roundings at one distance."""
-    sweep: dict[Any, Any] = {
+    sweeps: dict[str, dict[Any, Any]] = {
         "fig3": {"normalized_distance": POINTS["fig3"]},
         "rounding": {"normalized_distance": [paper.FIG3_DISTANCE]},
         "fig4": {
@@ -48,10 +48,10 @@ def measure(
             "min_rate": paper.FIG4_FLOORS[-1:],
             ("n_pus", "n_sus"): POINTS["fig4"],
         },
-    }[part]
+    }
     schemes: Any = (by_indicator, start_rounded) if part == "rounding" else _SCHEMES
     how: dict[str, Any] = {"n_drops": n_drops, "seed": seed, "n_jobs": n_jobs, "progress": False}
-    table = run_study(scenario, sweep=sweep, schemes=schemes, **how)
+    table = run_study(scenario, sweep=sweeps[part], schemes=schemes, **how)
     table.attrs = {}  # pandas would copy them at every step
     return table[list(_COLUMNS)]
 

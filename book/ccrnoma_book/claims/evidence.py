@@ -182,7 +182,7 @@ def change(
         return _estimate(*found[["difference", "difference_low", "difference_high", "n_used"]])
     # A drop that is zero on both sides says nothing about a ratio.
     telling = rows.loc[rows[metric].fillna(0) != 0, "seed"].nunique()
-    return _estimate(*found[["gain", "low", "high"]], min(found["n_used"], telling))
+    return _estimate(found["gain"], found["low"], found["high"], min(found["n_used"], telling))
 
 
 def share(

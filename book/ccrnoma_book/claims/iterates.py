@@ -47,7 +47,7 @@ class Relaxation(BigMSubproblem):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_START_STREAM,)))
         share = rng.exponential(size=len(modes))
         if binary:
-            share = np.bincount(modes.best_per_subcarrier(share), minlength=len(modes)) * 1.0
+            share = np.isin(np.arange(len(modes)), modes.best_per_subcarrier(share)).astype(float)
         share /= (modes.per_subcarrier @ share)[modes.subcarrier]
         b = np.r_[share, np.bincount(self._feeder, share[self._pairs])[len(modes) :]]
         powers = b[self._indicator] / (1 + self._secondary)
