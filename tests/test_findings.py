@@ -9,7 +9,7 @@ import pytest
 
 from ccrnoma import Scenario
 from ccrnoma_book import figure_chapters
-from ccrnoma_book.claims import findings, forced_relay, paper, printed_c7, unrounded
+from ccrnoma_book.claims import closeness, findings, forced_relay, paper, printed_c7, unrounded
 from ccrnoma_book.claims.evidence import N_DROPS, Evidence, change, quoted_gains
 from ccrnoma_book.claims.rule import deciding
 from ccrnoma_book.claims.scorecard import CLAIMS
@@ -63,7 +63,9 @@ def test_the_readmes_table_is_the_scorecards(evidence):
     def sca(key):
         def cell(e):
             found = checks(e, "algorithms", key)
-            ours, direct_only = (x.brief("share") for x in (found[0].estimate, found[0].direct_only))
+            ours, direct_only = (
+                x.brief("share") for x in (found[0].estimate, found[0].direct_only)
+            )
             return f"{ours} ({direct_only}): {deciding(found).verdict}"
 
         return cell
@@ -120,6 +122,14 @@ def test_the_chapters_run_the_scorecards_experiment(name, part):
     assert swept == [list(values) for values in own["sweep"].values()]
     assert {defaults(n)["n_drops"] for n in (name, "index", "scorecard")} == {N_DROPS}
     assert given["seed"] == defaults("scorecard")["seed"] == 0
+
+
+@pytest.mark.parametrize("preset", paper.PRESETS)
+def test_a_chapter_refuses_a_record_that_its_own_sample_contradicts(preset):
+    sample = closeness.recorded(preset, "fig3").query("drop < 16").assign(scenario=preset)
+    assert figure_chapters._whole_record("fig3", sample)["drop"].nunique() == 50
+    with pytest.raises(AssertionError, match="su_rate is not that of"):
+        figure_chapters._whole_record("fig3", sample.assign(su_rate=sample["su_rate"] + 2))
 
 
 @pytest.mark.site

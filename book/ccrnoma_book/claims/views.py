@@ -47,7 +47,8 @@ def claim_rows(card: Mapping[str, Scores], *groups: str) -> list[Row]:
 
 def marked(checks: Sequence[Check]) -> str:
     """A claim's verdict as a sign, before its first check's estimate."""
-    return f"{_MARKS[rule.deciding(checks).verdict][0]} {checks[0].estimate.text(checks[0].unit)}"
+    estimate = checks[0].estimate.text(checks[0].unit).replace(" to ", "\u00a0to\u00a0")
+    return f"{_MARKS[rule.deciding(checks).verdict][0]}\u00a0{estimate}"
 
 
 def figure_panels(by_distance: pd.DataFrame, by_users: pd.DataFrame) -> list[Any]:
