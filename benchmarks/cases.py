@@ -17,7 +17,7 @@ from ccrnoma import Allocation, Channels, Problem, audit
 from ccrnoma._checks import Floats
 
 EXTENDED_REGIMES = (*REGIMES, "tiny floors")
-SCIP_NODES = 300  # a limit in seconds would make the tally depend on the machine
+SCIP_CPU_S = 0.5  # it finds its best point early, and spends the rest on the proof
 
 
 class Kind(NamedTuple):
@@ -37,9 +37,9 @@ class Case(NamedTuple):
     reached: float | None
 
 
-def ask(reference: str, problem: Problem) -> float | None:
+def ask(reference: str, problem: Problem, *, scip_cpu_s: float = SCIP_CPU_S) -> float | None:
     """What a reference reaches. Only a point that passes the audit counts."""
-    allocation, infeasible = _answer(reference, problem)
+    allocation, infeasible = _answer(reference, problem, scip_cpu_s)
     return -math.inf if infeasible else _audited(problem, allocation)
 
 
@@ -94,11 +94,15 @@ def middle_peaks(rng: np.random.Generator, n_subcarriers: int) -> tuple[Problem,
     return plant(template, np.array([pu_weight, 1]), per_watt)
 
 
-def _answer(reference: str, problem: Problem) -> tuple[Allocation | None, bool]:
+def _answer(
+    reference: str, problem: Problem, scip_cpu_s: float = SCIP_CPU_S
+) -> tuple[Allocation | None, bool]:
     if reference == "enumeration":
         return enumerate_modes(problem)
     try:
-        result = scip(problem, gap=1e-6, max_nodes=SCIP_NODES, margin=1e-6, tolerance=1e-7)
+        result = scip(
+            problem, gap=1e-6, time_limit_s=scip_cpu_s, cpu_clock=True, margin=1e-6, tolerance=1e-7
+        )
     except ValueError:
         raise
     except Exception:  # PySCIPOpt raises nothing narrower for its numerical troubles

@@ -16,7 +16,7 @@ from benchmarks.reference_model import (
 )
 from ccrnoma import Allocation, Problem
 
-_STATUSES = {"gaplimit": "optimal", "timelimit": "time-out", "totalnodelimit": "time-out"}
+_STATUSES = {"gaplimit": "optimal", "timelimit": "time-out"}
 
 
 class ScipResult(NamedTuple):
@@ -32,7 +32,7 @@ def scip(
     *,
     gap: float = 1e-7,
     time_limit_s: float = 60,
-    max_nodes: int = -1,
+    cpu_clock: bool = False,
     margin: float = 0.0,
     tolerance: float = 1e-6,
     drop_dominated: bool = False,
@@ -48,7 +48,7 @@ def scip(
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/gap": gap, "limits/time": time_limit_s, "numerics/feastol": tolerance})
-    model.setParam("limits/totalnodes", max_nodes)
+    model.setParam("timing/clocktype", 1 if cpu_clock else 2)
     weights, floors = of_all_users(problem)
     user_rates = [pyscipopt.Expr() for _ in floors]
     primary, secondary, subcarriers = [], [], []

@@ -53,7 +53,7 @@ def assert_never_rises(optima):
 )
 def test_a_small_optimum_is_certified(reference, n_subcarriers, settings, seed):
     problem = drop(seed, n_subcarriers, **settings)
-    solution, reached = solve(problem, gap=1e-5), ask(reference, problem)
+    solution, reached = solve(problem, gap=1e-5), ask(reference, problem, scip_cpu_s=30)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(reached, rel=1e-4)
     assert solution.upper_bound >= reached * (1 - 1e-9)

@@ -104,4 +104,6 @@ def test_another_reference_reaches_the_planted_optimum_and_no_more(access, goal,
     problem, allocation = planted(0, 2, 1, su_floors=True, goal=goal, **ACCESS[access])
     optimum = audit(problem, allocation).objective
     eased = with_floors(problem, of_all_users(problem)[1] * (1 - 3e-6))  # for their margins
-    assert ask(reference, eased) == pytest.approx(optimum, rel=3e-5) and optimum > 0.1
+    assert (
+        ask(reference, eased, scip_cpu_s=30) == pytest.approx(optimum, rel=3e-5) and optimum > 0.1
+    )
