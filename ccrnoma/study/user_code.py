@@ -28,6 +28,7 @@ _IMMUTABLE_TYPE = 1 << 8  # the flag of classes written in C
 _CACHED_FUNCTION = type(functools.cache(len))
 _BOOKKEEPING = re.compile(
     r"__(builtins|cached|loader|spec|dict|weakref|slotnames|firstlineno|annotations|"
+    r"annotate|annotate_func|annotations_cache|classdictcell|"
     r"dataclass_fields|dataclass_params|orig_bases|warningregistry)__|_abc_impl"
 )
 
