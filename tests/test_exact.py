@@ -12,6 +12,7 @@ from benchmarks.random_problems import REGIMES, random_problem
 from benchmarks.references import scip
 from ccrnoma import Channels, Problem, Scenario, baselines, solve
 from ccrnoma.solvers.exact import search
+from ccrnoma.study.schemes import BUILT_IN
 from tests import reference_cases
 from tests.reference_cases import LINKS
 
@@ -331,6 +332,11 @@ def test_tiny_problems_with_widely_spread_gains_are_closed(decades):
         floors = reach * rng.random(k) * (rng.random(k) < 0.6)
         problem = Problem(channels, min_rate=floors, **weights, sic=rng.random() < 0.5)
         assert solve(problem, max_nodes=200).status in ("optimal", "infeasible")
+
+
+def test_a_hard_drop_without_sic_closes_within_a_studys_limit():
+    scenario = Scenario.preset("weak-direct", n_pus=8, n_sus=8, min_rate=8)
+    assert solve(scenario.draw(seed=27), **BUILT_IN["no-sic"][0]).status == "optimal"
 
 
 def test_a_gap_that_rounding_keeps_open_is_explained():

@@ -50,7 +50,7 @@ def run_study(
         seed: Drop d has the seed ``seed * 10**9 + d``, so studies of two seeds share no drop.
         drops: Your own channels, in place of random ones. The scenario then gives only budgets,
             floors, weights and ``relay_alone``.
-        options: Keywords of ``solve`` by scheme, such as ``{"no-sic": {"max_nodes": 1000}}``.
+        options: Keywords of ``solve`` by scheme, such as ``{"no-sic": {"max_nodes": 5000}}``.
         sample: Slow schemes that run on a part of the study, such as
             ``{"sca": {"n_points": 3, "n_drops": 16}}``: on the first 16 drops, at 3 evenly spread
             values of the last swept setting.

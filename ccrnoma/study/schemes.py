@@ -24,7 +24,7 @@ BUILT_IN: dict[str, tuple[dict[str, Any], int]] = {
     "sca": ({"method": "sca", "variant": "tuned"}, 2),
     "sca-paper": ({"method": "sca", "variant": "paper"}, 2),
     "polyblock": ({"method": "polyblock", "max_iterations": 10_000}, 1),
-    "no-sic": ({"method": "no-sic", "max_nodes": 200}, 50),
+    "no-sic": ({"method": "no-sic", "max_nodes": 2000}, 50),
     "random-pairing": ({"method": "random-pairing", "max_nodes": 2000}, 50),
     "direct-only": ({"method": "direct-only", "max_nodes": 2000}, 50),
     "oma": ({"method": "oma", "max_nodes": 2000}, 50),

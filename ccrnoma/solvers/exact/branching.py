@@ -34,7 +34,7 @@ class Branch(NamedTuple):
     """The group (pu, su, kinds) is used ``amount`` times, which is not a whole number.
 
     That is over all subcarriers, or on one. With ``mode`` set, the group is that one mode; with
-    ``sinr`` too, the part of it above that SINR.
+    ``sinr`` too, it is all that the subcarrier's interfered modes offer up to that SINR.
     """
 
     score: float

@@ -71,11 +71,11 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
             children.append(Node(node.bound, table, live, counts, prices, temperature, own_table))
         return children if branch.amount % 1 > 0.3 else children[::-1]
 
-    chosen = branch.mode
-    if branch.sinr > 0 and chosen in live:  # cut the mode's SINR interval; choose the upper part
-        cut = twins_of(table, live, branch.subcarrier) == chosen
+    by_sinr = branch.sinr > 0 and branch.mode in live
+    if by_sinr:  # cut every interfered mode of the subcarrier there, and choose the lower parts
+        cut = (twins_of(table, live, branch.subcarrier) != ANY) & table["interfered"][live]
+        cut &= (table["low"][live] < branch.sinr) & (branch.sinr < table["high"][live])
         upper = np.cumsum(1 + cut) - 1
-        chosen = int(upper[np.searchsorted(live, chosen)])
         table, own_table = table[np.repeat(live, 1 + cut)], True
         table["high"][upper[cut] - 1] = table["low"][upper[cut]] = branch.sinr
         live = np.arange(len(table))
@@ -86,7 +86,12 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
     here = table["subcarrier"][live] == branch.subcarrier
     member = np.zeros(len(live), dtype=np.bool_)
     for index in live[here]:
-        if index == chosen or in_group(table[index], branch.pu, branch.su, branch.kinds):
+        if by_sinr:
+            chosen = table["interfered"][index] and table["high"][index] <= branch.sinr
+        else:
+            in_it = in_group(table[index], branch.pu, branch.su, branch.kinds)
+            chosen = index == branch.mode or in_it
+        if chosen:
             member |= twins == index
     parts = live[member | ~here], live[~member]
     if len(live) in (len(parts[0]), len(parts[1])):
@@ -95,7 +100,7 @@ def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
         Node(node.bound, table, part, node.counts, node.prices.copy(), temperature, own_table)
         for part in parts
     ]
-    return children if branch.amount > 0.5 else children[::-1]
+    return children if by_sinr or branch.amount > 0.5 else children[::-1]
 
 
 def split_anywhere(node: Node) -> list[Node]:
