@@ -99,3 +99,12 @@ def test_the_record_is_whole_and_is_what_the_code_gives(variation):
     again, row = unrounded.measure(run, 0, variation), by_run.get_group(run).iloc[0]
     for name in ("pu_rate", "su_rate", "objective"):
         assert again[name] == pytest.approx(row[name], rel=0.01)
+
+
+@pytest.mark.parametrize("scheme", [unrounded.PROPOSED, "no-sic", unrounded.FORCED])
+def test_the_other_schemes_are_recorded_as_the_code_gives_them(scheme):
+    run = unrounded.Run(scheme, 0.6, 2)
+    record = unrounded.recorded().set_index(["variation", *run._fields, "seed"])
+    again, row = unrounded.measure(run, 0), record.loc[(unrounded.MAIN, *run, 0)]
+    for name in ("pu_rate", "su_rate", "objective"):
+        assert again[name] == pytest.approx(row[name], rel=0.01)
