@@ -24,6 +24,7 @@ def arrays_of(file):
     return dict(np.load(file)) if file.suffix == ".npz" else loadmat(file, simplify_cells=True)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_each_row_of_a_data_set_is_that_of_the_table(tmp_path, suffix):
     table = study(**PLAN, keep=(file := tmp_path / "new" / f"data{suffix}"))

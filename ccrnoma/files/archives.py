@@ -136,5 +136,5 @@ def _heed(variables: Variables, names: dict[str, str], reading: Reading) -> None
             reading.unit(f"variable {name}", variable.text, shared=False)
         elif _UNIT.fullmatch(word) or _PART_OF_A_LINK.fullmatch(word):
             reading.doubt(f"variable {name} is ignored, but may belong to the gains", "variable")
-        else:
+        elif not (reading.ours and name == "meta"):  # a data set's settings, in their own units
             reading.remark(f"variable {name}", variable.text, sure=False)

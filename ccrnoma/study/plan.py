@@ -192,9 +192,10 @@ class Study:
             yield self.unstored
         failed = table.loc[table["status"].isin(["error", "violation"]), ["scheme", "message"]]
         for label, messages in failed.groupby("scheme", sort=False)["message"]:
+            drops = "1 drop" if len(messages) == 1 else f"{len(messages)} drops"
             yield (
-                f"scheme {label!r} failed on {len(messages)} drops, which have the status 'error' "
-                f"or 'violation'. The first: {messages.iloc[0]}"
+                f"scheme {label!r} failed on {drops}, with the status 'error' or 'violation'. "
+                f"The first: {messages.iloc[0]}"
             )
 
     def _own_code(self, scheme: Scheme) -> list[UserCode]:
