@@ -301,6 +301,18 @@ def test_a_tiny_floor_on_a_weak_link():
     assert solution.objective == pytest.approx(1500 * math.log2(1 + su_power_w * g), rel=1e-6)
 
 
+def test_a_tiny_floor_that_spends_a_whole_budget_over_several_links():
+    channels = Channels(
+        direct=[[5.953e-09], [57.06], [78190000.0]],
+        feeder=[5.161e-09, 424.4, 0.0002369],
+        relay_pu=[[855100.0], [9.294e-08], [1.362e-11]],
+        relay_su=[[45900000.0], [58480000.0], [373.6]],
+    )
+    budgets = {"primary_budget_w": 0.1058, "secondary_budget_w": 0.2602}
+    problem = Problem(channels, **budgets, min_rate=5.45e-10, pu_weight=0.02268, su_weight=0.4045)
+    assert solve(problem).status == "optimal"
+
+
 def test_a_floor_that_only_the_direct_link_can_just_meet():
     channels = Channels(
         direct=[[0.00116463]],

@@ -79,7 +79,8 @@ def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal
                 n_trials = _search_line(dual, newton, prices, temperature, goal)
                 stuck = has_jumps and n_trials > STUCK_AFTER
     finished |= totals.lowest_bound <= goal.cutoff
-    return Progress(totals.lowest_bound, temperature, finished, totals.n_evaluations, totals.rounding)
+    bound, spent = totals.lowest_bound, totals.n_evaluations
+    return Progress(bound, temperature, finished, spent, totals.rounding)
 
 
 @step

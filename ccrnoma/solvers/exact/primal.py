@@ -76,6 +76,17 @@ def _average_responses(dual: Dual, rates: Floats) -> bool:
 
 
 @step
+def _add_up(plan: Plan) -> None:
+    modes, demands, rates, totals, _ = plan
+    for u in range(len(totals)):
+        totals[u] = 0.0
+    for n in range(len(modes)):
+        totals[modes[n].pu] += rates[_PU, n]
+        if modes[n].su_priced:
+            totals[demands.n_pus + modes[n].su] += rates[_SU, n]
+
+
+@step
 def _complete(plan: Plan, dual: Dual) -> None:
     """Add up each user's rates, and say what it should get.
 
@@ -83,10 +94,7 @@ def _complete(plan: Plan, dual: Dual) -> None:
     subcarriers, more on the stronger ones, so that there is something to scale.
     """
     modes, demands, rates, totals, wanted = plan
-    for n in range(len(modes)):
-        totals[modes[n].pu] += rates[_PU, n]
-        if modes[n].su_priced:
-            totals[demands.n_pus + modes[n].su] += rates[_SU, n]
+    _add_up(plan)
     for u in range(len(totals)):
         wanted[u] = needed_rate(dual.rows, u) if demands.max_min else totals[u]
         if totals[u] == 0 and needed_rate(dual.rows, u) > 0:
@@ -122,7 +130,27 @@ def _fit(plan: Plan, powers: Floats, scratch: Floats) -> float:
         fits = _spend(plan, cut, powers) <= 0.1 * SHORTFALL
         too_little, enough = (too_little, cut) if fits else (cut, enough)
     _spend(plan, enough, powers)
-    return _objective(plan.modes, plan.demands, powers, scratch)
+    objective = _objective(plan.modes, plan.demands, powers, scratch)
+    if objective == -math.inf and overuse < 0.01:
+        _spend(plan, 0.0, powers)
+        for _ in range(20):
+            _shift_to_other_links(plan, powers)
+        objective = _objective(plan.modes, plan.demands, powers, scratch)
+    return objective
+
+
+@step
+def _shift_to_other_links(plan: Plan, powers: Floats) -> None:
+    """Take the rates that the shrunk powers give as the new plan, and scale those up again.
+
+    Where floors alone overuse a budget, this moves them a little to links that need less of it.
+    """
+    for n in range(len(plan.modes)):
+        mode, (nats, su_nats) = plan.modes[n], _nats(plan.modes[n], powers, n)
+        plan.rates[_PU, n] = nats * mode.bits_per_nat
+        plan.rates[_SU, n] = su_nats * mode.bits_per_nat
+    _add_up(plan)
+    _spend(plan, 0.0, powers)
 
 
 @inlined
