@@ -131,26 +131,16 @@ def _fit(plan: Plan, powers: Floats, scratch: Floats) -> float:
         too_little, enough = (too_little, cut) if fits else (cut, enough)
     _spend(plan, enough, powers)
     objective = _objective(plan.modes, plan.demands, powers, scratch)
-    if objective == -math.inf and overuse < 0.01:
-        _spend(plan, 0.0, powers)
-        for _ in range(20):
-            _shift_to_other_links(plan, powers)
-        objective = _objective(plan.modes, plan.demands, powers, scratch)
+    # Where floors alone overuse a budget, move them a little to the links that need less of it.
+    part = overuse
+    while objective == -math.inf and part < 0.01:
+        for n in range(len(plan.modes)):
+            plan.rates[_PU, n] *= 1 - part * (powers[Q, n] + powers[P_PU, n])
+            plan.rates[_SU, n] *= 1 - part * powers[P_SU, n]
+        _add_up(plan)
+        _spend(plan, 2 * overuse, powers)
+        objective, part = _objective(plan.modes, plan.demands, powers, scratch), 2 * part
     return objective
-
-
-@step
-def _shift_to_other_links(plan: Plan, powers: Floats) -> None:
-    """Take the rates that the shrunk powers give as the new plan, and scale those up again.
-
-    Where floors alone overuse a budget, this moves them a little to links that need less of it.
-    """
-    for n in range(len(plan.modes)):
-        mode, (nats, su_nats) = plan.modes[n], _nats(plan.modes[n], powers, n)
-        plan.rates[_PU, n] = nats * mode.bits_per_nat
-        plan.rates[_SU, n] = su_nats * mode.bits_per_nat
-    _add_up(plan)
-    _spend(plan, 0.0, powers)
 
 
 @inlined
