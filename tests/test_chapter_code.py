@@ -11,7 +11,7 @@ from tests.chapters import code_cells, code_of
 
 
 @pytest.mark.parametrize(
-    "name", ["system_model", "sic_pairing", "problem", "polyblock", "sca", "exact"]
+    "name", ["system_model", "sic_pairing", "problem", "polyblock", "sca", "exact", "noma_or_oma"]
 )
 def test_a_visible_cell_fits_on_a_screen(name):
     assert max(len(source.splitlines()) for source in code_cells(name)) <= 40

@@ -237,6 +237,13 @@ def test_the_search_for_readings_admits_to_few_drops(run):
     assert "All 2 drops are feasible. 2 drops are too few to rely on" in text
 
 
+def test_noma_or_oma_with_nothing_feasible_and_no_rival(run):
+    text = run("noma_or_oma", min_rate=900, schemes="exact", n_drops=1, n_subcarriers=4)
+    assert "choose both `exact` and `oma`" in text
+    assert "NOMA, optimised not measurable in this run" in text
+    assert "The book's answer is for its own parameters" in text
+
+
 def test_the_scorecard_says_which_gains_it_cannot_draw():
     gains = dict.fromkeys(paper.GAINS, Estimate(0.5, 0.4, 0.6))
     gains["su_rate", "no-sic"] = Estimate(math.nan, math.nan, math.nan)

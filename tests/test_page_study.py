@@ -1,4 +1,4 @@
-"""Figs. 3 and 4 in the published page, against the package. Build the book first."""
+"""The live studies in the published pages, against the package. Build the book first."""
 
 import json
 import os
@@ -21,9 +21,11 @@ pytestmark = pytest.mark.site
 
 SITE = Path(os.environ.get("CCRNOMA_SITE", Path(__file__).parents[1] / "_build/html")).resolve()
 FIG3, FIG4 = "fig3_distance", "fig4_users"
+OMA = "noma_or_oma"
 DRAWING = {
     FIG3: {"x": "normalized_distance", "metrics": ["pu_rate", "su_rate"], "arrows_at": 0.55},
     FIG4: {"x": "n_pus", "metrics": ["rate_per_user", "total_rate"], "arrows_at": 4},
+    OMA: {"x": "secondary_budget_dbm", "metrics": ["objective", "su_rate"], "unsolved": "zero"},
 }
 BASELINES = ["exact", "no-sic", "random-pairing"]
 BOTH = ["table-1", "weak-direct"]
@@ -177,6 +179,12 @@ CASES = {
             | {"su_positions_m": [(20, -35)], "su_min_rate": 1},
         ),
         {"sweep": {"normalized_distance": [0.3, 0.6]}, "n_drops": 2, "schemes": ["exact", "oma"]},
+    ),
+    "NOMA against OMA, with a residual and channel errors": (
+        (OMA, "powers_dbm=40,-5,22.5&n_drops=3&n_subcarriers=8&sic_residual=1e-5&csi_error=0.01"),
+        (BOTH, {"n_subcarriers": 8, "sic_residual": 1e-5, "csi_error": 0.01}),
+        {"sweep": {"secondary_budget_dbm": [40, -5, 22.5]}, "n_drops": 3}
+        | {"schemes": ["exact", "direct-only", "oma"]},
     ),
     "nothing feasible": (
         (FIG3, "preset=table-1&schemes=exact,no-sic&min_rate=900&distances=0.2,0.4&n_drops=1"),
