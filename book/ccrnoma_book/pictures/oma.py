@@ -36,7 +36,8 @@ def explore_gains(gains: pd.DataFrame, x: str, *, caption: str) -> None:
     explore(
         lambda quantity: gains_view(gains, x, quantity),
         [Slider("quantity", "Gain in", QUANTITIES)],
-        caption=f"{caption} Below zero, OMA does better. A band is a paired 95% interval.",
+        caption=f"{caption} Below zero, OMA does better. A band is a paired 95% interval. "
+        "Click a name in the legend to hide its curve and enlarge the others.",
         alt=f"For each scenario, a plot of each scheme's gain over OMA against `{x}`.",
     )
 
