@@ -17,6 +17,9 @@ parts:
       - file: notebooks/fig4_users
       - file: notebooks/scorecard
       - file: notebooks/what_would_it_take
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/left_out
   - caption: Use it
     chapters:
       - file: book/get_started

@@ -11,7 +11,7 @@ from tests.chapters import code_cells, code_of
 
 
 @pytest.mark.parametrize(
-    "name", ["system_model", "sic_pairing", "problem", "polyblock", "sca", "exact"]
+    "name", ["system_model", "sic_pairing", "problem", "polyblock", "sca", "exact", "left_out"]
 )
 def test_a_visible_cell_fits_on_a_screen(name):
     assert max(len(source.splitlines()) for source in code_cells(name)) <= 40
@@ -94,6 +94,29 @@ def test_a_negative_bound_proves_that_floors_are_too_high():
     problem = example.scenario(min_rate=30).draw(seed=example.SEED)
     assert ccrnoma.solve(problem).status == "infeasible"
     assert code_of("exact").branch(problem, cutoff=0)[-1] < 0
+
+
+@pytest.mark.parametrize("n_served", [1, 2, 5])
+def test_jains_index_is_the_share_of_users_who_split_the_rate_equally(n_served):
+    rates = 7.0 * (np.arange(5) < n_served)
+    assert code_of("left_out").jain_index(rates) == pytest.approx(n_served / 5)
+
+
+def test_floors_reach_a_dent_of_the_region_that_weights_miss():
+    """One subcarrier. Direct, the PU gets 8 bits; relayed, it and the SU share 2."""
+    channels = ccrnoma.Channels(direct=[[255]], feeder=[255], relay_pu=[[15]], relay_su=[[15]])
+    problem = ccrnoma.Problem(channels, primary_budget_w=1, secondary_budget_w=1, min_rate=0)
+    by_floors, by_weights = code_of("left_out").trace_region(problem)
+    assert by_floors[:, 1] == pytest.approx(np.maximum(2 - by_floors[:, 0], 0), abs=1e-3)
+    assert {tuple(point) for point in by_weights.round(3)} == {(0, 2), (8, 0)}
+
+
+def test_left_out_requires_its_sentences_at_its_default_parameters(monkeypatch):
+    monkeypatch.delenv("CCRNOMA_QUICK", raising=False)
+    namespace = {}
+    for tag in ("parameters", "setup"):
+        exec(*code_cells("left_out", tag), namespace)
+    assert namespace["own_run"]
 
 
 def test_a_share_comes_with_what_the_sus_get_and_with_no_relay_beside_it():

@@ -237,6 +237,13 @@ def test_the_search_for_readings_admits_to_few_drops(run):
     assert "All 2 drops are feasible. 2 drops are too few to rely on" in text
 
 
+def test_left_out_states_no_result_when_no_drop_is_feasible(run):
+    text = run("left_out", preset="weak-direct", min_rate=5000, n_subcarriers=4)
+    assert "This drop's status is `infeasible`, and it has no prices" in text
+    assert "Max-min 0 0 3 0" in text
+    assert "is cheap" not in text and "Just below that rate" not in text
+
+
 def test_the_scorecard_says_which_gains_it_cannot_draw():
     gains = dict.fromkeys(paper.GAINS, Estimate(0.5, 0.4, 0.6))
     gains["su_rate", "no-sic"] = Estimate(math.nan, math.nan, math.nan)

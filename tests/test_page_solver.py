@@ -15,6 +15,7 @@ from ccrnoma.auditing import TOLERANCE
 from ccrnoma.channels import LINKS
 from ccrnoma.scenario import SETTINGS
 from ccrnoma_book.page_solver import SCHEMES
+from ccrnoma_book.page_study import MEASURED
 from tests import reference_cases
 from tests.browser import chromium, watched_page
 from tests.test_site import SITE
@@ -98,7 +99,9 @@ def test_the_scenarios_change_every_setting():
 def test_a_study_in_the_page_is_the_packages(page, seed, pairing, n_drops):
     plan = {"schemes": SCHEMES, "n_drops": n_drops, "seed": seed}
     options = {"random-pairing": {"pairing": pairing}}
-    ours = ccrnoma.run_study(SCENARIOS, **plan, options=options, n_jobs=1, progress=False)
+    ours = ccrnoma.run_study(
+        SCENARIOS, **plan, options=options, metrics=MEASURED, n_jobs=1, progress=False
+    )
     points = [dataclasses.asdict(scenario) for scenario in SCENARIOS.values()]
     rows = json.loads(page.evaluate(STUDY, plan | {"points": points, "pairing": pairing}))
     theirs = pd.DataFrame(rows).sort_values("point", kind="stable", ignore_index=True)
@@ -112,6 +115,7 @@ def test_a_study_in_the_page_is_the_packages(page, seed, pairing, n_drops):
     )
     assert proven.mean() > 0.99
     assert (theirs["status"] == ours["status"])[proven].all()
+    assert (theirs["outage"] == ours["outage"])[proven].all()
     assert theirs["objective"][proven].tolist() == pytest.approx(
         ours["objective"][proven].tolist(), rel=1e-6, abs=1e-6, nan_ok=True
     )
@@ -127,6 +131,8 @@ def test_a_study_in_the_page_is_the_packages(page, seed, pairing, n_drops):
         "rate_per_user",
         "n_relayed",
         "primary_power_w",
+        "min_user_rate",
+        "jain_index",
     ):
         assert np.isclose(theirs[name], ours[name], rtol=1e-3, atol=1e-3)[unique].mean() > 0.95, (
             name

@@ -1,4 +1,4 @@
-"""Figs. 3 and 4 in the published page, against the package. Build the book first."""
+"""The live studies in the published pages, against the package. Build the book first."""
 
 import json
 import os
@@ -21,7 +21,9 @@ pytestmark = pytest.mark.site
 
 SITE = Path(os.environ.get("CCRNOMA_SITE", Path(__file__).parents[1] / "_build/html")).resolve()
 FIG3, FIG4 = "fig3_distance", "fig4_users"
+LEFT_OUT, FAIRNESS = "left_out", ["min_user_rate", "jain_index", "outage"]
 DRAWING = {
+    LEFT_OUT: {"x": "su_min_rate", "metrics": ["total_rate", *FAIRNESS]},
     FIG3: {"x": "normalized_distance", "metrics": ["pu_rate", "su_rate"], "arrows_at": 0.55},
     FIG4: {"x": "n_pus", "metrics": ["rate_per_user", "total_rate"], "arrows_at": 4},
 }
@@ -210,6 +212,28 @@ def test_the_figure_and_the_csv_are_the_packages(chapter, tmp_path, address, sce
     assert_same_table(chapter.download("CSV", tmp_path), table)
 
 
+@pytest.mark.parametrize("schemes", [["exact"], ["exact", "random-pairing"]], ids=",".join)
+def test_the_fairness_figure_and_its_files_are_the_packages(
+    chapter, tmp_path, monkeypatch, schemes
+):
+    run = {"sweep": {"su_min_rate": [16, 0, 4, 900]}, "schemes": schemes, "n_drops": 12}
+    table = study(["weak-direct"], {"n_subcarriers": 8, "min_rate": 4}, **run, metrics=FAIRNESS)
+    assert 0 < table.query("su_min_rate == 16 and scheme == 'exact'")["outage"].mean() < 1
+    query = "n_subcarriers=8&min_rate=4&su_floors=16,0,4,900&n_drops=12"
+    chapter.open(LEFT_OUT, f"{query}&schemes={','.join(schemes)}")
+    assert chapter.error.inner_text() == ""
+    assert_same_view(chapter.view(), comparison_view(table, **DRAWING[LEFT_OUT]))
+    assert_same_table(chapter.download("CSV", tmp_path), table)
+
+    chapter.figure.get_by_text("What the paper leaves open").click()
+    chapter.control("unsolved").select_option("zero")
+    chapter.control("throughput").select_option("per-subcarrier")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    made = runpy.run_path(str(chapter.settle().download("Python", tmp_path)), run_name="__main__")
+    assert_same_view(chapter.view(), made["view"])
+
+
 def test_another_reading_redraws_without_solving_again(chapter):
     _, scenarios, run = CASES["infeasible drops"]
     table = study(*scenarios, **run)
@@ -344,7 +368,7 @@ def test_a_bad_control_is_explained_until_it_is_mended(chapter):
     assert chapter.error.inner_text() == ""
 
 
-@pytest.mark.parametrize("name", [FIG3, FIG4])
+@pytest.mark.parametrize("name", [FIG3, FIG4, LEFT_OUT])
 def test_the_controls_and_the_first_panels_share_a_screen(chapter, name):
     chapter.open(name)
     form, panel = (

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from ccrnoma import _checks
 from ccrnoma._settings import NONE
 from ccrnoma.figures import comparison, output, sweeps, theme
 from ccrnoma.scenario import SETTINGS, fields_of
 from ccrnoma.study.points import SIZES, names_of
-from ccrnoma.study.schemes import BUILT_IN
+from ccrnoma.study.schemes import BUILT_IN, NUMBER_COLUMNS
 from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
@@ -23,6 +24,7 @@ from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES
 MAX_DROPS = 1000
 MAX_SOLVES = 200_000
 MAX_AXIS_VALUES = 50
+MEASURED = ("min_user_rate", "jain_index", "outage")  # what the page can add to a table's columns
 _SCRIPTS = "form study_run study_means study_view study_files study"
 _NOTEBOOK_ONLY = ("sca_points", "sca_drops", "output_dir", "store", "n_jobs")
 
@@ -38,6 +40,7 @@ def publish(figure: LiveStudy, lists: Sequence[str]) -> None:
 
 
 def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
+    _checks.known("metric for a page", figure.metrics, [*NUMBER_COLUMNS, *MEASURED])
     start = figure.choice
     form = _form(start, lists)
     controlled = {*(control["name"] for control in form["controls"]), *fields_of(start.swept)}
@@ -51,6 +54,7 @@ def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
             for parameter, key in zip(lists, start.sweep, strict=True)
         ],
         "metrics": list(figure.metrics),
+        "measured": [name for name in figure.metrics if name in MEASURED],
         "arrows_at": figure.arrows_at,
         "built_only": [name for name in start.ticked_schemes if name not in PAGE_SCHEMES],
         "max_solves": MAX_SOLVES,

@@ -177,12 +177,14 @@
         tellProgress(dropsAtHand().length);
       }
       const drops = await finalDrops();
-      return drops.length ? ccrnomaStudyFiles.csv(run, drops) : null;
+      return drops.length ? ccrnomaStudyFiles.csv(study, run, drops) : null;
     }
 
     async function writeFigure() {
+      const isPaired = !study.measured.length || run.schemes.length > 1;
+      const estimate = isPaired ? `a paired difference from ${run.reference}` : "the mean";
       const footer =
-        `A band is the 95% interval of a paired difference from ${run.reference}. ` +
+        `A band is the 95% interval of ${estimate}. ` +
         `Run with seed = ${run.seed}, unsolved = ${run.unsolved}, pairing = ${run.pairing}.`;
       if (form.isAtStart) return ccrnomaStudyFiles.svg(builtView, footer, study.look);
       const drops = await finalDrops();

@@ -8,8 +8,9 @@ globalThis.ccrnomaStudyFiles = (() => {
     return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   }
 
-  function csv(run, drops) {
-    const columns = [...new Set([...Object.keys(run.points[0].labels), ...ccrnomaSolver.columns])];
+  function csv(study, run, drops) {
+    const results = [...ccrnomaSolver.columns, ...study.measured];
+    const columns = [...new Set([...Object.keys(run.points[0].labels), ...results])];
     const lines = run.points.flatMap(({ labels }, p) =>
       drops.flatMap((drop) =>
         drop[p].map((row) => columns.map((name) => cell(labels[name] ?? row[name])).join()),
@@ -34,6 +35,7 @@ globalThis.ccrnomaStudyFiles = (() => {
       return `${settings.length > 1 ? `(${key})` : key}: ${literal(run.sweep[parameter])}`;
     });
     const pairing = `\n        options={"random-pairing": {"pairing": "${run.pairing}"}},`;
+    const metrics = study.measured.length ? `\n        metrics=${literal(study.measured)},` : "";
     return `"""Repeat a run of the page ${study.name}.html, and write its table and its figure.
 
 To add SCA, which is slow, put "sca" among the schemes and give run_study
@@ -51,7 +53,7 @@ if __name__ == "__main__":
             ${scenarios.join("\n            ")}
         },
         sweep={${sweep.join(", ")}},
-        schemes=${literal(run.schemes)},${run.schemes.includes("random-pairing") ? pairing : ""}
+        schemes=${literal(run.schemes)},${run.schemes.includes("random-pairing") ? pairing : ""}${metrics}
         n_drops=${nDrops},
         seed=${run.seed},
     )

@@ -2,8 +2,10 @@
 //
 // `drops[drop][point]` lists the rows of the run's schemes. The result has, for each point, how
 // many drops are proven infeasible and, by metric and scheme, {mean, low, high, gain}. The
-// reference has `n_used` and `luck`, the margin of its own mean, in place of an interval.
-globalThis.ccrnomaStudyMeans = function (run, drops, metrics, tQuantiles) {
+// reference has `n_used` and `luck`, the margin of its own mean, in place of an interval. An estimate
+// that is not paired has both: that of an outage, and of a lone scheme in a study with `measured`.
+globalThis.ccrnomaStudyMeans = function (study, run, drops) {
+  const { metrics, measured, t_quantiles: tQuantiles } = study;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
   const isSolved = (row) => row.status === "optimal" || row.status === "feasible";
   const isInfeasible = (rows) => rows.some((row) => row.drop_infeasible);
@@ -21,11 +23,37 @@ globalThis.ccrnomaStudyMeans = function (run, drops, metrics, tQuantiles) {
     return [mean, tQuantiles[n - 2] * Math.sqrt(variance / n)];
   }
 
-  function bySchemes(scores) {
+  function ownMean(scores) {
+    const [mean, luck] = meanAndMargin(scores);
+    return { mean, low: Math.max(mean - luck, 0), high: mean + luck, gain: NaN, luck, n_used: scores.length };
+  }
+
+  // Clopper and Pearson's upper limit: the chance at which so few hits come up 2.5% of the time.
+  function highestChance(hits, n) {
+    let [low, high] = [hits / n, 1];
+    while (high - low > 1e-12) {
+      const chance = (low + high) / 2;
+      let [logTerm, atMost] = [n * Math.log1p(-chance), 0];
+      for (let k = 0; k <= hits; k++) {
+        atMost += Math.exp(logTerm);
+        logTerm += Math.log(((n - k) / (k + 1)) * (chance / (1 - chance)));
+      }
+      [low, high] = atMost > 0.025 ? [chance, high] : [low, chance];
+    }
+    return high;
+  }
+
+  function ownShare(answers) {
+    const [hits, n] = [sum(answers), answers.length];
+    const [mean, low, high] = [hits / n, 1 - highestChance(n - hits, n), highestChance(hits, n)];
+    return { mean, low, high, gain: NaN, luck: high - mean, n_used: n };
+  }
+
+  function paired(scores) {
     const ours = scores[run.schemes.indexOf(run.reference)];
     const known = ours.filter((score) => !Number.isNaN(score));
     const [level, luck] = meanAndMargin(known);
-    const estimate = (scheme, s) => {
+    return run.schemes.map((scheme, s) => {
       if (scheme === run.reference) {
         return { mean: level, low: NaN, high: NaN, gain: NaN, luck, n_used: known.length };
       }
@@ -35,20 +63,26 @@ globalThis.ccrnomaStudyMeans = function (run, drops, metrics, tQuantiles) {
       const [mean, low, high] = [0, -margin, margin].map(placed);
       const [ourSum, theirSum] = [0, 1].map((side) => sum(pairs.map((pair) => pair[side])));
       return { mean, low, high, gain: theirSum ? ourSum / theirSum - 1 : NaN };
-    };
-    return Object.fromEntries(run.schemes.map((scheme, s) => [scheme, estimate(scheme, s)]));
+    });
   }
 
   return run.points.map((point, p) => {
     const all = drops.map((drop) => drop[p]);
     const used = all.filter(counts);
     const divisor = run.throughput === "per-subcarrier" ? point.scenario.n_subcarriers : 1;
-    const score = (row, metric) => (isSolved(row) ? row[metric] / divisor : 0);
-    const scores = (metric) => run.schemes.map((_, s) => used.map((own) => score(own[s], metric)));
+    const byScheme = (some, read) => run.schemes.map((_, s) => some.map((own) => read(own[s])));
+    function estimates(metric) {
+      if (metric === "outage") return byScheme(all, (row) => row.outage).map(ownShare);
+      const [unit, most] = metric === "jain_index" ? [1, 1] : [divisor, Infinity];
+      const scores = byScheme(used, (row) => (isSolved(row) ? row[metric] / unit : 0));
+      const found = measured.length && scores.length === 1 ? scores.map(ownMean) : paired(scores);
+      return found.map((each) => ({ ...each, high: Math.min(each.high, most) }));
+    }
+    const named = (found) => Object.fromEntries(run.schemes.map((scheme, s) => [scheme, found[s]]));
     return {
       labels: point.labels,
       n_infeasible: all.filter(isInfeasible).length,
-      metrics: Object.fromEntries(metrics.map((metric) => [metric, bySchemes(scores(metric))])),
+      metrics: Object.fromEntries(metrics.map((metric) => [metric, named(estimates(metric))])),
     };
   });
 };

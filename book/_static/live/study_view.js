@@ -7,7 +7,7 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
   const x = axis.settings[0];
   const variantSetting = study.sweep.length > 1 ? study.sweep[0].settings[0] : null;
   const variants = variantSetting ? run.sweep[study.sweep[0].parameter] : [null];
-  const means = ccrnomaStudyMeans(run, drops, study.metrics, study.t_quantiles);
+  const means = ccrnomaStudyMeans(study, run, drops);
 
   const known = (values) => values.filter((value) => !Number.isNaN(value));
   const rowsOf = (curves) => curves.flatMap((curve) => curve.rows);
@@ -195,6 +195,9 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     if (unproven.length) {
       const share = `${count(unproven.length)} of ${count(rows.length)}`;
       yield `Solves that stopped short of a proof: ${share}.`;
+    }
+    if (study.metrics.includes("outage")) {
+      yield "For <code>outage</code>, a band is the 95% interval of that scheme's own mean.";
     }
   }
 

@@ -62,10 +62,18 @@ function solveScheme(problem, scheme, { seed, pairing = "admissible", max_nodes 
   return solve(changed, max_nodes ?? MODEL.max_nodes[scheme]);
 }
 
-function measures({ objective, pu_rates, su_rates, allocation }) {
+// A row's numbers, and the metrics of page_study.MEASURED. An audited allocation meets every floor.
+function measures({ objective, pu_rates, su_rates, allocation, min_rate, su_min_rate }) {
+  if (!allocation) {
+    return { min_user_rate: NaN, jain_index: NaN, outage: [...min_rate, ...su_min_rate].some(Boolean) };
+  }
   const total_rate = sum(pu_rates) + sum(su_rates);
+  const rates = [...pu_rates, ...su_rates];
   return {
     objective, total_rate,
+    min_user_rate: Math.min(...rates),
+    jain_index: total_rate && total_rate ** 2 / (rates.length * sum(rates.map((rate) => rate ** 2))),
+    outage: false,
     pu_rate: sum(pu_rates) / pu_rates.length,
     su_rate: sum(su_rates) / Math.max(su_rates.length, 1),
     min_pu_rate: Math.min(...pu_rates),
@@ -99,7 +107,7 @@ const JOBS = {
         const { status, message, upper_bound, gap } = solution;
         return {
           ...blank, point: firstPoint + index, drop, seed: String(seed), scheme, status,
-          upper_bound: upper_bound ?? NaN, gap: gap ?? NaN, ...(solution.allocation && measures(solution)),
+          upper_bound: upper_bound ?? NaN, gap: gap ?? NaN, ...measures(solution),
           time_s: (performance.now() - started) / 1000, n_subcarriers, n_pus, n_sus,
           message: status === "optimal" ? "" : message,
         };

@@ -1,0 +1,103 @@
+"""Pictures and tables for the chapter on who is left out."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccrnoma._checks import Floats
+from ccrnoma.figures import theme
+from ccrnoma.figures.comparison import PANEL_LAYOUT, percent
+from ccrnoma.figures.sweeps import VARIANT_DASHES, distribution_figure
+from ccrnoma.study import paired_gains
+from ccrnoma_book.words import ENOUGH_DROPS
+
+NOTHING = 1e-6  # bit/s/Hz; a rate below it is the solver's rounding
+_STATUSES = {
+    "Proven optimal": ["optimal"],
+    "Feasible, unproven": ["feasible"],
+    "Proven infeasible": ["infeasible"],
+    "No answer": ["unknown", "error", "violation"],
+}
+_COLOURS = (theme.BLUE, theme.RED, theme.ORANGE, theme.GREEN, theme.PINK, theme.SKY)
+
+
+def rates(rows: pd.DataFrame, side: str) -> Floats:
+    """Shape (drops, users), for the ``"pu"`` or ``"su"`` side. With no allocation, zeros."""
+    return np.nan_to_num(rows.filter(regex=rf"^{side}_rate_\d").to_numpy(dtype=float))
+
+
+def share_with_nothing(rows: pd.DataFrame, side: str) -> float:
+    return float((rates(rows, side) < NOTHING).mean())
+
+
+def change_text(rows: pd.DataFrame, metric: str, scheme: str, baseline: str) -> str:
+    """One scheme's mean against another's on the same drops, with its interval given enough."""
+    if scheme == baseline:
+        return "–"
+    both = rows[rows["scheme"].isin([scheme, baseline])]
+    found = paired_gains(both, scheme=scheme, metrics=metric, unsolved="zero", by=[]).iloc[0]
+    if np.isnan(found["gain"]):
+        return "–"
+    interval = f" ({percent(found['low'])} to {percent(found['high'])})"
+    return percent(found["gain"]) + interval * int(found["n_used"] >= ENOUGH_DROPS)
+
+
+def status_row(rows: pd.DataFrame) -> dict[str, Any]:
+    counts = {title: int(rows["status"].isin(names).sum()) for title, names in _STATUSES.items()}
+    return counts | {"Largest gap": rows["gap"].max()}
+
+
+def distributions_view(results: pd.DataFrame) -> list[Any]:
+    """For each scenario, the distribution of a PU's rate and of an SU's under each rule."""
+    return [
+        distribution_figure(rows, metric=metric, unsolved="zero", title=str(name)).update_layout(
+            **PANEL_LAYOUT
+        )
+        for name, rows in results.groupby("scenario", sort=False)
+        for metric in ("pu_rates", "su_rates")
+    ]
+
+
+def loss_view(
+    floors: Floats, losses: Floats, *, at: float, loss: float, slope: float
+) -> dict[str, Any]:
+    """What a floor for every SU takes from the objective, and the tangent that its price gives."""
+    curve = theme.line_trace(floors, losses, "Solved at each floor", theme.BLUE)
+    ends = np.array([-1, 1]) * np.ptp(floors) / 6
+    tangent = theme.line_trace(at + ends, loss + slope * ends, "The price", theme.RED, "dash")
+    point = {"x": [at], "y": [loss], "marker": {"color": theme.RED, "size": 9}}
+    top = max(np.nanmax([*losses, loss]), 1)
+    return theme.panel(
+        [curve, tangent, point | {"mode": "markers", "showlegend": False}],
+        x="Every SU's floor (bit/s/Hz)",
+        y="Objective lost (bit/s/Hz)",
+        yaxis={"range": [-0.05 * top, 1.05 * top]},
+    )
+
+
+def region_view(by_floors: Floats, by_weights: Floats, *, title: str) -> dict[str, Any]:
+    """Each array has a row (PU's rate, SU's rate) for each solve."""
+    region = theme.line_trace(*by_floors.T.tolist(), "Reached by a floor", theme.GREEN)
+    region.update(fill="tozeroy", fillcolor=theme.translucent(theme.GREEN))
+    hull = theme.line_trace(*by_weights.T.tolist(), "Chords between those", theme.INK, "dot")
+    points = hull | {"name": "Reached by weights", "mode": "markers"}
+    points["marker"] = {"color": theme.RED, "size": 7}
+    axes: dict[str, Any] = {axis: {"rangemode": "tozero"} for axis in ("xaxis", "yaxis")}
+    titles = {"x": "PU's rate (bit/s/Hz)", "y": "SU's rate (bit/s/Hz)", "title": title}
+    hull["line"]["width"] = 1.5
+    return theme.panel([region, points, hull], **titles, **axes, height=380)
+
+
+def outage_view(lowest_rates: Mapping[str, Sequence[float]], *, title: str) -> dict[str, Any]:
+    """The share of drops whose max-min rate is below a floor, for each kind of fading."""
+    traces = []
+    looks = zip(cycle(_COLOURS), cycle(VARIANT_DASHES))
+    for (name, values), look in zip(lowest_rates.items(), looks, strict=False):
+        shares = 100 * np.arange(len(values) + 1) / len(values)
+        traces.append(theme.line_trace([0, *sorted(values)], shares, name, *look))
+        traces[-1]["line"]["shape"] = "hv"
+    titles = {"x": "Every user's floor (bit/s/Hz)", "y": "Drops in outage (%)", "title": title}
+    return theme.panel(traces, **titles, height=380)
