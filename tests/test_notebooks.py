@@ -241,7 +241,7 @@ def test_left_out_states_no_result_when_no_drop_is_feasible(run):
     text = run("left_out", preset="weak-direct", min_rate=5000, n_subcarriers=4)
     assert "This drop's status is `infeasible`, and it has no prices" in text
     assert "Max-min 0 0 3 0" in text
-    assert "is cheap" not in text and "Just below that rate" not in text
+    assert "is cheap" not in text and "The prices agree" not in text
 
 
 def test_the_scorecard_says_which_gains_it_cannot_draw():

@@ -216,10 +216,10 @@ def test_the_figure_and_the_csv_are_the_packages(chapter, tmp_path, address, sce
 def test_the_fairness_figure_and_its_files_are_the_packages(
     chapter, tmp_path, monkeypatch, schemes
 ):
-    run = {"sweep": {"su_min_rate": [16, 0, 4, 900]}, "schemes": schemes, "n_drops": 12}
+    run = {"sweep": {"su_min_rate": [20, 0, 4, 900]}, "schemes": schemes, "n_drops": 12}
     table = study(["weak-direct"], {"n_subcarriers": 8, "min_rate": 4}, **run, metrics=FAIRNESS)
-    assert 0 < table.query("su_min_rate == 16 and scheme == 'exact'")["outage"].mean() < 1
-    query = "n_subcarriers=8&min_rate=4&su_floors=16,0,4,900&n_drops=12"
+    assert 0 < table.query("su_min_rate == 20 and scheme == 'exact'")["outage"].mean() < 1
+    query = "n_subcarriers=8&min_rate=4&su_floors=20,0,4,900&n_drops=12"
     chapter.open(LEFT_OUT, f"{query}&schemes={','.join(schemes)}")
     assert chapter.error.inner_text() == ""
     assert_same_view(chapter.view(), comparison_view(table, **DRAWING[LEFT_OUT]))

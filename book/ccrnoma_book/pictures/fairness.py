@@ -21,7 +21,8 @@ _STATUSES = {
     "Proven infeasible": ["infeasible"],
     "No answer": ["unknown", "error", "violation"],
 }
-_COLOURS = (theme.BLUE, theme.RED, theme.ORANGE, theme.GREEN, theme.PINK, theme.SKY)
+_COLOURS = (theme.BLUE, theme.RED, theme.GREEN, theme.ORANGE, theme.PINK, theme.SKY)
+_LOOKS = tuple(zip(_COLOURS, VARIANT_DASHES, strict=True))
 
 
 def rates(rows: pd.DataFrame, side: str) -> Floats:
@@ -52,13 +53,17 @@ def status_row(rows: pd.DataFrame) -> dict[str, Any]:
 
 def distributions_view(results: pd.DataFrame) -> list[Any]:
     """For each scenario, the distribution of a PU's rate and of an SU's under each rule."""
-    return [
-        distribution_figure(rows, metric=metric, unsolved="zero", title=str(name)).update_layout(
-            **PANEL_LAYOUT
-        )
-        for name, rows in results.groupby("scenario", sort=False)
-        for metric in ("pu_rates", "su_rates")
-    ]
+    panels = []
+    for name, rows in results.groupby("scenario", sort=False):
+        for side in ("pu", "su"):
+            panel = distribution_figure(
+                rows, metric=f"{side}_rates", unsolved="zero", title=str(name)
+            )
+            for trace, (colour, dash) in zip(panel.data, _LOOKS, strict=False):
+                trace.update(line_color=colour, line_dash=dash, marker_color=colour)
+            top = max(rates(rows, side).max(), 1)  # a margin, so that a step at zero shows
+            panels.append(panel.update_layout(**PANEL_LAYOUT, xaxis_range=[-0.03 * top, top]))
+    return panels
 
 
 def loss_view(
@@ -82,7 +87,9 @@ def region_view(by_floors: Floats, by_weights: Floats, *, title: str) -> dict[st
     """Each array has a row (PU's rate, SU's rate) for each solve."""
     region = theme.line_trace(*by_floors.T.tolist(), "Reached by a floor", theme.GREEN)
     region.update(fill="tozeroy", fillcolor=theme.translucent(theme.GREEN))
-    hull = theme.line_trace(*by_weights.T.tolist(), "Chords between those", theme.INK, "dot")
+    hull = theme.line_trace(
+        *by_weights.T.tolist(), "Chords between weights' points", theme.INK, "dot"
+    )
     points = hull | {"name": "Reached by weights", "mode": "markers"}
     points["marker"] = {"color": theme.RED, "size": 7}
     axes: dict[str, Any] = {axis: {"rangemode": "tozero"} for axis in ("xaxis", "yaxis")}
@@ -94,10 +101,9 @@ def region_view(by_floors: Floats, by_weights: Floats, *, title: str) -> dict[st
 def outage_view(lowest_rates: Mapping[str, Sequence[float]], *, title: str) -> dict[str, Any]:
     """The share of drops whose max-min rate is below a floor, for each kind of fading."""
     traces = []
-    looks = zip(cycle(_COLOURS), cycle(VARIANT_DASHES))
-    for (name, values), look in zip(lowest_rates.items(), looks, strict=False):
+    for (name, values), look in zip(lowest_rates.items(), cycle(_LOOKS)):
         shares = 100 * np.arange(len(values) + 1) / len(values)
-        traces.append(theme.line_trace([0, *sorted(values)], shares, name, *look))
+        traces.append(theme.line_trace(sorted([min(values), *values]), shares, name, *look))
         traces[-1]["line"]["shape"] = "hv"
     titles = {"x": "Every user's floor (bit/s/Hz)", "y": "Drops in outage (%)", "title": title}
     return theme.panel(traces, **titles, height=380)
