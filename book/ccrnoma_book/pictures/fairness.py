@@ -85,11 +85,10 @@ def loss_view(
 
 def region_view(by_floors: Floats, by_weights: Floats, *, title: str) -> dict[str, Any]:
     """Each array has a row (PU's rate, SU's rate) for each solve."""
-    region = theme.line_trace(*by_floors.T.tolist(), "Reached by a floor", theme.GREEN)
+    region = theme.line_trace(by_floors[:, 0], by_floors[:, 1], "Reached by a floor", theme.GREEN)
     region.update(fill="tozeroy", fillcolor=theme.translucent(theme.GREEN))
-    hull = theme.line_trace(
-        *by_weights.T.tolist(), "Chords between weights' points", theme.INK, "dot"
-    )
+    pu, su = by_weights.T
+    hull = theme.line_trace(pu, su, "Chords between weights' points", theme.INK, "dot")
     points = hull | {"name": "Reached by weights", "mode": "markers"}
     points["marker"] = {"color": theme.RED, "size": 7}
     axes: dict[str, Any] = {axis: {"rangemode": "tozero"} for axis in ("xaxis", "yaxis")}
