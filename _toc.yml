@@ -20,6 +20,7 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: notebooks/noma_or_oma
+      - file: notebooks/left_out
   - caption: Use it
     chapters:
       - file: book/get_started

@@ -244,6 +244,13 @@ def test_noma_or_oma_with_nothing_feasible_and_no_rival(run):
     assert "The book's answer is for its own parameters" in text
 
 
+def test_left_out_states_no_result_when_no_drop_is_feasible(run):
+    text = run("left_out", preset="weak-direct", min_rate=5000, n_subcarriers=4)
+    assert "This drop's status is `infeasible`, and it has no prices" in text
+    assert "Max-min 0 0 3 0" in text
+    assert "is cheap" not in text and "The prices agree" not in text
+
+
 def test_the_scorecard_says_which_gains_it_cannot_draw():
     gains = dict.fromkeys(paper.GAINS, Estimate(0.5, 0.4, 0.6))
     gains["su_rate", "no-sic"] = Estimate(math.nan, math.nan, math.nan)
