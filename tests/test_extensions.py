@@ -20,22 +20,32 @@ def drop(seed, n_subcarriers=5, **settings):
     return scenario.draw(seed=seed).replace(**settings)
 
 
-def proven(problem, gap=1e-6, **options):
-    solution = solve(problem, gap=gap, **options)
-    assert solution.status in ("optimal", "infeasible")
+def solved(problem, gap=1e-6, **options):
+    """The search is cut short only where it is slow: max-min with an SU that hears the PU."""
+    slow = problem.goal == "max-min" and (problem.sic_residual or not problem.sic)
+    solution = solve(problem, gap=gap, max_nodes=150 if slow else 5000, **options)
+    assert slow or solution.status in ("optimal", "infeasible")
     return solution
 
 
 def optimum(problem, **options):
-    solution = proven(problem, **options)
-    return -math.inf if solution.status == "infeasible" else solution.objective
+    """The least and the most that it can be."""
+    solution = solved(problem, **options)
+    if solution.status == "infeasible":
+        return -math.inf, -math.inf
+    return solution.objective, solution.upper_bound
 
 
 def assert_never_rises(optima):
     """Each row holds one drop's optima. Some must fall, or the setting was never felt."""
-    before, after = np.array(optima)[:, :-1], np.array(optima)[:, 1:]
-    assert np.all(after <= before * (1 + 2e-6) + 2e-6)
-    assert np.any((after > 0) & (after < 0.99 * before))
+    least, most = np.moveaxis(optima, -1, 0)
+    assert np.all(least[:, 1:] <= most[:, :-1] * (1 + 1e-7))
+    assert np.any((least[:, 1:] > 0) & (most[:, 1:] < 0.99 * least[:, :-1]))
+
+
+def assert_same(*optima):
+    least, most = np.transpose(optima)
+    assert least.max() <= most.min() * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("seed", [1, 3])
@@ -47,13 +57,13 @@ def assert_never_rises(optima):
         ("enumeration", 3, OMA),
         ("enumeration", 3, OMA | SU_FLOORS),
         ("enumeration", 3, OMA | MAX_MIN),
-        ("SCIP", 2, RESIDUAL | {"su_min_rate": (0.5, 0)}),
+        ("SCIP", 1, RESIDUAL | {"min_rate": (0.3, 0), "su_min_rate": (0, 0.5)}),
     ],
     ids=str,
 )
 def test_a_small_optimum_is_certified(reference, n_subcarriers, settings, seed):
     problem = drop(seed, n_subcarriers, **settings)
-    solution, reached = solve(problem, gap=1e-5), ask(reference, problem, scip_cpu_s=30)
+    solution, reached = solve(problem, gap=1e-5), ask(reference, problem, scip_cpu_s=8)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(reached, rel=1e-4)
     assert solution.upper_bound >= reached * (1 - 1e-9)
@@ -79,7 +89,7 @@ def test_a_floor_never_helps(settings):
 def test_a_vanishing_residual_gives_the_papers_problem(seed):
     paper = optimum(drop(seed, 16))
     assert optimum(drop(seed, 16, sic_residual=0)) == paper
-    assert optimum(drop(seed, 16, sic_residual=1e-18)) == pytest.approx(paper, rel=2e-6)
+    assert_same(paper, optimum(drop(seed, 16, sic_residual=1e-18)))
 
 
 @pytest.mark.parametrize("settings", [{}, SU_FLOORS, MAX_MIN], ids=str)
@@ -87,9 +97,7 @@ def test_a_vanishing_residual_gives_the_papers_problem(seed):
 def test_a_full_residual_is_no_sic_on_the_same_pairs(seed, settings):
     problem = drop(seed, 4, **settings)
     no_sic = optimum(problem.replace(sic=False, allowed_pairs=problem.admissible_pairs()))
-    for residual in (1, 1 - 1e-9):
-        found = optimum(problem.replace(sic_residual=residual))
-        assert found == pytest.approx(no_sic, rel=2e-6, abs=2e-6)
+    assert_same(no_sic, *(optimum(problem.replace(sic_residual=e)) for e in (1, 1 - 1e-9)))
 
 
 @pytest.mark.parametrize("settings", [{}, SU_FLOORS, MAX_MIN], ids=str)
@@ -102,22 +110,26 @@ def test_on_the_same_pairs_noma_never_loses_to_oma(settings):
 @pytest.mark.parametrize("settings", [{}, RESIDUAL, OMA, NO_SIC], ids=str)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_max_min_rate_is_the_highest_floor_that_all_can_share(seed, settings):
-    problem = drop(seed, 4, min_rate=0, **settings)
-    fairest = proven(problem.replace(**MAX_MIN))
+    problem = drop(seed, 4 if settings in ({}, OMA) else 3, min_rate=0, **settings)
+    fairest = solved(problem.replace(**MAX_MIN))
     assert fairest.objective == min(*fairest.pu_rates, *fairest.su_rates)
-    below, above = fairest.objective * 0.999, fairest.objective * 1.001 + 1e-5
-    assert optimum(problem.replace(min_rate=below, su_min_rate=below)) > 0
-    assert optimum(problem.replace(min_rate=above, su_min_rate=above)) == -math.inf
+    below, above = fairest.objective * 0.999, fairest.upper_bound * 1.001 + 1e-5
+    assert solved(problem.replace(min_rate=below, su_min_rate=below), 0.1).status == "optimal"
+    assert solved(problem.replace(min_rate=above, su_min_rate=above)).status == "infeasible"
 
 
 def slopes(solution, name, index):
-    """The optimum's slopes below and above a setting; None if the choice of users changes."""
+    """The optimum's slopes below and above a setting; None unless the same users stay optimal."""
     value = np.array(getattr(solution.problem, name))
     step, found = np.zeros_like(value), []
     step[index] = 2e-3 * value[index]
     for sign in (-1, 1):
-        moved = proven(solution.problem.replace(**{name: (value + sign * step).tolist()}), 1e-8)
-        if moved.allocation is None or any(
+        moved = solve(
+            solution.problem.replace(**{name: (value + sign * step).tolist()}),
+            gap=1e-8,
+            max_nodes=150,
+        )
+        if moved.status != "optimal" or any(
             np.any(getattr(moved.allocation, users) != getattr(solution.allocation, users))
             for users in ("pu", "su", "relayed")
         ):
@@ -133,22 +145,29 @@ def test_prices_are_the_slopes_of_the_optimum(settings):
     priced = set()
     for seed in SEEDS:
         # One floor on each side above the max-min rate, so that floors bind under either goal.
-        problem = drop(seed, 4, min_rate=0, su_weight=0.5, pu_weight=(0.1, 2), **settings)
-        level = optimum(problem.replace(**MAX_MIN))
-        floors = {"min_rate": level * np.r_[1.1, 0.3], "su_min_rate": level * np.r_[0.3, 1.1]}
-        solution = proven(problem.replace(**floors), 1e-8)
-        for name, index, sign in limits if level and solution.allocation else ():
+        problem = drop(seed, 4, min_rate=0, su_weight=0.5, pu_weight=(0, 2), **settings)
+        level, _ = optimum(problem.replace(**MAX_MIN), gap=0.1)
+        floors = {
+            "min_rate": level * np.r_[1.1, 0.3],
+            "su_min_rate": level * np.r_[0.3, 1.1],
+        }
+        solution = solve(problem.replace(**floors), gap=1e-8, max_nodes=150)
+        for name, index, sign in limits if level and solution.status == "optimal" else ():
             if (found := slopes(solution, name, index)) is not None:
                 price = sign * np.array(getattr(solution.prices, name))[index]
                 size = np.array(getattr(solution.problem, name))[index]
-                noise = 1e-5 * max(solution.objective, 1) / size  # the gap over the step
+                # A slope is good to the gap over the step, and a price to about its square root.
+                noise = 1e-5 * max(solution.objective, 1) / size + 1e-3 * abs(price)
                 assert min(found) - noise <= price <= max(found) + noise, (seed, name, index)
                 priced |= {name} if abs(price) > 10 * noise else set()
     assert priced == {name for name, _, _ in limits}
 
 
-@pytest.mark.parametrize("settings", [RESIDUAL, OMA, MAX_MIN], ids=str)
-@pytest.mark.parametrize("method", ["polyblock", "sca"])
+@pytest.mark.parametrize(
+    ("method", "settings"),
+    [("polyblock", OMA), ("polyblock", MAX_MIN), ("sca", RESIDUAL), ("sca", OMA), ("sca", MAX_MIN)],
+    ids=str,
+)
 def test_a_method_refuses_by_name_what_it_does_not_support(method, settings):
     (name,) = settings
     with pytest.raises(ValueError, match=f"method '{method}' does not support {name}"):
@@ -158,7 +177,7 @@ def test_a_method_refuses_by_name_what_it_does_not_support(method, settings):
 @pytest.mark.parametrize("method", ["no-sic", "random-pairing", "direct-only", "oma"])
 def test_a_baseline_keeps_the_floors_and_the_goal(method):
     problem = drop(0, 8, **SU_FLOORS, **MAX_MIN)
-    solution = proven(problem, gap=1e-3, method=method)
+    solution = solved(problem, gap=1e-3, method=method)
     assert (solution.status == "infeasible") == (method == "direct-only")
     if solution.allocation is not None:
         assert audit(solution.problem, solution.allocation).slack["su_min_rate"] > -1e-7

@@ -63,7 +63,9 @@ def test_the_readmes_table_is_the_scorecards(evidence):
     def sca(key):
         def cell(e):
             found = checks(e, "algorithms", key)
-            ours, direct_only = (x.brief("share") for x in (found[0].estimate, found[0].direct_only))
+            ours, direct_only = (
+                x.brief("share") for x in (found[0].estimate, found[0].direct_only)
+            )
             return f"{ours} ({direct_only}): {deciding(found).verdict}"
 
         return cell
