@@ -143,9 +143,9 @@ def test_prices_are_the_slopes_of_the_optimum(settings):
     limits = [("primary_budget_w", (), 1), ("secondary_budget_w", (), 1)]
     limits += [(name, user, -1) for name in ("min_rate", "su_min_rate") for user in (0, 1)]
     priced = set()
-    for seed in SEEDS:
+    for seed, n in [(0, 2), (1, 2), *((seed, 4) for seed in SEEDS)]:
         # One floor on each side above the max-min rate, so that floors bind under either goal.
-        problem = drop(seed, 4, min_rate=0, su_weight=0.5, pu_weight=(0, 2), **settings)
+        problem = drop(seed, n, min_rate=0, su_weight=0.5, pu_weight=(0.1, 2), **settings)
         level, _ = optimum(problem.replace(**MAX_MIN), gap=0.1)
         floors = {
             "min_rate": level * np.r_[1.1, 0.3],
