@@ -90,7 +90,7 @@ def middle_peaks(rng: np.random.Generator, n_subcarriers: int) -> tuple[Problem,
     )
     # Half of the time a floor makes up part of the PU's pay.
     weight = pu_weight * rng.choice([1, rng.random()])
-    template = Problem(channels, pu_weight=weight, su_weight=1, min_rate=0, sic_residual=residual)
+    template = Problem(channels, sic_residual=residual).replace(pu_weight=weight, min_rate=0)
     return plant(template, np.array([pu_weight, 1]), per_watt)
 
 

@@ -60,7 +60,7 @@ def _choices(problem: Problem) -> list[tuple[float, Sequence[Mode]]]:
         reach = (reach[:, None] + added).reshape(-1, len(floors))
     ceilings = reach.min(axis=1) if problem.goal == "max-min" else reach @ weights
     choices = zip(ceilings.tolist(), itertools.product(*per_subcarrier), strict=True)
-    possible = itertools.compress(choices, (reach >= floors).all(axis=1))
+    possible = itertools.compress(choices, np.ravel((reach >= floors).all(axis=1)))
     return sorted(possible, key=lambda choice: -choice[0])
 
 

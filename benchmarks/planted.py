@@ -93,8 +93,8 @@ def _respond(
     for n in range(template.channels.n_subcarriers):
         offers = []
         for mode in modes_of(for_unit_money, n):
-            pay = per_bit[[mode.pu, n_pus + mode.su]] / mode.nats_per_bit
-            offer = Offer(*pay, mode.first_hop, mode.second_hop, mode.su_snr, *rules)
+            pu_pay, su_pay = per_bit[[mode.pu, n_pus + mode.su]] / mode.nats_per_bit
+            offer = Offer(pu_pay, su_pay, mode.first_hop, mode.second_hop, mode.su_snr, *rules)
             offers.append((_ceiling(offer), offer, mode))
         best = Response(-1, 0, 0, 0, 0), mode
         for ceiling, offer, mode in sorted(offers, reverse=True):

@@ -42,8 +42,8 @@ def drawn_problem(
         if regime == "spread":
             gains[link] = 10 ** rng.uniform(-6, 15, values.shape)
         elif regime == "ties":  # a few levels only: equal users, equal subcarriers, H = G
-            shape = [size if rng.random() < 0.5 else min(size, 1) for size in values.shape]
-            values[...] = rng.choice([1.0, 30.0, 1000.0], shape)
+            sizes = [size if rng.random() < 0.5 else min(size, 1) for size in values.shape]
+            values[...] = rng.choice([1.0, 30.0, 1000.0], sizes)
         elif regime == "blocked":
             values[rng.random(values.shape) < 0.4] = 0
 

@@ -131,7 +131,7 @@ def extensions(options: Options) -> Section:
             names.append(name)
             works.append(Workload("extensions", preset, "exact", n_drops, {}, gap, 2, "", changes))
     timed = _in_new_process(workloads.time_beside_the_paper, works, EXTENSIONS_S)
-    rows = []
+    rows: list[Row] = []
     for name, work, drops in zip(names, works, timed, strict=True):
         row, paper_s = _summary(work, drops), np.median([drop["paper_s"] for drop in drops])
         rows.append(row | {"name": name, "times_the_paper": float(row["median_s"] / paper_s)})

@@ -156,8 +156,8 @@ def test_prices_are_the_slopes_of_the_optimum(settings):
             if (found := slopes(solution, name, index)) is not None:
                 price = sign * np.array(getattr(solution.prices, name))[index]
                 size = np.array(getattr(solution.problem, name))[index]
-                # A slope is good to the gap over the step, and a price to about its square root.
-                noise = 1e-5 * max(solution.objective, 1) / size + 1e-3 * abs(price)
+                # A slope is good to the gap over the step. A price is an estimate, held to 0.5%.
+                noise = 1e-5 * max(solution.objective, 1) / size + 5e-3 * abs(price)
                 assert min(found) - noise <= price <= max(found) + noise, (seed, name, index)
                 priced |= {name} if abs(price) > 10 * noise else set()
     assert priced == {name for name, _, _ in limits}

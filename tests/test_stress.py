@@ -125,11 +125,15 @@ def test_a_sample_of_the_extended_run(regime):
     run = stress.RUNS["extended"]
     period = sum(run.shares.values())
     first_of_each_kind = np.cumsum([0, *run.shares.values()])[:-1]
-    checks = [stress.check(int(regime * period + turn), "extended") for turn in first_of_each_kind]
-    assert [check.kind for check in checks] == list(run.shares)
+    seeds = dict(zip(run.shares, (regime * period + first_of_each_kind).tolist(), strict=True))
+    by_scip = [seeds.pop(kind) for kind in run.shares if kind.reference == "SCIP"]
+    checks = [stress.check(seed, "extended") for seed in seeds.values()]
+    assert [check.kind for check in checks] == list(seeds)
     comparisons = [check.comparison for check in checks]
     assert "WRONG" not in comparisons
-    assert comparisons.count("agrees") >= 0.85 * len(checks)
+    assert comparisons.count("agrees") >= len(checks) - 1
+    # SCIP is slow, and whether it ends in time depends on the machine.
+    assert stress.check(by_scip[regime % len(by_scip)], "extended").comparison != "WRONG"
 
 
 def test_saving_a_section_keeps_the_others(tmp_path):
