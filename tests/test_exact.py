@@ -313,6 +313,16 @@ def test_a_tiny_floor_that_spends_a_whole_budget_over_several_links():
     assert solve(problem).status == "optimal"
 
 
+@pytest.mark.parametrize("oma", [False, True])
+def test_a_tiny_su_floor_costs_what_a_small_one_does(oma):
+    """Either needs a subcarrier for each SU, and next to no power."""
+    for seed in range(10):
+        problem = Scenario(n_subcarriers=4, n_pus=2, n_sus=2).draw(seed=seed).replace(oma=oma)
+        tiny, small = (solve(problem.replace(su_min_rate=floor)) for floor in (1e-13, 1e-6))
+        assert tiny.status == small.status in ("optimal", "infeasible")
+        assert (tiny.objective or 0) == pytest.approx(small.objective or 0, rel=1e-5)
+
+
 def test_a_floor_that_only_the_direct_link_can_just_meet():
     channels = Channels(
         direct=[[0.00116463]],

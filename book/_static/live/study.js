@@ -181,7 +181,7 @@
     }
 
     async function writeFigure() {
-      const isPaired = !study.measured.length || run.schemes.length > 1;
+      const isPaired = run.schemes.length > 1;
       const estimate = isPaired ? `a paired difference from ${run.reference}` : "the mean";
       const footer =
         `A band is the 95% interval of ${estimate}. ` +

@@ -3,9 +3,9 @@
 // `drops[drop][point]` lists the rows of the run's schemes. The result has, for each point, how
 // many drops are proven infeasible and, by metric and scheme, {mean, low, high, gain}. The
 // reference has `n_used` and `luck`, the margin of its own mean, in place of an interval. An estimate
-// that is not paired has both: that of an outage, and of a lone scheme in a study with `measured`.
+// that is not paired has both: that of an outage, and of a lone scheme.
 globalThis.ccrnomaStudyMeans = function (study, run, drops) {
-  const { metrics, measured, t_quantiles: tQuantiles } = study;
+  const { metrics, t_quantiles: tQuantiles } = study;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
   const isSolved = (row) => row.status === "optimal" || row.status === "feasible";
   const isInfeasible = (rows) => rows.some((row) => row.drop_infeasible);
@@ -75,7 +75,7 @@ globalThis.ccrnomaStudyMeans = function (study, run, drops) {
       if (metric === "outage") return byScheme(all, (row) => row.outage).map(ownShare);
       const [unit, most] = metric === "jain_index" ? [1, 1] : [divisor, Infinity];
       const scores = byScheme(used, (row) => (isSolved(row) ? row[metric] / unit : 0));
-      const found = measured.length && scores.length === 1 ? scores.map(ownMean) : paired(scores);
+      const found = scores.length === 1 ? scores.map(ownMean) : paired(scores);
       return found.map((each) => ({ ...each, high: Math.min(each.high, most) }));
     }
     const named = (found) => Object.fromEntries(run.schemes.map((scheme, s) => [scheme, found[s]]));

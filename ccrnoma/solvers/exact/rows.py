@@ -28,6 +28,7 @@ from ccrnoma.solvers.physics import Terms
 
 _PRIMARY, _SECONDARY, _FIRST_FLOOR = range(3)
 MIN_PRICE = 1e-13  # of a budget. Above zero, so that every response is finite
+SLIGHT = 1e-8  # in bit/s/Hz, and of the secondary budget
 ABOVE_ANY_RATE = 1e12  # bit/s/Hz. A subcarrier carries under 1,000, as its SNR is a float
 
 # The search adds counts: sign × (number of subcarriers used by a group of modes) ≥ sign × LIMIT.
@@ -53,12 +54,28 @@ def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
     limits, signs = np.ones(first_count + len(counts)), np.zeros((len(modes), len(counts)))
     for k in range(len(floors)):
         limits[_FIRST_FLOOR + k] = -floors[k]
+    for j in range(len(floors) - demands.n_pus):
+        if _is_slight(modes, j, floors[demands.n_pus + j]):
+            limits[_FIRST_FLOOR + demands.n_pus + j] = 0.0
     for c in range(len(counts)):
         limits[first_count + c] = -counts[c, SIGN] * counts[c, LIMIT]
         for index in range(len(modes)):
             if in_group(modes[index], counts[c, PU], counts[c, SU], counts[c, KINDS]):
                 signs[index, c] = counts[c, SIGN]
     return Rows(limits, demands, caps, signs, first_count)
+
+
+@step
+def _is_slight(modes: Table, su: int, floor: float) -> bool:
+    """Whether an SU's floor needs so little power that no price can resolve it.
+
+    Its row is then left out, which only raises the bound. Its count stays, and ``primal`` meets it.
+    """
+    if floor < SLIGHT:
+        for mode in modes:
+            if mode.su_priced and mode.su == su and floor * mode.g >= SLIGHT:
+                return False
+    return floor < SLIGHT
 
 
 def first_counts(demands: Demands) -> Ints:
@@ -115,7 +132,7 @@ def add_curvature_of_lowest_rate(hessian: Floats, rows: Rows, rate: float) -> No
 @inlined
 def needed_rate(rows: Rows, user: int) -> float:
     """At the latest prices. Users are counted as in ``Demands.floors``."""
-    return -rows.limits[_FIRST_FLOOR + user]
+    return max(-rows.limits[_FIRST_FLOOR + user], rows.demands.floors[user])
 
 
 @inlined
