@@ -138,3 +138,25 @@ def test_the_built_chapters_knew_their_own_run_and_left_out_no_remark(name):
     page = (SITE / "notebooks" / f"{name}.html").read_text("utf-8")
     assert "does not bear out" not in page
     assert "recorded experiment; the figure" in page or not name.startswith("fig")
+
+
+@pytest.mark.site
+@pytest.mark.parametrize(
+    ("name", "in_the_chapter"),
+    [
+        (
+            "noma_or_oma",
+            r"by (\d+ dB) if the relay optimises for the residual, and by (\d+ dB) if it does not"
+            r".*hardly: the gain is \+([\d.]+%)\. With weak direct links it is \+([\d.]+%)",
+        ),
+        (
+            "left_out",
+            r"(\d+%) of the SUs get nothing.*still (\d+%) get.*takes (\d+%) and (\d+%) of",
+        ),
+    ],
+)
+def test_the_readmes_findings_beyond_the_paper_are_the_chapters(name, in_the_chapter):
+    page = re.sub(r"<[^>]+>", "", (SITE / "notebooks" / f"{name}.html").read_text("utf-8"))
+    (finding,) = (line for line in FINDINGS.splitlines() if f"{name}.ipynb" in line)
+    figures = re.search(in_the_chapter, page, flags=re.S).groups()
+    assert sorted(re.findall(r"[\d.]+%|\d+ dB", finding)) == sorted(figures)
