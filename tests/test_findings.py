@@ -158,5 +158,5 @@ def test_the_built_chapters_knew_their_own_run_and_left_out_no_remark(name):
 def test_the_readmes_findings_beyond_the_paper_are_the_chapters(name, in_the_chapter):
     page = re.sub(r"<[^>]+>", "", (SITE / "notebooks" / f"{name}.html").read_text("utf-8"))
     (finding,) = (line for line in FINDINGS.splitlines() if f"{name}.ipynb" in line)
-    figures = re.search(in_the_chapter, page, flags=re.S).groups()
+    figures = re.search(in_the_chapter, " ".join(page.split())).groups()
     assert sorted(re.findall(r"[\d.]+%|\d+ dB", finding)) == sorted(figures)
