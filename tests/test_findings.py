@@ -105,7 +105,8 @@ def test_the_readmes_other_readings_are_the_chapters(evidence):
         baseline_2,
         change(evidence[0].users, "total_rate", "n_pus", 1, 6).brief(),
     ]
-    bullets = "\n".join(line for line in FINDINGS.splitlines() if line.startswith("- "))
+    about_the_paper = FINDINGS.split("- Against optimised")[0]  # the rest has its own test
+    bullets = "\n".join(line for line in about_the_paper.splitlines() if line.startswith("- "))
     assert re.findall(r"[+−]?[\d.]+%", bullets) == expected
 
 

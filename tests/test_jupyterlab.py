@@ -194,7 +194,7 @@ show(network.slot_panel(solution), caption="A still figure.", alt="The time slot
     cut_off = "labels => labels.filter(l => l.scrollWidth > l.clientWidth).map(l => l.textContent)"
     assert page.locator(".ccr-inputs :is(label, .widget-readout)").evaluate_all(cut_off) == []
 
-    slide(drop, "floor", "ArrowRight", times=12)
+    slide(drop, "PU rate floor", "ArrowRight", times=12)
     expect(drop.locator(".annotation-text", has_text="Infeasible")).to_be_visible()
 
     slide(sweep, "loss on direct", "ArrowLeft")

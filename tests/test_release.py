@@ -229,11 +229,17 @@ def test_sca_keeps_its_limit_of_iterations():
     assert len(solve(problem, method="sca", gap=0, rho=1e-12).history) == 30
 
 
+def with_todays_limit(schemes):
+    """The one intended change: at the released limit, no-SIC left ordinary drops unproven."""
+    assert schemes["no-sic"]["max_nodes"] == 200
+    return schemes | {"no-sic": schemes["no-sic"] | {"max_nodes": 2000}}
+
+
 def test_a_study_keeps_its_schemes_and_their_limits():
     then = INTERFACE["schemes"]
     table = ccrnoma.run_study(TINY, schemes=list(then), n_drops=1, n_jobs=1, progress=False)
     assert set(table["status"]) == {"optimal", "feasible"}
-    assert_keeps(table.attrs["study"]["schemes"], then)
+    assert_keeps(table.attrs["study"]["schemes"], with_todays_limit(then))
 
 
 @pytest.mark.parametrize("name", ["drops.tsv", "drops.txt"])
@@ -298,6 +304,7 @@ def test_a_study_exports_the_same_columns_values_and_settings(name, suffix, tmp_
     old_table, old_meta = exported(FORMAT_1 / f"{name}{suffix}")
     assert_keeps_table(table, old_table, tolerance=1e-3)
     assert set(meta["study"]["versions"]) >= set(old_meta["study"].pop("versions"))
+    old_meta["study"]["schemes"] = with_todays_limit(old_meta["study"]["schemes"])
     assert_keeps(meta, old_meta)
 
 

@@ -52,7 +52,7 @@ def load_channels(
         axes: For arrays, their order where it is unclear, such as ``"user,subcarrier"``.
         decimal: For a table, its decimal mark where that is unclear: ``"."`` or ``","``.
         columns: For a table with no header, the name of each column in turn, as a list or as
-            ``"feeder,direct_1,relay_pu_1,relay_su_1"``.
+            ``"feeder direct_1 relay_pu_1 relay_su_1"``.
         sheet: For a workbook with several tables, the name of the sheet to read.
 
     Raises:

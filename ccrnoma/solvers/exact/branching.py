@@ -193,14 +193,15 @@ def _branch_on_mode(best: Branch, torn: Torn, modes: Table) -> Branch:
         response = torn.responses[t]
         mode, share = modes[response.mode], response.share
         score = 0.99 * _score(torn.shares[t], share * (1 - share), torn.pulls[t], torn.temperature)
+        sinr, apart = 0.0, 1.0
+        for place in (t - 1, t + 1):
+            if 0 <= place < len(torn.responses) and torn.responses[place].mode == response.mode:
+                other = torn.responses[place]
+                part, apart = other.share / (share + other.share), other.rate - response.rate
+                rate = response.rate + min(max(part, 0.2), 0.8) * apart
+                sinr = math.expm1(rate / mode.bits_per_nat)
+        score *= min(apart**4, 1.0)  # between two close rates there is little to cut away
         if score > best.score:
-            sinr = 0.0
-            for place in (t - 1, t + 1):
-                if 0 <= place < len(torn.responses) and torn.responses[place].mode == response.mode:
-                    other = torn.responses[place]
-                    part = min(max(other.share / (share + other.share), 0.2), 0.8)
-                    rate = response.rate + part * (other.rate - response.rate)
-                    sinr = math.expm1(rate / mode.bits_per_nat)
             subcarrier: Any = np.int64(mode.subcarrier)
             best = Branch(score, share, subcarrier, ANY, ANY, 0, response.mode, sinr)
     return best
