@@ -118,6 +118,12 @@ def test_the_max_min_rate_is_the_highest_floor_that_all_can_share(seed, settings
     assert solved(problem.replace(min_rate=above, su_min_rate=above)).status == "infeasible"
 
 
+def served(a):
+    """Who gets power. The name of a silent partner is a tie, which the search may break any way."""
+    pus, sus = np.where(a.primary_power_w > 0, a.pu, -1), np.where(a.relay_su_power_w > 0, a.su, -1)
+    return pus.tolist(), sus.tolist(), a.relayed.tolist()
+
+
 def slopes(solution, name, index):
     """The optimum's slopes below and above a setting; None unless the same users stay optimal."""
     value = np.array(getattr(solution.problem, name))
@@ -129,10 +135,7 @@ def slopes(solution, name, index):
             gap=1e-8,
             max_nodes=150,
         )
-        if moved.status != "optimal" or any(
-            np.any(getattr(moved.allocation, users) != getattr(solution.allocation, users))
-            for users in ("pu", "su", "relayed")
-        ):
+        if moved.status != "optimal" or served(moved.allocation) != served(solution.allocation):
             return None
         found.append((moved.objective - solution.objective) / (sign * step[index]))
     return found
