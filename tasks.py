@@ -21,6 +21,12 @@ BOOK_TESTS = (
     *("*chapter*", "*notebooks", "claims*", "code_links", "imports", "jupyterlab", "manual"),
     *("page_*", "site"),
 )
+# pip would use one core, and compile the packages' own tests too. Some files are not valid Python.
+COMPILE_BYTECODE = r"""
+import compileall, re, sysconfig
+for folder in sysconfig.get_path("purelib"), "ccrnoma", "book":
+    compileall.compile_dir(folder, rx=re.compile(r"[/\\]tests[/\\]"), quiet=2, workers=0)
+"""
 PYTEST = ("pytest", "-q", "--numprocesses", "2", "--dist", "loadfile")
 
 
@@ -45,11 +51,12 @@ def set_up(extra: str) -> None:
             sys.exit(f"This needs Python {needed}, not {sys.version.split()[0]}.")
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     install = ("python", "-m", "pip", "install", "--disable-pip-version-check", "--quiet")
-    pinned = ("--constraint", "requirements.txt", "--only-binary", ":all:")
+    pinned = ("--constraint", "requirements.txt", "--only-binary", ":all:", "--no-compile")
     packages = ("--no-build-isolation", "--editable", f".[{extra}]", "--editable", "book")
     advice = "If pip reports a conflict, this machine may lack wheels: see book/get_started.md."
     run(*install, *pinned, "setuptools", "wheel")
     run(*install, *pinned, *packages, advice=advice)
+    run("python", "-c", COMPILE_BYTECODE)
     say("Loading the solver")
     run("python", "-c", "import ccrnoma; print(ccrnoma.solve(ccrnoma.Scenario().draw()))")
 

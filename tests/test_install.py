@@ -66,5 +66,7 @@ def test_a_git_url_solves(source, tmp_path):
     for step in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Source"]):
         run("git", *step, cwd=source)
     site = tmp_path / "site"
-    output = install(f"git+{source.as_uri()}", site)(SOLVE).stdout
+    # Its files are the wheel's, so a method that needs no compiling will do.
+    by_polyblock = SOLVE.replace("().draw()", "(n_subcarriers=3).draw(), method='polyblock'")
+    output = install(f"git+{source.as_uri()}", site)(by_polyblock).stdout
     assert output.splitlines() == [str(site / "ccrnoma" / "__init__.py"), "optimal"]

@@ -1,6 +1,7 @@
 """Sphinx extension: build the solver for the page, and give each live page its scripts."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,20 @@ SCRIPTS = Path(__file__).parents[1] / "_static/live"
 _AFTER_THE_FIGURES = 900  # Sphinx's priority of a script
 
 
-def write_solver(app: Sphinx) -> None:
+def start_solver(app: Sphinx) -> None:
+    """Compile it while the notebooks run, and write it before the first page that asks for it."""
+    from ccrnoma_book.page_solver import compiled
+
+    compiling = ThreadPoolExecutor(1).submit(compiled)
+    app.connect("env-updated", lambda *_: write_solver(app, compiling.result()))
+
+
+def write_solver(app: Sphinx, wasm: bytes) -> None:
     from ccrnoma_book.page_solver import script
 
     target = Path(app.outdir, "_static/live/solver.js")
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(script(), encoding="utf-8")
+    target.write_text(script(wasm), encoding="utf-8")
 
 
 def add_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
@@ -29,6 +38,6 @@ def add_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any], 
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.connect("builder-inited", write_solver)
+    app.connect("builder-inited", start_solver)
     app.connect("html-page-context", add_scripts)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -24,7 +24,7 @@ _HERE = Path(__file__).parent
 _WORKER_FILES = ("memory.js", "drops.js", "audit.js", "worker.js")
 
 
-def script() -> str:
+def script(wasm: bytes) -> str:
     """All of it as one classic script, which defines ``ccrnomaSolver``."""
     empty = Study(None, sweep=None, schemes=["exact"], n_drops=1, seed=0)
     model = {
@@ -38,7 +38,7 @@ def script() -> str:
     worker = shared + "".join((_HERE / name).read_text("utf-8") for name in _WORKER_FILES)
     return (
         f"(() => {{\n{shared}const WORKER_SOURCE = {json.dumps(worker)};\n"
-        f'const WASM_BASE64 = "{base64.b64encode(compiled()).decode()}";\n'
+        f'const WASM_BASE64 = "{base64.b64encode(wasm).decode()}";\n'
         f"{(_HERE / 'pool.js').read_text('utf-8')}}})();\n"
     )
 
