@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import openpyxl
 import papermill
 import pytest
 
@@ -207,6 +208,15 @@ def test_your_own_with_a_floor_that_nothing_meets(run, tmp_path):
     }
     assert "nothing to learn from" in text
     assert (folder / "outage.dat").read_text().splitlines()[2].startswith("0 1 ")
+
+
+def test_your_own_reads_one_sheet_of_a_workbook_with_no_header(run, tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append([1, 2])  # too few columns
+    workbook.create_sheet("Run 2").append([900, 3, 40, 70])
+    workbook.save(tmp_path / "runs.xlsx")
+    file = {"file_sheet": "Run 2", "file_columns": "feeder,direct_1,relay_pu_1,relay_su_1"}
+    assert "optimum on 1 out of 1" in run("your_own", channels_file="runs.xlsx", **file)
 
 
 def test_your_own_names_no_best_share_on_one_drop_without_sus(run, tmp_path):
