@@ -1,6 +1,8 @@
 """Arrays kept by a study, a batch of predictions scored on them, and a solution for MATLAB."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +10,11 @@ from scipy.io import loadmat
 
 import ccrnoma
 from ccrnoma.study import datasets, score_allocations
+from ccrnoma.study.store import Store
 from tests.study_support import SMALL, assert_same_results, equal_power, reused, study
 
+# These stand for the files that users hold. Never regenerate them.
+STORED = Path(__file__).parent / "stored"
 POWERS = ("primary_power_w", "relay_pu_power_w", "relay_su_power_w")
 FIELDS = ("pu", "su", "relayed", *POWERS)
 PLAN = {
@@ -157,3 +162,21 @@ def test_a_solution_for_matlab_has_doubles_and_loads_again(tmp_path, settings):
     ccrnoma.save_channels(solution.problem.channels, file)
     with pytest.raises(ValueError, match="lacks the text json"):
         ccrnoma.load_solution(file)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_a_data_set_of_version_1_opens(suffix):
+    data = arrays_of(file := STORED / "data-set-1" / f"data{suffix}")
+    scores = score_allocations(file, data)
+    assert scores["score"].tolist() == pytest.approx(data["objective"].tolist(), rel=1e-12)
+    drawn = [SMALL.draw(seed=seed).channels.relay_su for seed in (0, 0, 1, 1)]
+    np.testing.assert_allclose([drop.relay_su for drop in ccrnoma.load_drops(file)], drawn)
+
+
+def test_chunks_of_version_2_are_read_whole(tmp_path):
+    store = shutil.copytree(STORED / "format-2" / "store", tmp_path / "store")
+    chunks = [json.loads(path.read_bytes()) for path in store.rglob("*.json")]
+    assert [chunk["version"] for chunk in chunks] == [2, 2]
+    for chunk in chunks:
+        assert list(Store(store).read(chunk["key"])) == chunk["rows"]
+        assert all({"arrays", "jain_index"} <= row.keys() for row in chunk["rows"])

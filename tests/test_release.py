@@ -1,8 +1,8 @@
 """Programs written against release 0.1.0 keep working, and what they stored keeps opening.
 
-Everything under ``stored/`` was written by that release. Never regenerate it: when a test here
-fails, the code has broken a promise. A later release may add optional keywords, members, keys
-and columns.
+What these tests read under ``stored/`` was written by that release. Never regenerate it: when one
+of them fails, the code has broken a promise. A later release may add optional keywords, members,
+keys and columns.
 """
 
 import dataclasses
