@@ -8,6 +8,7 @@ import sys
 import time
 import venv
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,10 +17,10 @@ VENV = ROOT / ".venv"
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
 STARTED_S = time.monotonic()
 OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 14)  # for which the pins have wheels
-# Tests of the book and of the repository, besides those marked "site". The rest are the library's.
+# Tests of the book and of the repository, with all those marked "site". The rest are the library's.
 BOOK_TESTS = (
-    *("*chapter*", "*notebooks", "claims*", "code_links", "imports", "jupyterlab", "manual"),
-    *("page_*", "site"),
+    *("*chapter*", "*notebooks", "claims*", "code_links", "findings", "imports", "jupyterlab"),
+    *("manual", "page_*", "site"),
 )
 # pip would use one core, and compile the packages' own tests too. Some files are not valid Python.
 COMPILE_BYTECODE = r"""
@@ -27,7 +28,7 @@ import compileall, re, sysconfig
 for folder in sysconfig.get_path("purelib"), "ccrnoma", "book":
     compileall.compile_dir(folder, rx=re.compile(r"[/\\]tests[/\\]"), quiet=2, workers=0)
 """
-PYTEST = ("pytest", "-q", "--numprocesses", "2", "--dist", "loadfile")
+ON_TWO_CORES = ("--numprocesses", "2", "--dist", "loadfile")
 
 
 def say(text: str) -> None:
@@ -110,18 +111,22 @@ def lint() -> None:
 def test() -> None:
     install_chromium()
     lint()
-    build_book()
-    say("Running the tests, the built site in a browser, and every notebook with few drops")
+    with ThreadPoolExecutor() as beside:  # the build often leaves a core idle
+        library = beside.submit(test_library)
+        build_book()
+        library.result()
+    say("Running the book's tests, the built site in a browser, and every notebook with few drops")
+    files = (file for name in BOOK_TESTS for file in ROOT.glob(f"tests/test_{name}.py"))
+    run("pytest", "-q", *ON_TWO_CORES, *sorted(map(str, files)))
     notebooks = ("--nbval-lax", "--nbval-current-env", "notebooks")
-    run(*PYTEST, "tests")
-    run(*PYTEST, *notebooks, CCRNOMA_QUICK="1")
+    run("pytest", "-q", *ON_TWO_CORES, *notebooks, CCRNOMA_QUICK="1")
     say("All checks passed")
 
 
-def test_library() -> None:
+def test_library(*options: str) -> None:
     say("Running the library's tests, which need no browser and no built book")
     ignored = (f"--ignore-glob=tests/test_{name}.py" for name in BOOK_TESTS)
-    run(*PYTEST, "-m", "not site", *ignored, "tests")
+    run("pytest", "-q", *options, *ignored, "tests")
 
 
 if __name__ == "__main__":
@@ -132,7 +137,7 @@ if __name__ == "__main__":
         "setup-tests": ("test", lambda: None),
         "lint": ("test", lint),
         "test": ("test", test),
-        "test-library": ("test", test_library),
+        "test-library": ("test", lambda: test_library(*ON_TWO_CORES)),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", choices=tasks)
