@@ -356,6 +356,13 @@ def test_tiny_problems_with_widely_spread_gains_are_closed(decades):
         assert solve(problem, max_nodes=200).status in ("optimal", "infeasible")
 
 
+@pytest.mark.parametrize("seed", [194, 283, 360, 454])
+def test_low_floors_on_weak_links_close_without_sic(seed):
+    """All rates are small here, so a cut between two close ones still matters."""
+    problem = random_problem(seed, "weak", max_subcarriers=32, max_users=5, sic=False)
+    assert solve(problem, max_nodes=2000).status == "optimal"
+
+
 def test_a_hard_drop_without_sic_closes_within_a_studys_limit():
     scenario = Scenario.preset("weak-direct", n_pus=8, n_sus=8, min_rate=8)
     assert solve(scenario.draw(seed=27), **BUILT_IN["no-sic"][0]).status == "optimal"

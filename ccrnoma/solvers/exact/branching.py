@@ -200,7 +200,8 @@ def _branch_on_mode(best: Branch, torn: Torn, modes: Table) -> Branch:
                 part, apart = other.share / (share + other.share), other.rate - response.rate
                 rate = response.rate + min(max(part, 0.2), 0.8) * apart
                 sinr = math.expm1(rate / mode.bits_per_nat)
-        score *= min(apart**4, 1.0)  # between two close rates there is little to cut away
+        if mode.su_priced:  # between two close rates there is then little to cut away
+            score *= min(apart**4, 1.0)
         if score > best.score:
             subcarrier: Any = np.int64(mode.subcarrier)
             best = Branch(score, share, subcarrier, ANY, ANY, 0, response.mode, sinr)
