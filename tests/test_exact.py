@@ -363,9 +363,10 @@ def test_low_floors_on_weak_links_close_without_sic(seed):
     assert solve(problem, max_nodes=2000).status == "optimal"
 
 
-def test_a_hard_drop_without_sic_closes_within_a_studys_limit():
+@pytest.mark.parametrize("seed", [27, 50, 132, 226, 318])
+def test_a_hard_drop_without_sic_closes_within_a_studys_limit(seed):
     scenario = Scenario.preset("weak-direct", n_pus=8, n_sus=8, min_rate=8)
-    assert solve(scenario.draw(seed=27), **BUILT_IN["no-sic"][0]).status == "optimal"
+    assert solve(scenario.draw(seed=seed), **BUILT_IN["no-sic"][0]).status == "optimal"
 
 
 def test_a_gap_that_rounding_keeps_open_is_explained():

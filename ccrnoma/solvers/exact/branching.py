@@ -88,10 +88,23 @@ def choose_branch(
         for k in range(dual.rows.demands.n_pus):
             groups.append((k, ANY, FOR_SU))
 
-    best, pulls = NO_BRANCH, np.zeros((2, n_free))
+    best, pulls, count_bonus = NO_BRANCH, np.zeros((2, n_free)), _count_bonus(dual)
     for group in groups:
-        best = _branch_on_group(best, torn, dual, counts, group, pulls)
+        best = _branch_on_group(best, torn, dual, counts, group, pulls, count_bonus)
     return _branch_on_mode(best, torn, dual.modes)
+
+
+@step
+def _count_bonus(dual: Dual) -> float:
+    """How much a count is preferred: it leaves no near twin of the subcarrier to take its place.
+
+    Where SUs hear the PUs, a sum rate has many near ties, and V makes a count look far too cheap.
+    """
+    if not dual.rows.demands.max_min:
+        for index in range(len(dual.modes)):
+            if dual.modes[index].interfered:
+                return 20.0
+    return 2.0
 
 
 @allocating
@@ -146,7 +159,13 @@ def _follow_prices(torn: Torn, dual: Dual, newton: Newton) -> None:
 
 @step
 def _branch_on_group(
-    best: Branch, torn: Torn, dual: Dual, counts: Ints, group: tuple[int, int, int], pulls: Floats
+    best: Branch,
+    torn: Torn,
+    dual: Dual,
+    counts: Ints,
+    group: tuple[int, int, int],
+    pulls: Floats,
+    count_bonus: float,
 ) -> Branch:
     """The best of ``best``, the group's use of each torn subcarrier, and its count over all."""
     (pu, su, kinds), pull, total_pull = group, pulls[0], pulls[1]
@@ -175,8 +194,7 @@ def _branch_on_group(
                 total_pull[a] += pull[a]
                 pull[a] = 0.0
 
-    # A count is preferred: it leaves no near twin of the subcarrier to take its place.
-    score = 2 * _score(total % 1, total_spread, total_pull, torn.temperature)
+    score = count_bonus * _score(total % 1, total_spread, total_pull, torn.temperature)
     if score > best.score and 0.01 < total % 1 < 0.99:
         for response in dual.responses.records[: n_responses(dual)]:
             sure = response.share >= 1 - SURE
