@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ccrnoma.files import load_channels, load_drops, load_solution, save_channels, save_solution
     from ccrnoma.study import run_study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _IMPORTED_AT = time.time()  # a study's store must know whether the source changed since
 
 __all__ = [

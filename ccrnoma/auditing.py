@@ -96,13 +96,13 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
     return Report(
         slack=slack,
         violations=tuple(violations),
-        objective=_objective(problem, pu_rates, su_rates),
+        objective=objective_of(problem, pu_rates, su_rates),
         pu_rates=_checks.read_only(pu_rates),
         su_rates=_checks.read_only(su_rates),
     )
 
 
-def _objective(problem: Problem, pu_rates: Floats, su_rates: Floats) -> float:
+def objective_of(problem: Problem, pu_rates: Floats, su_rates: Floats) -> float:
     if problem.goal == "max-min":
         return float(min(pu_rates.tolist() + su_rates.tolist()))
     return float(problem.pu_weight.dot(pu_rates) + problem.su_weight.dot(su_rates))

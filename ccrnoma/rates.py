@@ -1,5 +1,6 @@
 """Achievable rates in bit/s/Hz, from powers alone. The audit uses these; no solver does."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.allocation import Allocation
+from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 
 
@@ -48,6 +50,17 @@ def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRate
     feeder, second_hop, su = in_half_a_slot[0], in_half_a_slot[1], in_half_a_slot[2]
     pu = np.where(a.relayed, np.minimum(feeder, second_hop), capacity(q * f))
     return SubcarrierRates(pu=pu, su=su, feeder=feeder)
+
+
+def delivered_rates(problem: Problem, allocation: Allocation, true: Channels) -> SubcarrierRates:
+    """The rates planned on the problem's gains, and zero for a signal that the true gains lose."""
+    planned, a = subcarrier_rates(problem, allocation), allocation
+    carried = subcarrier_rates(dataclasses.replace(problem, channels=true), a)
+    su_decodes = carried.su >= planned.su
+    if problem.sic and not problem.oma:  # the SU must first decode the PU's signal
+        g = gain_of(true.relay_su, a.su)
+        su_decodes &= half_slot_rate(g, a.relay_pu_power_w, a.relay_su_power_w) >= planned.pu
+    return planned._replace(pu=planned.pu * (carried.pu >= planned.pu), su=planned.su * su_decodes)
 
 
 def per_user_rates(users: Ints, rates: Floats, n_users: int) -> Floats:

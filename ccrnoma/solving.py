@@ -64,10 +64,14 @@ def solve(
     limit_s = math.inf if time_limit_s is None else _checks.number("time_limit_s", time_limit_s)
     if change := BASELINES.get(method):
         problem = change(problem, **{n: options.pop(n) for n in _keywords(change) if n in options})
-    solver = _solver(algorithm)
-    solver.SUPPORT.check(problem, method)
-    outcome = solver.run(problem, gap=gap, time_limit_s=limit_s, **options)
+    check_support(problem, method)
+    outcome = _solver(algorithm).run(problem, gap=gap, time_limit_s=limit_s, **options)
     return certify(problem, outcome, method=method, gap=gap)
+
+
+def check_support(problem: Problem, method: str) -> None:
+    """Refuse a setting that the method cannot take."""
+    _solver("exact" if method in BASELINES else method).SUPPORT.check(problem, method)
 
 
 def option_names(method: str) -> tuple[str, ...]:

@@ -67,7 +67,9 @@ def test_arrows_run_from_each_baseline_to_the_optimum(table):
     ):
         base = rates(table, scheme)[0.5].mean()
         assert (arrow.x, arrow.y, arrow.ay) == pytest.approx((0.5, top, base))
-        shown = float(label.text.replace("−", "-").rstrip("%"))
+        whose, gain, over = re.fullmatch(r"(\w+) (\S+)%<br>over (.+)", label.text).groups()
+        assert (whose, over.lower()) == ("Optimum", scheme.replace("-", " "))
+        shown = float(gain.replace("−", "-"))
         assert shown == pytest.approx(100 * (top / base - 1), abs=0.5 if abs(shown) >= 10 else 0.05)
 
 
@@ -100,7 +102,8 @@ def test_saved_figures_keep_the_note_the_arrows_and_one_legend(table, tmp_path):
     view = comparison_view(table, x=X, arrows_at=0.5)
     svg = save_figure(view, tmp_path / "f.svg").read_text("utf-8")
     labels = [mark["text"] for panel in view[-2:] for mark in panel["layout"]["annotations"][1::2]]
-    assert all(f"<!-- {label} -->" in svg for label in labels) and len(labels) == 4
+    assert all(f"<!-- {line} -->" in svg for label in labels for line in label.split("<br>"))
+    assert len(labels) == 4
     assert svg.count("<!-- No SIC (baseline 1) -->") == 1 and "paired difference" in svg
     assert "paired difference" in save_figure(view, tmp_path / "f.html").read_text("utf-8")
 
@@ -115,25 +118,26 @@ def scarce():
 def test_feasible_drops_are_counted_and_few_are_called_few(scarce):
     feasible = scarce.query("scheme == 'exact' and status == 'optimal'")
     assert 0 < (feasible["min_rate"] == 14).sum() < 10
-    note, panel = comparison_view(scarce, x="min_rate", metrics=["pu_rate"])
-    assert f"{len(feasible)} of 36 drops are feasible" in note
+    *notes, panel = comparison_view(scarce, x="min_rate", metrics=["pu_rate"], unsolved="common")
+    assert "Only the drops that every scheme serves" in notes[1]
     assert (
         "Means over 0 to 12 of 12 drops: too few at some points" in panel["layout"]["title"]["text"]
     )
 
 
 def test_no_feasible_drop_gives_words_and_no_empty_axes(scarce, tmp_path):
-    view = comparison_view(scarce.query("min_rate == 500"), x="min_rate", arrows_at=500)
-    assert "0 of 12 drops are feasible" in view[0]
-    assert view[1]["layout"]["annotations"][0]["text"].startswith("<b>Nothing to draw")
-    assert not view[1]["layout"]["yaxis"]["visible"]
+    rows = scarce.query("min_rate == 500")
+    view = comparison_view(rows, x="min_rate", arrows_at=500, unsolved="exclude-infeasible")
+    assert view[-1]["data"][-1]["name"] == "No SIC: 100% unserved"
+    assert view[-1]["layout"]["annotations"][0]["text"].startswith("<b>Nothing to draw")
+    assert not view[-1]["layout"]["yaxis"]["visible"]
     assert not re.search(r"\bnan\b", save_figure(view, tmp_path / "f.svg").read_text("utf-8"))
 
 
 def test_a_chapters_trend_is_the_scorecards_and_needs_enough_drops(table, scarce, monkeypatch):
     shown = []
     monkeypatch.setattr(views, "publish", shown.append)
-    how = {"unsolved": "exclude-infeasible", "caption": ""}
+    how = {"unsolved": "common", "caption": ""}
     rows = table[table["scheme"] == "exact"].iloc[::-1]
     (checks,) = figure_chapters.show_trends(rows, X, ["pu_rate"], **how).values()
     means = rates(table, "exact").mean()
@@ -159,7 +163,9 @@ def test_a_second_swept_setting_gets_curves_and_a_short_legend():
 def test_your_own_column_scores_zero_where_a_scheme_fails():
     table = study(SMALL.replace(min_rate=14), schemes=["exact"], n_drops=12)
     means = summarize(
-        table.assign(mine=table["objective"]), metrics=["objective", "mine"], unsolved="zero"
+        table.assign(mine=table["objective"]),
+        metrics=["objective", "mine"],
+        kinds={"mine": "score"},
     )
     assert table["objective"].isna().any()
     assert means["mean"].tolist() == pytest.approx([table["objective"].sum() / 12] * 2)

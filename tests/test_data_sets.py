@@ -35,8 +35,8 @@ def test_each_row_of_a_data_set_is_that_of_the_table(tmp_path, suffix):
     table = study(**PLAN, keep=(file := tmp_path / "new" / f"data{suffix}"))
     assert_same_results(table, study(**PLAN))
     data, drops = arrays_of(file), ccrnoma.load_drops(file)
-    assert json.loads(str(data["meta"]))["version"] == 1
-    for name in ("seed", "scheme", "status", "objective"):
+    assert json.loads(str(data["meta"]))["version"] == 2
+    for name in ("seed", "scheme", "objective"):
         np.testing.assert_array_equal(data[name], table[name].to_numpy())
     for r, row in enumerate(table.itertuples()):
         problem = SMALL.replace(min_rate=row.min_rate).draw(seed=row.seed)
@@ -52,7 +52,13 @@ def test_each_row_of_a_data_set_is_that_of_the_table(tmp_path, suffix):
 
     scores = score_allocations(file, data)
     assert scores["score"].tolist() == pytest.approx(table["objective"].fillna(0).tolist())
-    assert scores["reference"].equals(table["objective"])
+    optima = table.query("scheme == 'exact'").set_index(["min_rate", "seed"])["objective"]
+    expected = [optima[row.min_rate, row.seed] for row in table.itertuples()]
+    assert scores["reference"].tolist() == pytest.approx(expected, nan_ok=True)
+    is_exact = (table["scheme"] == "exact").to_numpy()
+    assert data["status"][is_exact].tolist() == table["status"][is_exact].tolist()
+    assert data["status"][~is_exact].tolist() == ["baseline"] * 2 + ["unknown"] * 2
+    assert np.isnan(data["upper_bound"][~is_exact]).all()
     assert scores["status"].tolist() == ["feasible"] * 6 + ["unknown"] * 6
 
 
@@ -67,6 +73,7 @@ def test_the_smallest_data_set_keeps_its_shapes(tmp_path, suffix):
 
 def test_a_data_set_comes_whole_from_the_store(tmp_path):
     own = {"channels": lambda scenario, seed: scenario.draw(seed=seed + 7).channels}
+    own["version"] = 1
     study(store=tmp_path, **own)  # these chunks have no allocations
     first, second = (study(store=tmp_path, keep=tmp_path / f"{n}.npz", **own) for n in "ab")
     assert reused(first, second) == 4
@@ -119,7 +126,7 @@ def test_bad_input(tmp_path, monkeypatch):
     data = arrays_of(file)
     ccrnoma.save_channels(SMALL.draw().channels, tmp_path / "channels.npz")
     meta = json.loads(str(data["meta"]))
-    np.savez(tmp_path / "newer.npz", **data | {"meta": json.dumps(meta | {"version": 2})})
+    np.savez(tmp_path / "newer.npz", **data | {"meta": json.dumps(meta | {"version": 3})})
     np.savez(tmp_path / "cut.npz", **data | {"feeder": data["feeder"][1:]})
     monkeypatch.setattr(datasets, "_MOST_MATLAB_BYTES", 100)
     for call, message in (
@@ -164,10 +171,13 @@ def test_a_solution_for_matlab_has_doubles_and_loads_again(tmp_path, settings):
         ccrnoma.load_solution(file)
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
-def test_a_data_set_of_version_1_opens(suffix):
-    data = arrays_of(file := STORED / "data-set-1" / f"data{suffix}")
+def test_a_stored_data_set_opens_and_its_reference_is_the_optimum(suffix, version):
+    data = arrays_of(file := STORED / f"data-set-{version}" / f"data{suffix}")
     scores = score_allocations(file, data)
+    assert data["scheme"][0] == "exact" != data["scheme"][1]
+    assert scores["reference"].tolist() == pytest.approx(data["objective"][[0, 0, 2, 2]])
     assert scores["score"].tolist() == pytest.approx(data["objective"].tolist(), rel=1e-12)
     drawn = [SMALL.draw(seed=seed).channels.relay_su for seed in (0, 0, 1, 1)]
     np.testing.assert_allclose([drop.relay_su for drop in ccrnoma.load_drops(file)], drawn)

@@ -99,6 +99,29 @@ def test_every_control_reaches_the_study_and_reset_undoes_it():
     assert_same_results(figure.table, start)
 
 
+def disabled(figure):
+    return {name for name, w in figure._figure.inputs.items() if getattr(w, "disabled", False)}
+
+
+def test_a_control_is_disabled_while_it_does_nothing():
+    figure = make(n_drops=1)
+    assert disabled(figure) == {"csi_outage"}
+    move(figure, csi_error=0.1, goal="max-min", direct_blocked=True, schemes=("oma",))
+    idle = {"pu_weight", "su_weight", "direct_loss_db", "sic_residual", "pairing"}
+    assert disabled(figure) == idle
+    press(figure, "Reset")
+    assert disabled(figure) == {"csi_outage"}
+    assert not disabled(make(sweep={"csi_error": [0, 0.1]}, n_drops=1))
+
+
+def test_so_is_one_of_a_single_drop(monkeypatch):
+    figures = []
+    monkeypatch.setattr(live, "display", lambda figure, **_: figures.append(figure))
+    labs.live_drop(SMALL)
+    figures[0].inputs["scheme"].value = "oma"
+    assert {n for n, w in figures[0].inputs.items() if w.disabled} == {"csi_outage", "sic_residual"}
+
+
 def test_stop_keeps_whole_drops():
     figure = make(n_drops=1000)
     while shown(figure)["note"].startswith("1 "):
@@ -161,6 +184,7 @@ def test_metrics_of_solutions_distributions_and_an_axis_of_ones_own(tmp_path):
         metrics=["outage"],
         solution_metrics={"Best PU": lambda solution: solution.pu_rates.max()},
         distributions=["pu_rates"],
+        kinds={"Best PU": "score"},
         x={"Floors": lambda t: t.min_rate * t.n_pus},
         channels=lambda scenario, seed: scenario.draw(seed=seed + 1).channels,
         n_drops=3,

@@ -6,7 +6,7 @@ import re
 import runpy
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, urlencode, urlsplit
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -27,7 +27,7 @@ DRAWING = {
     LEFT_OUT: {"x": "su_min_rate", "metrics": ["total_rate", *FAIRNESS]},
     FIG3: {"x": "normalized_distance", "metrics": ["pu_rate", "su_rate"], "arrows_at": 0.55},
     FIG4: {"x": "n_pus", "metrics": ["rate_per_user", "total_rate"], "arrows_at": 4},
-    OMA: {"x": "secondary_budget_dbm", "metrics": ["objective", "su_rate"], "unsolved": "zero"},
+    OMA: {"x": "secondary_budget_dbm", "metrics": ["objective", "su_rate"]},
 }
 BASELINES = ["exact", "no-sic", "random-pairing"]
 BOTH = ["table-1", "weak-direct"]
@@ -139,6 +139,7 @@ def assert_same_table(path, table):
     )
     assert saved["message"].isna().equals(table["message"].eq(""))  # the page words it more briefly
     same = table.columns.drop(["time_s", "gap", "message"])
+    table = table.replace({"changed_settings": {"": float("nan")}})
     pd.testing.assert_frame_equal(saved[same], table[same], check_dtype=False, rtol=1e-5, atol=1e-6)
 
 
@@ -234,7 +235,7 @@ def test_the_fairness_figure_and_its_files_are_the_packages(
     assert_same_table(chapter.download("CSV", tmp_path), table)
 
     chapter.figure.get_by_text("What the paper leaves open").click()
-    chapter.control("unsolved").select_option("zero")
+    chapter.control("unsolved").select_option("exclude-infeasible")
     chapter.control("throughput").select_option("per-subcarrier")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
@@ -249,7 +250,7 @@ def test_another_reading_redraws_without_solving_again(chapter):
     assert (table["status"].eq("infeasible") & ~table["drop_infeasible"]).any()
     chapter.open(FIG3, HARD).figure.get_by_text("What the paper leaves open").click()
     for reading in (
-        {"unsolved": "zero", "throughput": "sum"},
+        {"unsolved": "exclude-infeasible", "throughput": "sum"},
         {"unsolved": "common", "throughput": "per-subcarrier"},
     ):
         for name, value in reading.items():
@@ -264,7 +265,7 @@ def test_another_reading_redraws_without_solving_again(chapter):
 )
 def test_the_downloaded_python_repeats_the_run(chapter, tmp_path, monkeypatch, case):
     name, query = CASES[case][0]
-    chapter.open(name, f"{query}&unsolved=zero&throughput=per-subcarrier&seed=4294967296")
+    chapter.open(name, f"{query}&unsolved=common&throughput=per-subcarrier&seed=4294967296")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     made = runpy.run_path(str(chapter.download("Python", tmp_path)), run_name="__main__")
@@ -324,7 +325,7 @@ def test_the_csv_of_the_built_setting_gives_the_built_curves(chapter, tmp_path):
     assert chapter.shows_the_built_figure()
     assert list(table["scheme"].unique()) == BASELINES
     rows = table.query("scenario == 'table-1' and scheme == 'exact' and min_rate == 1")
-    means = rows[~rows["drop_infeasible"]].groupby("n_pus")["rate_per_user"].mean()
+    means = rows.fillna(0).groupby("n_pus")["rate_per_user"].mean()
     traces = chapter.view()["panels"][0]["data"]
     (built,) = (trace for trace in traces if trace.get("name") == "Optimum (exact method)")
     assert means.tolist() == pytest.approx(built["y"], rel=1e-5)
@@ -361,6 +362,35 @@ def test_a_bad_address_is_explained_as_text_and_solves_nothing(chapter):
         assert message in chapter.open(FIG3, query).error.inner_text()
         assert chapter.shows_the_built_figure()
         assert chapter.n_studies() == 0
+
+
+def test_a_control_that_does_nothing_is_disabled_and_an_idle_axis_is_refused(chapter):
+    def disabled():
+        return set(
+            chapter.figure.locator("[name]:disabled").evaluate_all("s => s.map(c => c.name)")
+        )
+
+    chapter.open(FIG3)
+    assert disabled() == {"csi_outage"}
+    chapter.open(FIG3, "n_drops=1&n_subcarriers=2&goal=max-min&csi_error=0.1&schemes=oma")
+    assert disabled() == {"pu_weight", "su_weight", "sic_residual", "pairing"}
+    chapter.press("Reset")
+    assert disabled() == {"csi_outage"}
+    assert (
+        "su_min_rate, which has no effect" in chapter.open(LEFT_OUT, "n_sus=0").error.inner_text()
+    )
+    assert "no user has one" in chapter.open(LEFT_OUT, "min_rate=0&su_floors=0").error.inner_text()
+
+
+def test_outage_under_channel_errors_is_the_packages(chapter, tmp_path):
+    settings = {"n_subcarriers": 8, "min_rate": 4, "csi_error": 0.1, "csi_outage": 0.3}
+    run = {"sweep": {"su_min_rate": [0, 2]}, "schemes": [*BASELINES, "oma"], "n_drops": 6}
+    table = study(["weak-direct"], settings, **run, metrics=FAIRNESS)
+    assert (table["outage"] & (table["status"] == "optimal")).any()
+    query = f"{urlencode(settings)}&su_floors=0,2&n_drops=6&schemes={','.join(run['schemes'])}"
+    chapter.open(LEFT_OUT, query)
+    assert_same_view(chapter.view(), comparison_view(table, **DRAWING[LEFT_OUT]))
+    assert_same_table(chapter.download("CSV", tmp_path), table)
 
 
 def test_a_bad_control_is_explained_until_it_is_mended(chapter):

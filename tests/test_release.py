@@ -16,6 +16,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -65,6 +66,11 @@ def assert_keeps(now, then, rel=0.0, where=""):
         assert now == (pytest.approx(then, rel, 0) if isinstance(then, float) else then), where
 
 
+def with_todays_means(defaults):
+    """The changelog's first entry: every drop counts."""
+    return defaults | {"unsolved": "zero"} if "unsolved" in defaults else defaults
+
+
 def calling(function):
     """What a caller may pass by position and by name, and what it gets by leaving one out."""
     parameters = inspect.signature(function).parameters.values()
@@ -85,7 +91,7 @@ def test_a_call_means_what_it_did(name):
     assert set(now["keywords"]) >= set(then["keywords"])
     assert set(now["required"]) <= set(then["required"])
     assert now["any_keyword"] or not then["any_keyword"]
-    assert_keeps(now["defaults"], then["defaults"])
+    assert_keeps(now["defaults"], with_todays_means(then["defaults"]))
 
 
 @pytest.mark.parametrize("name", INTERFACE["classes"])
@@ -117,7 +123,8 @@ def parameters_of(path):
 
 @pytest.mark.parametrize("name", INTERFACE["notebooks"])
 def test_a_notebook_keeps_its_parameters(name):
-    assert_keeps(parameters_of(ROOT / "notebooks" / name), INTERFACE["notebooks"][name])
+    then = with_todays_means(INTERFACE["notebooks"][name])
+    assert_keeps(parameters_of(ROOT / "notebooks" / name), then)
 
 
 @pytest.mark.parametrize("line", COMMANDS)
@@ -273,7 +280,11 @@ STUDIES = {
     },
     "own-drops": {"drops": [stored_channels(), stored_channels(2)]},
 }
-EXPORTS = {"study": lambda table: table, "summary": summarize, "gains": paired_gains}
+EXPORTS = {
+    "study": lambda table: table,
+    "summary": partial(summarize, unsolved="exclude-infeasible"),
+    "gains": partial(paired_gains, unsolved="exclude-infeasible"),
+}
 
 
 def run(name, **more):
@@ -290,6 +301,8 @@ def exported(path):
 
 def assert_keeps_table(now, then, tolerance):
     assert [name for name in now if name in then] == list(then)
+    if "mean" in then:  # a rate's interval now ends at zero
+        then = then.assign(low=then["low"].clip(lower=0))
     for name in then.columns.difference(["time_s", "message"]):
         expected = then[name].tolist()
         if then[name].dtype.kind == "f":

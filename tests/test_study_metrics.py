@@ -22,8 +22,8 @@ COUNT = itertools.count()
 @pytest.fixture(scope="module")
 def table():
     """The higher floor is out of reach on some drops, and more often with no relay."""
-    sweep = {"min_rate": [0, 16]}
-    table = study(sweep=sweep, schemes=["exact", "direct-only"], metrics=ALL, n_drops=30)
+    sweep, asked = {"min_rate": [0, 16]}, [name for name in ALL if name != "su_outage"]
+    table = study(sweep=sweep, schemes=["exact", "direct-only"], metrics=asked, n_drops=30)
     assert 0 < table.query("min_rate == 16")["drop_infeasible"].mean() < 1
     return table
 
@@ -46,7 +46,8 @@ HAND = ccrnoma.Channels(
 
 
 def test_each_metric_against_a_closed_form():
-    (row,) = study(None, drops=[HAND], n_drops=1, schemes=[by_hand], metrics=ALL).itertuples()
+    floors = ccrnoma.Scenario(su_min_rate=1)
+    (row,) = study(floors, drops=[HAND], n_drops=1, schemes=[by_hand], metrics=ALL).itertuples()
     assert (row.pu_rate_0, row.pu_rate_1, row.su_rate_0) == pytest.approx((2, 1, 2))
     assert row.min_user_rate == pytest.approx(1)
     assert row.jain_index == pytest.approx(25 / 27)
@@ -131,19 +132,15 @@ def test_a_metric_gets_the_schemes_own_solution_and_the_seed():
 
 def test_a_distribution_is_the_empirical_one_of_the_pooled_users(table):
     rows = table.query("min_rate == 16 and scheme == 'direct-only' and not drop_infeasible")
-    (line,) = distribution_figure(rows, metric="pu_rates", throughput="per-subcarrier").data
+    line, _ring = distribution_figure(rows, metric="pu_rates", throughput="per-subcarrier").data
     rates = rows[["pu_rate_0", "pu_rate_1"]].fillna(0).to_numpy().ravel() / 4
     expected = stats.ecdf(rates).cdf
     steps = dict(zip(line.x, line.y, strict=True))
     assert list(steps) == pytest.approx(expected.quantiles.tolist())
     assert list(steps.values()) == pytest.approx(expected.probabilities.tolist())
-    assert (
-        len(
-            {(t.line.color, t.line.dash) for t in distribution_figure(table, metric="su_rate").data}
-        )
-        == 4
-    )
-    nothing = distribution_figure(table.query("drop_infeasible"), metric="su_rate")
+    lines = [t.line for t in distribution_figure(table, metric="su_rate").data if not t.meta]
+    assert len({(line.color, line.dash) for line in lines}) == 4
+    nothing = distribution_figure(table.query("drop_infeasible"), metric="n_relayed")
     assert "Nothing to draw" in nothing.layout.annotations[0].text
 
 
@@ -181,7 +178,7 @@ def test_a_comparison_gives_shares_and_costs_their_own_means_and_intervals(table
     table = table.assign(primary_power_w=table["pu_rate"])
     panel = comparison_view(table, x="min_rate", metrics=["su_rate", metric])[-1]
     rows = summarize(table, metrics=metric).query("scheme == 'direct-only'")
-    band, line = (t for t in panel["data"] if t["legendgroup"] == "direct-only")
+    band, line, *_ = (t for t in panel["data"] if t["legendgroup"] == "direct-only")
     assert line["y"] == pytest.approx(rows["mean"].tolist())
     assert band["y"] == pytest.approx([*rows["high"], *rows["low"].clip(lower=0)[::-1]])
 

@@ -1,15 +1,13 @@
 import json
-import os
 import random
-import subprocess
-import sys
-import textwrap
 import time
-import types
+from functools import partial
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from ccrnoma.study import store, versions
+from ccrnoma.study import load_store, save_table, store, summarize, versions
 from tests.study_support import SMALL, assert_same_results, equal_power, reused, study
 
 
@@ -70,21 +68,24 @@ def test_own_drops_are_known_by_their_gains(tmp_path):
     ],
 )
 def test_a_damaged_chunk_is_recomputed(tmp_path, damage):
-    first = study(store=tmp_path, schemes=[equal_power], n_drops=14)
+    run = {"store": tmp_path, "schemes": [equal_power], "n_drops": 14, "version": 1}
+    first = study(**run)
     last = sorted(tmp_path.glob("*/*.json"))[-1]
     last.write_text(damage(last.read_text()))
-    second = study(store=tmp_path, schemes=[equal_power], n_drops=14)
+    second = study(**run)
     assert reused(first, second) == 10
     assert_same_results(first, second)
-    assert study(store=tmp_path, schemes=[equal_power], n_drops=14).equals(second)
+    assert study(**run).equals(second)
 
 
 def test_a_newer_format_is_refused_and_kept(tmp_path):
     study(store=tmp_path)
     (path,) = tmp_path.glob("*/*.json")
-    path.write_text(text := json.dumps(json.loads(path.read_text()) | {"version": 3}))
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+    path.write_text(text := json.dumps(json.loads(path.read_text()) | {"version": 4}))
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         study(store=tmp_path)
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
+        load_store(tmp_path)
     assert path.read_text() == text
 
 
@@ -104,7 +105,9 @@ def test_an_exception_is_tried_again(tmp_path):
         return equal_power(problem)
 
     with pytest.warns(UserWarning, match="MemoryError"):
-        first, second = (study(store=tmp_path, schemes=[short_of_memory]) for _ in range(2))
+        first, second = (
+            study(store=tmp_path, schemes=[short_of_memory], version=1) for _ in range(2)
+        )
     assert reused(first, second) == 3
 
 
@@ -133,160 +136,96 @@ def test_changed_solving_code_is_never_served(tmp_path, monkeypatch):
         versions.versions.cache_clear()
 
 
-HEADER = """
-import dataclasses, enum, functools, pathlib
-from typing import NamedTuple
-import numba, numpy as np, pandas as pd
-from tests.study_support import equal_power
-"""
-# Each source defines `scheme`, and VALUE stands for the part that the user edits.
-EDITS = {
-    "code": "def scheme(p): return equal_power(p, VALUE)",
-    "default": "def scheme(p, share=VALUE): return equal_power(p, share)",
-    "global": "S = VALUE\ndef scheme(p): return equal_power(p, [S for _ in 'a'][0])",
-    "closure": "def make(s): return lambda p: equal_power(p, s)\nscheme = make(VALUE)",
-    "helper": "def a(n): return a(n - 1) if n else VALUE\nscheme = lambda p: equal_power(p, a(2))",
-    "partial": "scheme = functools.partial(equal_power, share=VALUE)",
-    "array": "A = np.zeros(9999); A[5000] = VALUE\ndef scheme(p): return equal_power(p, A.sum())",
-    "frame": "F = pd.DataFrame({'a': [VALUE]})\ndef scheme(p): return equal_power(p, F.a[0])",
-    "set": "S = {'a', 'b', VALUE}\ndef scheme(p): return equal_power(p, max(S - {'a', 'b'}))",
-    "attribute": "def scheme(p): return equal_power(p, scheme.s)\nscheme.s = VALUE",
-    "cached": "@functools.cache\ndef a(): return VALUE\ndef scheme(p): return equal_power(p, a())",
-    "jitted": "@numba.njit\ndef a(): return VALUE\ndef scheme(p): return equal_power(p, a())",
-    "vectorized": "a = np.vectorize(lambda x: VALUE)\ndef scheme(p): return equal_power(p, a(0))",
-    "enum": "class E(enum.Enum): A = VALUE\ndef scheme(p): return equal_power(p, E.A.value)",
-    "tuple": "class T(NamedTuple): s: float = VALUE\ndef scheme(p): return equal_power(p, T().s)",
-    "generated class": """
-        C = dataclasses.make_dataclass("C", [("s", float, VALUE)])
-        def scheme(p): return equal_power(p, C().s)""",
-    "instance": """
-        @dataclasses.dataclass
-        class Scheme:
-            s: float
-            def __call__(self, p): return equal_power(p, self.s)
-        scheme = Scheme(VALUE)""",
-    "base class": """
-        class Base:
-            @property
-            def s(self): return VALUE
-        class Scheme(Base):
-            def run(self, p): return equal_power(p, self.s)
-        scheme = Scheme().run""",
-    "module": """
-        import types
-        helpers = types.ModuleType("helpers")
-        exec("def share(): return VALUE", vars(helpers))
-        def scheme(p): return equal_power(p, helpers.share())""",
-}
+@pytest.mark.parametrize("role", ["schemes", "metrics", "channels"])
+def test_ones_own_function_is_reused_only_under_the_version_that_one_gives(tmp_path, role):
+    """It reads a file, which changes on one drop only."""
+    file = tmp_path / "shares.json"
+
+    def share(seed):
+        return json.loads(file.read_text()).get(str(seed), 1)
+
+    own = {
+        "schemes": [lambda problem, seed: equal_power(problem, share(seed))],
+        "metrics": {"mine": lambda _, seed: share(seed)},
+        "channels": lambda s, seed: s.replace(extra_loss_db=share(seed)).draw(seed=seed).channels,
+    }
+    run = {role: own[role], "n_drops": 9}
+    stored = partial(study, **run, store=tmp_path / "store")
+    file.write_text("{}")
+    first = stored(version="a")
+    assert stored(version="a").equals(first)
+    file.write_text('{"3": 0.5}')
+    truth = study(**run)
+    assert not truth.drop(columns="time_s").equals(first.drop(columns="time_s"))
+    assert_same_results(stored(version="b"), truth)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="recomputed on every run.*version=") as warned:
+            assert_same_results(stored(), truth)
+        assert len(warned) == 1
+    assert stored(version="a").equals(first)
+    assert len(list((tmp_path / "store").iterdir())) == 2
 
 
-def define(source, value):
-    notebook = types.ModuleType("__main__")
-    exec(HEADER + textwrap.dedent(source).replace("VALUE", repr(value)), vars(notebook))
-    return notebook.scheme
+@pytest.mark.filterwarnings("ignore:what depends on your")
+def test_a_version_concerns_only_ones_own_schemes_and_each_by_its_label(tmp_path):
+    mine = {f"share {share}": partial(equal_power, share=share) for share in (0.5, 1)}
+    run = {"store": tmp_path, "schemes": {"exact": "exact", **mine}}
+    first = study(**run, version=1)
+    assert study(**run, version=1).equals(first)
+    assert reused(first, study(**run, version=2)) == reused(first, study(**run)) == 4
+    for version, message in ((1, "has none"), (1.5, "text or a whole"), ("", "text or a whole")):
+        with pytest.raises(ValueError, match=message):
+            study(store=tmp_path, version=version)
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("edit", EDITS)
-def test_an_edited_scheme_is_recomputed_and_an_unchanged_one_is_not(tmp_path, edit):
-    first, same, edited = (
-        study(store=tmp_path, schemes=[define(EDITS[edit], value)]) for value in (0.5, 0.5, 0.25)
-    )
-    assert same.equals(first)
-    assert edited["primary_power_w"].tolist() == [2.5] * 4
+def test_a_loaded_store_gives_the_summaries_of_its_studies(tmp_path):
+    run = {"store": tmp_path, "sweep": {"min_rate": [(0, 1), 14]}, "n_drops": 12, "seed": 5}
+    table = study(**run, schemes=["exact", "no-sic"])
+    study(**run, metrics="jain_index")  # the same solves again, with one more column
+    loaded = load_store(tmp_path)
+    assert set(loaded["ccrnoma_version"]) == {versions.versions()["ccrnoma"]}
+    assert loaded.attrs["code"] == {loaded["code"][0]: versions.versions()}
+    columns = ["min_rate", "scheme", "metric", "mean", "n_drops", "infeasible_share"]
+    ours, theirs = (summarize(each)[columns].round(9).map(str) for each in (loaded, table))
+    assert sorted(ours.to_numpy().tolist()) == sorted(theirs.to_numpy().tolist())
+    assert loaded.query("scheme == 'exact' and status == 'optimal'")["jain_index"].notna().all()
 
 
-# Each reads the share from somewhere that its fingerprint does not cover.
-HIDDEN = {
-    "loadtxt": "def scheme(p): return equal_power(p, float(np.loadtxt(VALUE)))",
-    "path": "def scheme(p): return equal_power(p, float(pathlib.Path(VALUE).read_text()))",
-    "open": """
-        def scheme(p):
-            with open(VALUE) as file: return equal_power(p, float(next(file)) * len("w"))""",
-    "fromregex": """
-        def scheme(p):
-            return equal_power(p, np.fromregex(VALUE, "(.+)", [("s", float)])["s"][0])""",
-    "query": """
-        CAP = float(np.loadtxt(VALUE))
-        def scheme(p):
-            return equal_power(p, pd.DataFrame({"x": [0.25, 0.5]}).query("x <= @CAP").x.max())""",
-    "patch": "import math\ndef scheme(p): return equal_power(p, math.patched())",
-    "environment": "import os\ndef scheme(p): return equal_power(p, float(os.environ['SHARE']))",
-    "import": "def scheme(p):\n  import shares\n  return equal_power(p, shares.SHARE)",
-}
+def test_versions_and_options_are_not_pooled_in_a_loaded_store(tmp_path):
+    for version in (1, 2):
+        study(store=tmp_path, schemes={"mine": equal_power}, version=version)
+    study(store=tmp_path, options={"exact": {"gap": 0.1}})
+    study(store=tmp_path, schemes=["exact", "sca-paper"], n_drops=1)
+    assert summarize(load_store(tmp_path), metrics="objective").set_index("scheme")[
+        "n_drops"
+    ].to_dict() == {
+        **{"mine, version 1": 4, "mine, version 2": 4},
+        **{"exact (gap=0.1)": 4, "exact": 1, "sca-paper": 1},
+    }
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("way", HIDDEN)
-def test_a_hidden_edit_is_noticed_and_its_old_results_never_return(tmp_path, monkeypatch, way):
-    def run(share, n_drops):
-        (tmp_path / "share.txt").write_text(str(share))
-        monkeypatch.setenv("SHARE", str(share))
-        monkeypatch.setitem(sys.modules, "shares", types.SimpleNamespace(SHARE=share))
-        monkeypatch.setattr("math.patched", lambda: share, raising=False)
-        scheme = define(HIDDEN[way], str(tmp_path / "share.txt"))
-        return study(store=tmp_path / "store", schemes=["exact", scheme], n_drops=n_drops)
-
-    first = run(0.5, 14)
-    assert run(0.5, 14).equals(first)
-    with pytest.warns(UserWarning, match="'scheme' no longer gives its stored results"):
-        edited = run(0.25, 5)
-    assert reused(first, edited) == 5  # the optimum's
-    assert run(0.25, 14).query("scheme == 'scheme'")["primary_power_w"].tolist() == [2.5] * 14
+@pytest.mark.parametrize(("name", "release"), [("1", "0.1.0"), ("2", "0.1.0"), ("3", "0.2.0")])
+def test_every_releases_store_loads_whole(tmp_path, name, release):
+    folder = Path(__file__).parent / "stored" / f"format-{name}" / "store"
+    loaded = load_store(folder)
+    assert set(loaded["ccrnoma_version"]) == {release}
+    rows = [row for path in folder.glob("*/*") for row in json.loads(path.read_bytes())["rows"]]
+    assert len(loaded) == len(rows)
+    for row in rows:
+        (found,) = loaded[loaded["time_s"] == row["time_s"]].to_dict("records")
+        expected = {name: at for name, at in row.items() if at is not None and name != "channels"}
+        assert found.items() >= expected.items()
+    assert summarize(loaded, metrics="objective")["n_drops"].sum() == len(rows)
+    assert len(pd.read_csv(save_table(loaded, tmp_path / "all.csv"))) == len(rows)
+    assert save_table(loaded, tmp_path / "all.mat").exists()
 
 
-def test_a_passing_error_in_the_check_loses_nothing(tmp_path):
-    (file := tmp_path / "share.txt").write_text("0.5")
-    run = {"store": tmp_path / "store", "schemes": [define(HIDDEN["path"], str(file))]}
-    first = study(**run)
-    file.unlink()
-    with pytest.warns(UserWarning, match="no longer gives|failed on 4"):
-        assert set(study(**run)["status"]) == {"error"}
-    file.write_text("0.5")
-    assert study(**run).equals(first)
-
-
-def test_own_metrics_and_channels_are_checked_like_schemes(tmp_path, monkeypatch):
-    def channels(scenario, seed):
-        return scenario.replace(extra_loss_db=float(os.getenv("LOSS"))).draw(seed=seed).channels
-
-    own = {"channels": channels, "metrics": {"m": lambda s: s.objective > float(os.getenv("BAR"))}}
-    monkeypatch.setenv("LOSS", "0")
-    monkeypatch.setenv("BAR", "0")
-    first = study(store=tmp_path, **own)
-    assert study(store=tmp_path, **own).equals(first)
-    assert reused(first, study(store=tmp_path)) == 0
-    for name in ("LOSS", "BAR"):
-        monkeypatch.setenv(name, "900")
-        with pytest.warns(UserWarning, match="no longer gives"):
-            assert_same_results(study(store=tmp_path, **own), study(**own))
-        monkeypatch.setenv(name, "0")
-        with pytest.warns(UserWarning, match="no longer gives"):
-            assert_same_results(study(store=tmp_path, **own), first)
-
-
-def test_a_scheme_that_cannot_be_fingerprinted_is_recomputed(tmp_path):
-    source = "import threading\nL = threading.local()\nL.s = VALUE\n"
-    for share in (0.5, 0.25):
-        scheme = define(source + "def scheme(p): return equal_power(p, L.s)", share)
-        with pytest.warns(UserWarning, match="recomputed on every run"):
-            table = study(store=tmp_path, schemes=[scheme])
-        assert table["primary_power_w"].tolist() == [10 * share] * 4
-
-
-def test_fingerprints_survive_a_restart():
-    script = (
-        "from ccrnoma.study.user_code import UserCode\n"
-        "from tests.test_study_store import EDITS, define\n"
-        "for source in EDITS.values(): print(UserCode('', define(source, 0.5)).fingerprint)"
-    )
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-c", script],
-            env=os.environ | {"PYTHONHASHSEED": seed},
-            cwd=os.path.dirname(os.path.dirname(__file__)),
-        ).split()
-        for seed in "12"
-    )
-    assert first == second
-    assert len(set(first)) == len(EDITS)
+def test_loading_says_what_is_wrong_and_makes_no_folder(tmp_path):
+    for folder in (tmp_path, tmp_path / "missing", None):
+        with pytest.raises(ValueError, match="folder must be"):
+            load_store(folder)
+    assert not list(tmp_path.iterdir())
+    study(store=tmp_path, n_drops=51)
+    min(tmp_path.glob("*/*")).write_text("{")
+    with pytest.warns(UserWarning, match="Damaged files.*: 1"):
+        assert load_store(tmp_path)["drop"].tolist() == [50]

@@ -37,25 +37,26 @@ def table_of(infeasible=(), **rates):
     )
 
 
-MIXED = table_of(infeasible=[3], exact=[8, 4, 6, NAN], other=[4, NAN, 5, 9])
+MIXED = table_of(infeasible=[3, 4], exact=[8, 4, 6, NAN, NAN], other=[4, NAN, 5, 9, NAN])
 
 
 @pytest.mark.parametrize(
     ("unsolved", "exact", "other"),
     [
-        ("exclude-infeasible", [8, 4, 6], [4, 0, 5]),
-        ("zero", [8, 4, 6, 0], [4, 0, 5, 9]),
+        ("exclude-infeasible", [8, 4, 6, 0], [4, 0, 5, 9]),
+        ("zero", [8, 4, 6, 0, 0], [4, 0, 5, 9, 0]),
         ("common", [8, 6], [4, 5]),
     ],
 )
 def test_each_reading_of_unsolved_drops(unsolved, exact, other):
     summary = summarize(MIXED, metrics="pu_rate", unsolved=unsolved, confidence=0.9)
     for row, values in zip(summary.itertuples(), (exact, other), strict=True):
-        interval = stats.ttest_1samp(values, 0).confidence_interval(0.9)
+        interval = np.maximum(stats.ttest_1samp(values, 0).confidence_interval(0.9), 0)
         assert (row.mean, row.low, row.high) == pytest.approx((np.mean(values), *interval))
-        assert (row.n_used, row.n_drops, row.infeasible_share) == (len(values), 4, 0.25)
-    assert summary["unsolved_share"].tolist() == [0, 0.25]
-    assert summary["unproven_share"].tolist() == [0.25, 1]
+        assert (row.n_used, row.n_drops, row.infeasible_share) == (len(values), 5, 0.4)
+    assert summary["unsolved_share"].tolist() == [0, 0.2]
+    assert summary["unproven_share"].tolist() == [0.4, 1]
+    assert summary["unserved_share"].tolist() == [0.4, 0.4]
 
     (gain,) = paired_gains(MIXED, metrics="pu_rate", unsolved=unsolved).itertuples()
     assert gain.gain == pytest.approx(sum(exact) / sum(other) - 1)
@@ -65,7 +66,7 @@ def test_each_reading_of_unsolved_drops(unsolved, exact, other):
 
 def test_throughput_per_subcarrier():
     summary = summarize(MIXED, metrics="pu_rate", throughput="per-subcarrier")
-    assert summary["mean"].tolist() == [1.5, 0.75]
+    assert summary["mean"].tolist() == pytest.approx([18 / 5 / 4] * 2)
 
 
 def test_gains_use_only_the_drops_that_both_ran():
@@ -88,7 +89,7 @@ def test_the_gains_interval_agrees_with_a_paired_bootstrap():
 @pytest.mark.filterwarnings("error")
 def test_too_little_data_gives_nan_quietly():
     (one,) = summarize(table_of(exact=[3]), metrics="pu_rate").itertuples()
-    (none,) = summarize(table_of(infeasible=[0], exact=[NAN]), metrics="pu_rate").itertuples()
+    (none,) = summarize(table_of(exact=[NAN]), metrics="pu_rate", unsolved="common").itertuples()
     (gain,) = paired_gains(table_of(exact=[1, 2], other=[0, 0]), metrics="pu_rate").itertuples()
     assert (one.mean, none.n_used, gain.difference) == (3, 0, 1.5)
     assert np.isnan([one.low, none.mean, gain.gain]).all()
@@ -146,8 +147,9 @@ def test_schemes_may_still_be_compared_across_scenarios():
 
 def test_a_failed_drop_scores_zero_in_a_column_of_ones_own_but_spends_no_zero_watts():
     table = MIXED.assign(copy=MIXED["pu_rate"], primary_power_w=MIXED["pu_rate"])
-    summary = summarize(table.query("scheme == 'other'"), metrics=["copy", "primary_power_w"])
-    assert summary[["mean", "n_used"]].to_numpy().tolist() == [[3, 3], [4.5, 2]]
+    rows, metrics = table.query("scheme == 'other'"), ["copy", "primary_power_w"]
+    summary = summarize(rows, metrics=metrics, kinds={"copy": "score"})
+    assert summary[["mean", "n_used"]].to_numpy().tolist() == [[3.6, 5], [6, 3]]
 
 
 def test_own_drops_of_several_sizes_are_one_point():
@@ -166,7 +168,7 @@ def test_row_numbers_and_the_order_of_columns_change_no_summary(tmp_path):
 def test_a_boolean_metric_of_any_name_gives_a_share(name):
     table = MIXED.assign(**{name: MIXED["pu_rate"] > 4.5})
     summary = summarize(table, metrics=[name, "pu_rate"], unsolved="zero")
-    assert summary["mean"].tolist() == [0.5, 4.5, 0.5, 4.5]
+    assert summary["mean"].tolist() == [0.4, 3.6, 0.4, 3.6]
 
 
 def test_a_saved_table_keeps_its_row_labels(tmp_path):

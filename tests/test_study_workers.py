@@ -32,7 +32,8 @@ def logged(problem, seed):
         time.sleep(0.02)
     return equal_power(problem)
 
-table = study(schemes=[logged], n_drops={N_DROPS}, store="store", n_jobs=int(sys.argv[1]))
+kept = {{"store": "store", "version": 1}}
+table = study(schemes=[logged], n_drops={N_DROPS}, **kept, n_jobs=int(sys.argv[1]))
 table.to_csv(sys.argv[2], index=False)
 """
 
@@ -110,7 +111,7 @@ def test_workers_run_the_callers_version_of_a_module(tmp_path, monkeypatch):
     )
     module = importlib.import_module("my_schemes")
     for module.SHARE in (0.5, 0.25):
-        table = study(schemes=[module.scheme], n_jobs=2, store=tmp_path / "store")
+        table = study(schemes=[module.scheme], n_jobs=2)
         assert table["primary_power_w"].tolist() == [10 * module.SHARE] * 4
     del sys.modules["my_schemes"]
 
@@ -143,7 +144,7 @@ def test_a_rerun_after_a_mishap_computes_only_what_is_missing(tmp_path, mishap):
     (tmp_path / "solved.log").unlink()
     with started(tmp_path, n_jobs=1) as process:
         assert process.wait(timeout=180) == 0
-    assert [seed for seed, _ in solved(tmp_path)] == [0, 19, 39, *range(40, N_DROPS)]
+    assert [seed for seed, _ in solved(tmp_path)] == [*range(40, N_DROPS)]
     assert_complete(tmp_path / "table.csv")
 
 
@@ -218,7 +219,7 @@ def test_the_same_study_runs_on_a_dask_cluster(tmp_path):
         Client(cluster) as client,
         joblib.parallel_config(backend="dask"),
     ):
-        table = study(**MIXED, n_jobs=None, store=tmp_path / "store")
+        table = study(**MIXED, n_jobs=None, store=tmp_path / "store", version=1)
         own = study(**MIXED, n_jobs=None, drops=drops)
         with pytest.warns(UserWarning, match="failed"):
             places = study(schemes=[where], n_drops=40, n_jobs=None)["message"]
@@ -229,4 +230,4 @@ def test_the_same_study_runs_on_a_dask_cluster(tmp_path):
     assert survived["status"].tolist() == ["feasible"] * 30
     assert_same_results(table, study(**MIXED))
     assert_same_results(own, study(**MIXED, drops=drops))
-    assert study(**MIXED, store=tmp_path / "store").equals(table)
+    assert study(**MIXED, store=tmp_path / "store", version=1).equals(table)

@@ -31,8 +31,8 @@ _READINGS = {
     "min_rate_basis": ("Floor on what?", "the sum over subcarriers", "their mean, `'band'`"),
     "unsolved": (
         "Drops with no allocation?",
-        "left out if proven infeasible; otherwise the scheme scores zero",
-        "all score `'zero'`; keep only the `'common'` ones",
+        "they deliver zero",
+        "leave out those that no scheme can serve, or keep only the `'common'` ones",
     ),
     "throughput": ("A user's throughput?", "summed over subcarriers", "`'per-subcarrier'`"),
     "pairing": ("Baseline 2 draws from?", "pairs that can use SIC", "`'all'` pairs"),

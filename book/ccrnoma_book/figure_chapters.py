@@ -24,10 +24,10 @@ from ccrnoma_book import words
 from ccrnoma_book.claims import closeness, evidence, paper, rule, scorecard, views
 
 _UNSOLVED_NOTES = {
-    "exclude-infeasible": "Drops proven infeasible are left out of the means; on any other drop, "
-    "a scheme that finds no allocation scores zero.",
-    "zero": "Every drop counts in the means, and one with no allocation scores zero.",
-    "common": "Only the drops that all the schemes compared solve count in the means.",
+    "zero": "Every drop counts in the means, and one that a scheme does not serve delivers zero.",
+    "exclude-infeasible": "Infeasible drops that no scheme serves are left out of the means; any "
+    "other drop that a scheme does not serve delivers zero.",
+    "common": "Only the drops that all the schemes compared serve count in the means.",
 }
 _TRENDS = {  # by metric and setting: the paper's claim, and its direction
     ("pu_rate", "normalized_distance"): ("The PUs' rate falls", scorecard.FALLS),
@@ -152,7 +152,7 @@ def is_own_run(part: str, results: pd.DataFrame, unsolved: str) -> bool:
         and study["schemes"]["random-pairing"].get("pairing") == "admissible"
         and study.get("sample", {}).get("sca") == sample
         and all(set(results[name]) == set(values) for name, values in own["sweep"].items())
-        and unsolved == "exclude-infeasible"
+        and unsolved == "zero"
     )
 
 

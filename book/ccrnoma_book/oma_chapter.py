@@ -22,6 +22,7 @@ _LATER_SECTIONS: dict[str, parameters.Kind] = {
     "su_weights": parameters.list_of(parameters.real(0, 1e6)),
     "residuals": parameters.list_of(parameters.real(0, 1)),
     "csi_errors": parameters.list_of(parameters.real(0, 1)),
+    "csi_outages": parameters.list_of(parameters.real(1e-9, 0.999)),
 }
 PARAMETERS = {
     **{n: kind for n, kind in figure_chapters.PARAMETERS.items() if not n.startswith("sca_")},
@@ -38,6 +39,7 @@ OWN_RUN = {  # the chapter's default parameters
     "su_weights": [0.25, 1, 1.5, 2, 3],
     "residuals": [0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3],
     "csi_errors": [0, 0.001, 0.01, 0.1],
+    "csi_outages": [0.003, 0.01, 0.03, 0.1, 0.3],
     "unsolved": "zero",
 }
 
@@ -148,8 +150,8 @@ def show_cost_of_errors(results: pd.DataFrame, unsolved: str) -> None:
     if rows:
         table(
             rows,
-            caption="The change in each scheme's objective from perfect knowledge of the channels. "
-            "In brackets is the paired 95% interval, given enough drops.",
+            caption="The change in each scheme's delivered objective from perfect knowledge of the "
+            "channels. In brackets is the paired 95% interval, given enough drops.",
         )
 
 

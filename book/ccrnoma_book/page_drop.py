@@ -101,9 +101,9 @@ def site_lab(scenario: Scenario) -> None:
     solution = ccrnoma.solve(scenario.draw(seed=0), max_nodes=MAX_NODES)
     data = _start(scenario, 0, {"exact": solution}) | {"form": page_form.description(controls)}
     caption = (
-        "One drop, solved afresh on every move. A link is as wide as the rate it carries. The "
-        "audit recomputes every rate from the powers, and checks every constraint. The search "
-        f"stops after {MAX_NODES} nodes, and the status says if that left the optimum unproven."
+        f"{labs.DROP_CAPTION} The audit recomputes every rate from the powers, and checks every "
+        f"constraint. The search stops after {MAX_NODES} nodes, and the status says if that left "
+        "the optimum unproven."
     )
     _publish("drop-lab", "drop_lab", data, caption)
 

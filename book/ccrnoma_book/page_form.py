@@ -15,6 +15,7 @@ from ccrnoma._settings import MAX_COORDINATE_M, NONE
 from ccrnoma.figures.output import inline_html
 from ccrnoma.problem import MAX_SETTING
 from ccrnoma.scenario import ONLY_FOR_DRAWN_USERS, SETTINGS
+from ccrnoma.study import idle
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.widgets.controls import Slider
 from ccrnoma.widgets.settings import AS_IT_IS
@@ -122,6 +123,7 @@ def description(
         "settings": {n: setting_rule(n) | {"default": s.default} for n, s in SETTINGS.items()},
         "refused": dict(refused or {}),
         "as_preset": AS_IT_IS,
+        "idle_rules": [rule._asdict() for rule in idle.RULES],
         "only_for_drawn_users": ONLY_FOR_DRAWN_USERS,
     }
 

@@ -11,8 +11,9 @@ from ccrnoma import _checks
 from ccrnoma._settings import NONE
 from ccrnoma.figures import comparison, output, sweeps, theme
 from ccrnoma.scenario import SETTINGS, fields_of
+from ccrnoma.study.columns import NUMBER_COLUMNS, SCORE
 from ccrnoma.study.points import SIZES, names_of
-from ccrnoma.study.schemes import BUILT_IN, NUMBER_COLUMNS
+from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
@@ -40,7 +41,8 @@ def publish(figure: LiveStudy, lists: Sequence[str]) -> None:
 
 
 def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
-    _checks.known("metric for a page", figure.metrics, [*NUMBER_COLUMNS, *MEASURED])
+    scores = [name for name, kind in NUMBER_COLUMNS.items() if kind == SCORE]
+    _checks.known("metric for a page", figure.metrics, [*scores, *MEASURED])
     start = figure.choice
     form = _form(start, lists)
     controlled = {*(control["name"] for control in form["controls"]), *fields_of(start.swept)}
@@ -112,6 +114,7 @@ def _look(figure: LiveStudy) -> dict[str, Any]:
     return {
         "schemes": {
             name: {"trace": style.trace(), "band": sweeps.band_look(style.colour)}
+            | {"short_label": style.short_label}
             for name, style in styles.items()
         },
         "layout": sweeps.curves_layout() | comparison.PANEL_LAYOUT | {"template": theme.TEMPLATE},
@@ -127,6 +130,13 @@ def _look(figure: LiveStudy) -> dict[str, Any]:
         "arrow_schemes": comparison.ARROW_SCHEMES,
         "arrow": comparison.ARROW_LOOK,
         "chip": comparison.CHIP_LOOK,
+        "headroom": comparison.HEADROOM,
+        "ring": sweeps.RING,
+        "marks": theme.MARKS,
+        "hover": sweeps.UNSERVED_HOVER,
+        "most_listed_shares": sweeps.MOST_LISTED_SHARES,
+        "rings_note": comparison.RINGS_NOTE,
+        "unsolved_notes": comparison.UNSOLVED_NOTES,
         "few_drops": comparison.FEW_DROPS,
         "grey": theme.GREY,
         "ink": theme.INK,

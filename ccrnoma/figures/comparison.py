@@ -10,9 +10,9 @@ from ccrnoma import _checks
 from ccrnoma.figures import sweeps, theme
 from ccrnoma.scenario import PRESETS, Scenario, fields_of
 from ccrnoma.study import paired_gains, summarize
-from ccrnoma.study.metrics import COSTS
+from ccrnoma.study.columns import COST, SHARE
 from ccrnoma.study.points import SIZES
-from ccrnoma.study.summaries import is_share, with_axis
+from ccrnoma.study.summaries import kinds_of, limits_of, with_axis
 
 FEW_DROPS = 10  # a mean over fewer is called too few to rely on
 ARROW_SCHEMES = ("no-sic", "random-pairing")
@@ -21,7 +21,19 @@ ARROW_LOOK = {
     **{"text": "", "axref": "x", "ayref": "y", "arrowcolor": theme.INK, "arrowwidth": 1.5},
     **{"arrowside": "end+start", "arrowhead": 2, "startarrowhead": 2},
 }
-CHIP_LOOK = {"font": {"color": "black", "size": 12}, "showarrow": False, "yshift": 16}
+CHIP_LOOK = {"font": {"color": "black", "size": 11}, "showarrow": False}
+CHIP_LOOK |= {"yanchor": "bottom", "yshift": 9}
+HEADROOM = {"curves": 0.3, "chips": 0.6}  # above the highest mean, as a share of their span
+RINGS_NOTE = (
+    "A ring marks a point with drops that its scheme does not serve, and the legend gives their "
+    "share at each point from left to right."
+)
+UNSOLVED_NOTES = {
+    "zero": "Such a drop delivers zero, and is left out of a cost.",
+    "exclude-infeasible": "Such a drop delivers zero, and is left out of a cost. One that is "
+    "proven infeasible and that no scheme serves is left out of every mean.",
+    "common": "Only the drops that every scheme serves are in the means.",
+}
 
 
 def comparison_view(
@@ -30,8 +42,10 @@ def comparison_view(
     x: str,
     metrics: Sequence[str] = ("pu_rate", "su_rate"),
     arrows_at: float | None = None,
-    unsolved: str = "exclude-infeasible",
+    unsolved: str = "zero",
     throughput: str = "sum",
+    kinds: Mapping[str, str] | None = None,
+    bands: bool = True,
 ) -> list[Any]:
     """Every scheme on the same axes, with a panel for each scenario and metric, and one legend.
 
@@ -39,36 +53,49 @@ def comparison_view(
     of another scheme is the 95% interval of its paired difference from the reference; the luck
     that all curves share is stated in the title. A scheme that ran on a ``sample`` is placed at
     the reference's mean plus that difference, and for a rate never below zero. Shares and
-    powers are not paired: each scheme has its own mean and interval.
+    costs are not paired: each scheme has its own mean and interval. A ring marks a point with
+    drops that its scheme does not serve.
 
     Args:
         table: From ``run_study``.
         x: The swept setting for the horizontal axis, or a column of your own with one value at
             each point. Any other setting gets curves of its own.
-        metrics: Columns of the table. These and the last two arguments go to ``summarize``.
+        metrics: Columns of the table. These, ``unsolved``, ``throughput`` and ``kinds`` go to
+            ``summarize``.
         arrows_at: Mark the reference's gain over the paper's baselines at the point nearest this.
+        bands: Whether to draw the intervals.
 
     Returns:
         What ``show`` and ``save_figure`` take: lines of text, then the panels.
     """
-    reading: dict[str, Any] = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput}
-    rows, reference, sampled = _placed_means(table, x, reading)
+    if not isinstance(table, pd.DataFrame) or not {"scheme", "status"} <= set(table) or table.empty:
+        raise ValueError("table must have rows from run_study")
+    found = kinds_of(table, metrics, kinds, unsolved)
+    # A share's interval is binomial, and a cost's mean is over its own scheme's served drops.
+    apart = [name for name, kind in found.items() if kind in (SHARE, COST)]
+    reading = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput, "kinds": kinds}
+    rows, reference, sampled = _placed_means(with_axis(table, x), reading, apart)
     _checks.choice("x", x, sweeps.point_columns(rows))
     if arrows_at is not None:
         _checks.number("arrows_at", arrows_at, -np.inf)
+    parts = list(rows.groupby("scenario", sort=False)) if "scenario" in rows else [("", rows)]
     panels = []
-    for name, part in rows.groupby("scenario", sort=False) if "scenario" in rows else [("", rows)]:
-        heading = scenario_text(table, str(name))
+    for name, part in parts:
+        heading, where = scenario_text(table, str(name)), f" in {name}" * (len(parts) > 1)
         for metric in part["metric"].unique():
-            shown = sweeps.metric_rows(part, x, metric)
-            panel = _panel(shown, x, reference, sampled, arrows_at)
+            shown = sweeps.metric_rows(sweeps.with_bands(part, bands), x, metric)
+            limits = limits_of(table, metric)  # a paired estimate can leave them
+            shown = shown.assign(**{n: shown[n].clip(*limits) for n in ("mean", "low", "high")})
+            panel = _panel(shown, x, reference, sampled, arrows_at, where)
             panel["layout"]["title"]["text"] = (
                 f"{theme.escape(heading)}<br><i>{_support(shown, reference)}</i>"
             )
             y_title = sweeps.metric_title(metric, throughput, table)
             panel["layout"]["yaxis"]["title"]["text"] = y_title
             panels.append(panel)
-    return [*_notes(table, rows, reference, sampled), *panels]
+    is_ringed = any(trace.get("meta") for panel in panels for trace in panel["data"])
+    notes = [RINGS_NOTE, UNSOLVED_NOTES[unsolved]] * is_ringed
+    return [*notes, *_notes(table, reference, sampled, apart * bands), *panels]
 
 
 def on_every_drop(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -103,12 +130,9 @@ def percent(share: float, digits: int | None = None) -> str:
 
 
 def _placed_means(
-    table: pd.DataFrame, x: str, reading: dict[str, Any]
+    table: pd.DataFrame, reading: dict[str, Any], apart: list[str]
 ) -> tuple[pd.DataFrame, str, dict[str, int]]:
     """A summary with paired intervals, the reference, and each sampled scheme's count of drops."""
-    if not isinstance(table, pd.DataFrame) or "scheme" not in table or table.empty:
-        raise ValueError("table must have rows from run_study")
-    table = with_axis(table, x)
     full, reference = on_every_drop(table)
     means = summarize(full, **reading)
     means.attrs = {}  # pandas would copy them at every step
@@ -129,9 +153,11 @@ def _placed_means(
     others = rows[[*keys, "gain", "n_used"]].assign(
         scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
     )
+    others["unserved_share"] = rows["baseline_unserved_share"]
+    others = others.merge(_gains_where_both_serve(full, gains, reference, reading), how="left")
     rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)
     metrics = means["metric"].unique().tolist()
-    if apart := _unpaired(table, metrics):
+    if apart:
         own = means[means["metric"].isin(apart)]
         paired = rows[~rows["metric"].isin(apart) | rows["scheme"].isin(sampled)]
         rows = pd.concat([paired, own.assign(luck=own["high"] - own["mean"])])
@@ -140,16 +166,33 @@ def _placed_means(
     return rows.sort_values("scheme", key=lambda s: s.map(order), kind="stable"), reference, sampled
 
 
-def _unpaired(table: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
-    """A share's interval is binomial, and a cost's mean is over its own scheme's solved drops."""
-    return [name for name in metrics if name in COSTS or is_share(table, name)]
+def _gains_where_both_serve(
+    table: pd.DataFrame, gains: pd.DataFrame, reference: str, reading: dict[str, Any]
+) -> pd.DataFrame:
+    """``served_gain``, for the arrows whose ``gain`` holds drops that a scheme does not serve."""
+    keys = [*sweeps.point_columns(gains), "metric", "scheme"]
+    is_mixed = gains[["unserved_share", "baseline_unserved_share"]].any(axis=1)
+    mixed = set(gains.loc[is_mixed, "baseline"]) & set(ARROW_SCHEMES) & set(table["scheme"])
+    found = [gains.iloc[:0]]
+    on_both: dict[str, Any] = reading | {"unsolved": "common"}
+    for name in mixed if reading["unsolved"] != "common" else ():
+        pair = table[table["scheme"].isin([reference, name])]
+        served = paired_gains(pair, scheme=reference, **on_both)
+        found.append(served[served[["unserved_share", "baseline_unserved_share"]].any(axis=1)])
+    rows = pd.concat(found).assign(scheme=lambda both: both["baseline"])
+    return rows[keys].assign(served_gain=rows["gain"])
 
 
 def _panel(
-    rows: pd.DataFrame, x: str, reference: str, sampled: Mapping[str, int], arrows_at: float | None
+    rows: pd.DataFrame,
+    x: str,
+    reference: str,
+    sampled: Mapping[str, int],
+    arrows_at: float | None,
+    where: str,
 ) -> dict[str, Any]:
     curves = list(sweeps.curves(rows, x, "scheme", rows))
-    bands, lines, keys = [], [], {}
+    bands, lines, marks, keys = [], [], [], {}
     for curve in curves:
         *band, line = sweeps.banded(curve, x, "mean", as_bars=curve.scheme in sampled)
         label = theme.scheme_style(curve.scheme).label
@@ -167,6 +210,7 @@ def _panel(
             grey = {part: line[part] | {"color": theme.GREY} for part in ("line", "marker")}
             keys[curve.variant_label] = {"x": [None], "y": [None], **grey}
         bands += [trace | group for trace in band]
+        marks += [ring | group for ring in sweeps.rings(curve, x, "mean", where)]
         lines.append(line | group | {"showlegend": not curve.variant})
     for line in lines:  # the reference lies on top of the others, where they coincide
         line["zorder"] = int(line["legendgroup"] == theme.escape(reference))
@@ -175,15 +219,16 @@ def _panel(
             {**key, "name": theme.escape(label), "mode": "lines+markers"}
             for label, key in keys.items()
         ]
-    panel = sweeps.curves_panel(bands + lines, rows, x)
+    panel = sweeps.curves_panel(bands + lines + marks, rows, x)
     panel["layout"] |= PANEL_LAYOUT
     if rows["mean"].notna().any():
+        if arrows_at is not None:
+            panel["layout"]["annotations"] = list(_arrows(curves, x, reference, sampled, arrows_at))
         # The means set the scale: the intervals of a few drops would flatten every curve.
         lowest, highest = rows["mean"].min(), rows["mean"].max()
         if (span := highest - lowest) > 1e-6 * abs(highest) and rows["gain"].notna().any():
-            panel["layout"]["yaxis"]["range"] = [lowest - 0.2 * span, highest + 0.3 * span]
-        if arrows_at is not None:
-            panel["layout"]["annotations"] = list(_arrows(curves, x, reference, sampled, arrows_at))
+            above = HEADROOM["chips" if panel["layout"].get("annotations") else "curves"]
+            panel["layout"]["yaxis"]["range"] = [lowest - 0.2 * span, highest + above * span]
     return panel
 
 
@@ -202,7 +247,12 @@ def _arrows(
         for row in first[scheme][first[scheme][x] == at[x]].dropna(subset="gain").itertuples():
             ends = {"y": at["mean"], "ax": at[x], "ay": row.mean}
             yield {"x": at[x], "xshift": 7 * side, **ends, **ARROW_LOOK}
-            chip = {"text": percent(row.gain), "bgcolor": theme.scheme_style(scheme).colour}
+            ours, theirs = (theme.scheme_style(name) for name in (reference, scheme))
+            text = f"{theme.escape(ours.short_label)} {percent(row.gain)}<br>over "
+            text += theirs.short_label[0].lower() + theirs.short_label[1:]
+            if not np.isnan(row.served_gain):
+                text += f"<br>{percent(row.served_gain)} if both serve"
+            chip = {"text": text, "bgcolor": theirs.colour}
             beside = {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
             yield {"x": at[x], "y": top, **chip, **beside, **CHIP_LOOK}
 
@@ -220,19 +270,12 @@ def _support(rows: pd.DataFrame, reference: str) -> str:
 
 
 def _notes(
-    table: pd.DataFrame, rows: pd.DataFrame, reference: str, sampled: Mapping[str, int]
+    table: pd.DataFrame, reference: str, sampled: Mapping[str, int], apart: list[str]
 ) -> Iterator[str]:
-    level = rows[(rows["scheme"] == reference) & (rows["metric"] == rows["metric"].iloc[0])]
-    n_drops = int(level["n_drops"].sum())
-    if n_infeasible := round((level["infeasible_share"] * level["n_drops"]).sum()):
-        yield (
-            f"Over all points, {n_drops - n_infeasible:,} of {_drops(n_drops)} are feasible; the "
-            "rest are proven not to meet the floors."
-        )
     unproven = (table["status"].to_numpy() == "feasible") & table["gap"].notna().to_numpy()
     if unproven.any():
         yield f"Solves that stopped short of a proof: {unproven.sum():,} of {len(table):,}."
-    if apart := _unpaired(table, rows["metric"].unique().tolist()):
+    if apart:
         names = " and ".join(f"`{name}`" for name in apart)
         yield f"For {names}, a band is the 95% interval of that scheme's own mean."
     if sampled:

@@ -16,7 +16,8 @@ for (const figure of document.querySelectorAll(".ccr-figure")) {
   let shownState;
   const update = () => {
     let state = 0;
-    for (const control of figure.querySelectorAll(".ccr-control")) {
+    const controls = [...figure.querySelectorAll(".ccr-control")];
+    for (const control of controls) {
       const labels = JSON.parse(control.dataset.labels);
       const input = control.querySelector("input[type=range], input:checked");
       state = state * labels.length + Number(input.value);
@@ -24,6 +25,15 @@ for (const figure of document.querySelectorAll(".ccr-figure")) {
         control.querySelector("output").textContent = labels[input.value];
         input.setAttribute("aria-valuetext", labels[input.value]);
       }
+    }
+    // A control is off while all its positions show the same view.
+    let stride = 1;
+    for (const control of controls.reverse()) {
+      const labels = JSON.parse(control.dataset.labels);
+      const first = state - (Math.floor(state / stride) % labels.length) * stride;
+      const isIdle = labels.every((_, i) => states[first + i * stride] === states[state]);
+      for (const input of control.querySelectorAll("input")) input.disabled = isIdle;
+      stride *= labels.length;
     }
     if (state === shownState) return;
     shownState = state;

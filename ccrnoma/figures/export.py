@@ -4,6 +4,7 @@ import html
 import itertools
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,12 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ccrnoma import _checks
-from ccrnoma.figures import printing
+from ccrnoma.figures import printing, theme
 from ccrnoma.figures.labels import plain
 from ccrnoma.figures.output import plain_view, standalone
 from ccrnoma.files.storage import atomic, checked_path
 
-CURVES_STAMP = "# ccrnoma curves format 1"
+CURVES_STAMP = "# ccrnoma curves format 2"
 
 
 def save_figure(
@@ -83,10 +84,16 @@ def _checked_labels(labels: Any, panels: list[dict[str, Any]]) -> dict[str, str]
 def _table(panels: list[dict[str, Any]], labels: dict[str, str]) -> str:
     """Columns parted by spaces and named for their curve. ``nan`` fills up the short ones."""
     columns: dict[str, list[str]] = {}
+    named: dict[str, str] = {}
     for number, panel in enumerate(panels, 1):
         for name, parts in _curves(panel["data"]):
-            words = re.findall(r"[a-z0-9]+", labels.get(name, name).lower()) or ["curve"]
-            stem = "_".join([f"panel{number}"] * (len(panels) > 1) + words)
+            label = labels.get(name, name)
+            stem = "_".join([f"panel{number}"] * (len(panels) > 1) + _words(label))
+            if named.setdefault(stem, label) != label:
+                raise ValueError(
+                    f"the curves {named[stem]!r} and {label!r} would both have the columns "
+                    f"{stem}_x and {stem}_y: rename one with labels"
+                )
             while f"{stem}_x" in columns:
                 stem += "_again"
             columns |= {f"{stem}_{part}": [*map(_cell, values)] for part, values in parts.items()}
@@ -96,10 +103,19 @@ def _table(panels: list[dict[str, Any]], labels: dict[str, str]) -> str:
     return "\n".join([CURVES_STAMP, " ".join(columns), *map(" ".join, rows), ""])
 
 
+def _words(label: str) -> list[str]:
+    """In lower-case ASCII, with a number's sign and any Greek letter spelt out."""
+    label = re.sub(r"(?:(?<!\w)|(?<=\d[eE]))[-−](?=\.?\d)", " minus ", label)
+    label = re.sub("[Α-ω]", lambda found: f" {unicodedata.name(found[0], '_').split()[-1]} ", label)
+    return re.findall(r"[a-z0-9]+", label.lower()) or ["curve"]
+
+
 def _curves(traces: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each curve's name, its points, and the ends of its error bars or its band."""
+    """Each curve's name, its points, the ends of its error bars or band, and its unserved drops."""
     bands = [trace for trace in traces if trace.get("fill") == "toself"]
     lines = [trace for trace in traces if trace not in bands and trace.get("x") != [None]]
+    lines = [line for line in lines if line.get("meta") != theme.MARKS]
+    has_shares = any(trace.get("meta") == theme.MARKS for trace in traces)
     for index, line in enumerate(lines):
         y = np.array(line["y"], dtype=float)
         parts = {"x": line.get("x", range(len(y))), "y": y}
@@ -114,6 +130,8 @@ def _curves(traces: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]
                 outline = list(zip(*map(own[fellows.index(index)].get, "xy"), strict=True))
                 for end, half in (("low", outline), ("high", outline[::-1])):
                     parts[end] = [*map(dict(half).get, parts["x"])]  # the later visit wins
+        if has_shares and "customdata" in line:
+            parts["unserved"] = line["customdata"]
         yield plain(line.get("name", "")), parts
 
 

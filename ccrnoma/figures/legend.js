@@ -22,8 +22,9 @@ globalThis.ccrnomaLegend = function (box, onToggle) {
   };
   const hidden = new Set();
 
-  function entry({ name, legendgroup, mode, line = {}, marker = {} }) {
-    const item = document.createElement(legendgroup ? "button" : "span");
+  function entry({ name, legendgroup, meta, mode, line = {}, marker = {} }) {
+    const isSwitch = legendgroup && !meta; // marks on a curve are hidden with it
+    const item = document.createElement(isSwitch ? "button" : "span");
     const swatch = shape(item, "svg", { width: 36, height: 14, "aria-hidden": true });
     const dash = { "stroke-dasharray": DASHES[line.dash] ?? "", "stroke-width": line.width ?? 2 };
     if (mode !== "markers") shape(swatch, "path", { d: "M0 7H36", stroke: line.color, ...dash });
@@ -31,8 +32,8 @@ globalThis.ccrnomaLegend = function (box, onToggle) {
     const fill = open === undefined ? marker.color : "none";
     const points = polygon(...(SYMBOLS[symbol] ?? SYMBOLS.circle));
     shape(swatch, "polygon", { points, fill, stroke: marker.color });
-    item.append(new DOMParser().parseFromString(name, "text/html").body.textContent);
-    if (legendgroup) {
+    item.append(new DOMParser().parseFromString(name.replaceAll("<br>", "; "), "text/html").body.textContent);
+    if (isSwitch) {
       item.ariaPressed = !hidden.has(legendgroup);
       item.onclick = () => {
         if (!hidden.delete(legendgroup)) hidden.add(legendgroup);

@@ -129,7 +129,10 @@ def _draw(
         y = np.array(trace["y"], dtype=float)
         x = [typeset(v) if isinstance(v, str) else v for v in trace.get("x", range(len(y)))]
         if trace.get("fill") == "toself":
-            _band(axes, x, y, _colour(trace.get("fillcolor")), is_opaque)
+            # On a log axis zero is endlessly far down, so a band ends where it would reach it.
+            at = np.array(x)
+            shown = ~np.isin(at, at[y <= 0]) if is_log else slice(None)
+            _band(axes, at[shown], y[shown], _colour(trace.get("fillcolor")), is_opaque)
             continue
         if is_log:
             y[y <= 0] = np.nan  # as plotly does; a line to the edge would suggest a value
@@ -176,7 +179,7 @@ def _draw(
     return legend
 
 
-def _band(axes: Any, x: list[Any], y: Any, colour: Any, is_opaque: bool) -> None:
+def _band(axes: Any, x: Any, y: Any, colour: Any, is_opaque: bool) -> None:
     if not is_opaque or not isinstance(colour, tuple) or len(colour) == 3:
         axes.fill(x, y, color=colour, linewidth=0)
         return
@@ -194,7 +197,8 @@ def _annotate(axes: Any, mark: dict[str, Any]) -> None:
     x_pt, y_pt = (0.5 * mark.get(f"{letter}shift", 0) for letter in "xy")
     frame = offset_copy(plane, axes.figure, x_pt, y_pt, units="points")
     head = mark.get("x", 0.5), mark.get("y", 0.5)
-    look: dict[str, Any] = {"xycoords": frame, "textcoords": frame, "va": "center", "fontsize": 7}
+    look: dict[str, Any] = {"xycoords": frame, "textcoords": frame, "fontsize": 7}
+    look["va"] = {"bottom": "bottom", "top": "top"}.get(mark.get("yanchor", ""), "center")
     look["ha"] = mark.get("xanchor", "center").replace("auto", "center")
     if mark.get("axref") == "x":
         heads = "<|-|>" if mark.get("arrowside") == "end+start" else "-|>"

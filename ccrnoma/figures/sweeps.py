@@ -1,6 +1,6 @@
 """A study's curves: means and gains with their bands, distributions, and unsolved shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ from ccrnoma import _checks
 from ccrnoma.figures import theme
 from ccrnoma.scenario import SETTINGS
 from ccrnoma.study import summaries
-from ccrnoma.study.metrics import PER_USER, members
+from ccrnoma.study.columns import OUTAGE, PER_USER
+from ccrnoma.study.metrics import members
 
 AXIS_TITLES = {
     **{name: declared.title for name, declared in SETTINGS.items()},
     "objective": "Weighted sum rate (bit/s/Hz)",
+    "planned_objective": "Planned objective (bit/s/Hz)",
     "pu_rate": "Rate per PU (bit/s/Hz)",
     "su_rate": "Rate per SU (bit/s/Hz)",
     "min_pu_rate": "Lowest PU rate (bit/s/Hz)",
@@ -40,6 +42,9 @@ AXIS_TITLES = {
 }
 VARIANT_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _MOST_STEPS = 500  # of a distribution; finer ones cannot be seen
+MOST_LISTED_SHARES = 10  # a longer curve gives only their range
+UNSERVED_HOVER = "(%{x}, %{y})<br>%{customdata:.1%} of drops unserved"
+RING = {"symbol": "circle-open", "size": 17, "line": {"width": 1}}
 NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 
@@ -53,8 +58,12 @@ class Curve(NamedTuple):
     look: dict[str, Any]
 
 
-def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "") -> go.Figure:
+def sweep_figure(
+    summary: pd.DataFrame, *, x: str, metric: str, title: str = "", bands: bool = True
+) -> go.Figure:
     """Each scheme's mean of ``metric`` against ``x``, with its confidence band.
+
+    A ring marks a point with drops that its scheme does not serve, and the legend has their share.
 
     Args:
         summary: From ``summarize``.
@@ -63,8 +72,9 @@ def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "")
             Where a setting varies at one ``x``, each of its values gets a curve of its own.
         metric: One of the summary's, or a name for several, such as ``"user_rates"``.
         title: Plain text above the plot.
+        bands: Whether to draw the intervals.
     """
-    summary = _made_by("summarize", summary, "mean")
+    summary = with_bands(_made_by("summarize", summary, "mean"), bands)
     throughput = summary.attrs.get("summary", {}).get("throughput")
     y_title = metric_title(metric, throughput, summary)
     if x in summary or x not in summary["metric"].tolist():
@@ -79,6 +89,7 @@ def sweep_figure(summary: pd.DataFrame, *, x: str, metric: str, title: str = "")
     rows = rows.merge(means, on=[*keys, "scheme"]).dropna(subset=x)
     drawn = list(curves(rows, along, "scheme", rows))
     traces = _with_legend(drawn, [banded(curve, x, "mean", as_bars=True) for curve in drawn])
+    traces += [ring for curve in drawn for ring in rings(curve, x, "mean")]
     figure = _figure(traces, rows, x, y_title, title)
     return figure.update_layout(xaxis_title_text=metric_title(x, throughput, summary))
 
@@ -87,8 +98,9 @@ def distribution_figure(
     table: pd.DataFrame,
     *,
     metric: str,
-    unsolved: str = "exclude-infeasible",
+    unsolved: str = "zero",
     throughput: str = "sum",
+    kinds: Mapping[str, str] | None = None,
     title: str = "",
 ) -> go.Figure:
     """The empirical distribution function of ``metric``, with a curve for each scheme and point.
@@ -96,13 +108,14 @@ def distribution_figure(
     Args:
         table: From ``run_study``; filter it to the points that you want.
         metric: A column; or ``"pu_rates"``, ``"su_rates"`` or ``"user_rates"``, which pool users.
-        unsolved: As in ``summarize``, like ``throughput``. A drop that scores zero there lifts
-            the start of the curve.
+        unsolved: As in ``summarize``, like ``throughput`` and ``kinds``. A drop that scores zero
+            there lifts the start of the curve.
         title: Plain text above the plot.
     """
-    rows = _labelled(summaries.samples(table, metric, unsolved, throughput))
-    rows = rows[rows["values"].map(len) > 0].assign(value=0.0)
+    rows = _labelled(summaries.samples(table, metric, unsolved, throughput, kinds))
+    rows = rows[rows["values"].map(len) > 0].assign(value=0.0, metric=metric)
     drawn, traces = list(curves(rows, "value", "scheme", rows)) if len(rows) else [], []
+    marks = []
     for curve in drawn:
         values = curve.rows["values"].iloc[0]
         ranks = np.linspace(1, len(values), min(len(values), _MOST_STEPS)).round().astype(int)
@@ -111,15 +124,19 @@ def distribution_figure(
             line["dash"] = VARIANT_DASHES[curve.variant % len(VARIANT_DASHES)]
         steps = {"x": values[[0, *(ranks - 1)]].tolist(), "y": [0, *(ranks / len(values)).tolist()]}
         traces.append([steps | {"mode": "lines", "name": curve.look["name"], "line": line}])
-    figure = _figure(_with_legend(drawn, traces), rows, "value", "Share at or below", title)
+        start = curve.rows.assign(value=values[0], share=(values == values[0]).mean())
+        marks += rings(curve._replace(rows=start), "value", "share")
+    figure = _figure(_with_legend(drawn, traces) + marks, rows, "value", "Share at or below", title)
     return figure.update_layout(
         xaxis_title_text=metric_title(metric, throughput, table), yaxis_range=[-0.02, 1.02]
     )
 
 
-def gain_figure(gains: pd.DataFrame, *, x: str, metric: str, title: str = "") -> go.Figure:
-    """The gain over each baseline in per cent, with its band, from ``paired_gains``."""
-    rows = metric_rows(_made_by("paired_gains", gains, "gain"), x, metric)
+def gain_figure(
+    gains: pd.DataFrame, *, x: str, metric: str, title: str = "", bands: bool = True
+) -> go.Figure:
+    """The gain over each baseline in per cent, from ``paired_gains``, as in ``sweep_figure``."""
+    rows = metric_rows(with_bands(_made_by("paired_gains", gains, "gain"), bands), x, metric)
     rows = rows.assign(**{name: 100 * rows[name] for name in ("gain", "low", "high")})
     quantity = metric_title(metric, None, gains).partition(" (")[0]
     if not quantity[:2].isupper() and metric != "jain_index":
@@ -133,14 +150,14 @@ def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure
     """The share of drops proven infeasible, and of other drops that a scheme leaves unsolved."""
     rows = metric_rows(_made_by("summarize", summary, "infeasible_share"), x, None)
     fullest = rows.sort_values("n_drops").drop_duplicates(point_columns(rows), keep="last")
+    proven = fullest.assign(
+        scheme="Infeasible (proven)", unsolved_share=fullest["infeasible_share"]
+    )
+    others = rows[rows.groupby("scheme")["unsolved_share"].transform("any")]
     traces: list[dict[str, Any]] = [
-        {"x": _positions(curve.rows[x]), "y": (100 * curve.rows[share]).tolist()}
+        {"x": _positions(curve.rows[x]), "y": (100 * curve.rows["unsolved_share"]).tolist()}
         | {"mode": "lines+markers", **curve.look}
-        for share, part in (
-            ("infeasible_share", fullest.assign(scheme="Infeasible (proven)")),
-            ("unsolved_share", rows[rows.groupby("scheme")["unsolved_share"].transform("any")]),
-        )
-        for curve in curves(part, x, "scheme", rows)
+        for curve in curves(pd.concat([proven, others]), x, "scheme", rows)
     ]
     top = max(5, *(1.1 * share for trace in traces for share in trace["y"]))
     figure = _figure(traces, rows, x, "Drops unsolved (%)", title)
@@ -175,10 +192,6 @@ def metric_rows(table: pd.DataFrame, x: str, metric: str | None) -> pd.DataFrame
     own = [name for name in rows.loc[:, "scheme":] if name not in summaries.SUMMARY_COLUMNS]
     if _checks.choice("x", x, [*point_columns(rows), *map(str, own)]) in own:
         rows = rows[[x, *rows.columns.drop(x)]]
-    if "mean" in rows and (names[0] in AXIS_TITLES or PER_USER.fullmatch(names[0])):
-        # An estimate can leave the range of its quantity.
-        most = 1 if names[0] == "jain_index" else np.inf
-        rows = rows.assign(**{n: rows[n].clip(0, most) for n in ("mean", "low", "high")})
     return _labelled(rows)
 
 
@@ -203,9 +216,9 @@ def curves(rows: pd.DataFrame, x: str, who: str, everything: pd.DataFrame) -> It
     by_x = everything.groupby(x)
     others = [name for name in point_columns(rows) if by_x[name].nunique().max() > 1]
     variants = list(dict.fromkeys(zip(*(everything[name] for name in others), strict=True)))
-    own = [name for name in rows[who].unique() if name not in theme.SCHEMES]
+    styles = theme.scheme_styles(map(str, rows[who].unique()))
     for (scheme, *values), curve in rows.groupby([who, *others], sort=False):
-        style = theme.scheme_style(str(scheme), own.index(scheme) if scheme in own else 0)
+        style = styles[str(scheme)]
         variant = variants.index(tuple(values)) if others else 0
         settings = ", ".join(map(setting_text, others, values))
         if others:
@@ -232,6 +245,9 @@ def banded(curve: Curve, x: str, y: str, *, as_bars: bool = False) -> list[dict[
     at, group = _positions(curve.rows[x]), {"legendgroup": curve.look["name"]}
     middle, low, high = (curve.rows[name].to_numpy() for name in (y, "low", "high"))
     line = {"x": at, "y": middle.tolist(), "mode": "lines+markers", **group, **curve.look}
+    if shares := _unserved(curve):  # for the pointer, and for an export of the numbers
+        line["customdata"] = np.max([*shares.values()], axis=0).tolist()
+        line["hovertemplate"] = UNSERVED_HOVER
     known = ~np.isnan(low)
     if not _is_numeric(curve.rows[x]):
         line["mode"] = "markers"
@@ -241,6 +257,49 @@ def banded(curve: Curve, x: str, y: str, *, as_bars: bool = False) -> list[dict[
     at = np.array(at)[known].tolist()
     outline = {"x": at + at[::-1], "y": high[known].tolist() + low[known][::-1].tolist()}
     return [outline | band_look(curve.look["line"]["color"]) | group, line]
+
+
+def with_bands(rows: pd.DataFrame, bands: Any) -> pd.DataFrame:
+    return rows if _checks.flag("bands", bands) else rows.assign(low=np.nan, high=np.nan)
+
+
+def rings(curve: Curve, x: str, y: str, where: str = "") -> list[dict[str, Any]]:
+    """Marks round the points with unserved drops, named for their share at each point in turn."""
+    if not (shares := _unserved(curve)):
+        return []
+    texts = [
+        f"{', '.join(filter(None, [theme.scheme_style(name).short_label, curve.variant_label]))}"
+        f"{where}: {_per_cent(own)} unserved"
+        for name, own in shares.items()
+    ]
+    heights = curve.rows[y].where(np.any([*shares.values()], axis=0))
+    look = {"mode": "markers", "marker": RING | {"color": curve.look["line"]["color"]}}
+    place = {"x": _positions(curve.rows[x]), "y": heights.tolist(), "hoverinfo": "skip"}
+    return [place | look | {"name": "<br>".join(map(theme.escape, texts)), "meta": theme.MARKS}]
+
+
+def _unserved(curve: Curve) -> dict[str, Any]:
+    """By scheme, of the one or two behind the curve, the shares of drops that it does not serve."""
+    if OUTAGE.fullmatch(curve.rows["metric"].iloc[0]):  # an outage is itself that share
+        return {}
+    whose = {"baseline": "baseline_unserved_share", "scheme": "unserved_share"}
+    return {
+        str(curve.rows[who].iloc[0]): curve.rows[column].fillna(0).to_numpy()
+        for who, column in whose.items()
+        if column in curve.rows and curve.rows[column].any()
+    }
+
+
+def _per_cent(shares: Any) -> str:
+    """Whole numbers, of which only none is 0 and only all is 100."""
+    texts = [
+        "<1" if 0 < s < 0.01 else ">99" if 0.99 < s < 1 else f"{100 * s + 1e-9:.0f}" for s in shares
+    ]
+    if len(set(texts)) == 1:
+        return f"{texts[0]}%"
+    if len(texts) > MOST_LISTED_SHARES:
+        return f"{texts[shares.argmin()]} to {texts[shares.argmax()]}%"
+    return f"{', '.join(texts)}%"
 
 
 def band_look(colour: str) -> dict[str, Any]:
@@ -279,7 +338,8 @@ def _made_by(maker: str, table: Any, needs: str) -> pd.DataFrame:
 
 def _all_banded(rows: pd.DataFrame, x: str, y: str, who: str) -> list[dict[str, Any]]:
     drawn = list(curves(rows, x, who, rows))
-    return _with_legend(drawn, [banded(curve, x, y) for curve in drawn])
+    marks = [ring for curve in drawn for ring in rings(curve, x, y)]
+    return _with_legend(drawn, [banded(curve, x, y) for curve in drawn]) + marks
 
 
 def _with_legend(drawn: list[Curve], traces: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:

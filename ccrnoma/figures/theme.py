@@ -1,7 +1,8 @@
 """Colours and layout that read on a light or a dark page, and without colour vision."""
 
 import html
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import plotly.graph_objects as go
@@ -14,6 +15,7 @@ PINK, SKY, OLIVE, VIOLET = "#cc79a7", "#56b4e9", "#9a9a2e", "#9470dc"
 WINE = "#b8478f"
 PU, SU = BLUE, ORANGE
 SHARED_LEGEND = "shared-legend"  # as a layout's ``meta``: all such panels get one legend
+MARKS = "marks"  # as a trace's ``meta``: it marks points of a curve, and is no curve itself
 
 
 class Style(NamedTuple):
@@ -23,6 +25,11 @@ class Style(NamedTuple):
     colour: str
     dash: str
     symbol: str
+
+    @property
+    def short_label(self) -> str:
+        """Without the gloss in brackets that a built-in scheme has."""
+        return self.label.partition(" (")[0] if self in SCHEMES.values() else self.label
 
     def trace(self) -> dict[str, Any]:
         """Keywords for a scatter trace."""
@@ -44,9 +51,12 @@ SCHEMES = {
     "oma": Style("OMA (time sharing)", WINE, "dashdot", "circle-open"),
     "greedy": Style("Greedy", OLIVE, "dash", "cross"),
 }
-_OTHER_COLOURS = (VIOLET, "#b5764a", "#17a2b0", "#e0507a")
-_OTHER_DASHES = ("longdash", "dashdot", "dot")
-_OTHER_SYMBOLS = ("star", "pentagon", "triangle-left", "triangle-right", "square-open")
+_OTHER_COLOURS = (VIOLET, "#b5764a", "#17a2b0", "#e0507a", "#6fa82e", "#5b63d3", "#c9a227")
+_OTHER_DASHES = ("longdash", "dashdot", "dot", "dash", "longdashdot")
+_OTHER_SYMBOLS = (
+    *("star", "pentagon", "triangle-left", "triangle-right"),
+    *("square-open", "diamond", "triangle-up-open", "hexagon-open"),
+)
 
 _AXIS = {
     "automargin": True,
@@ -74,10 +84,26 @@ TEMPLATE = {
 }
 
 
-def scheme_style(name: str, index: int = 0) -> Style:
-    """The style of a scheme. ``index`` tells users' own schemes apart: 0, 1, 2 and so on."""
+def scheme_style(name: str, index: int | None = None) -> Style:
+    """The style of a scheme. One of your own takes it from its name, or from ``index``: 0, 1, …"""
+    index = zlib.crc32(name.encode()) if index is None else index
     options = (_OTHER_COLOURS, _OTHER_DASHES, _OTHER_SYMBOLS)
     return SCHEMES.get(name) or Style(name, *(option[index % len(option)] for option in options))
+
+
+def scheme_styles(names: Iterable[str]) -> dict[str, Style]:
+    """For one figure: each name's own style, or the next that shares least with an earlier one."""
+    styles: dict[str, Style] = {}
+
+    def clashes(style: Style) -> list[int]:
+        same = [(style.colour == s.colour, style.symbol == s.symbol) for s in styles.values()]
+        return [sum(map(all, same)), sum(map(sum, same))]
+
+    for name in names:
+        first = zlib.crc32(name.encode())
+        looks = range(first, first + len(_OTHER_COLOURS) * len(_OTHER_SYMBOLS))
+        styles[name] = SCHEMES.get(name) or min((scheme_style(name, i) for i in looks), key=clashes)
+    return styles
 
 
 def translucent(colour: str, opacity: float = 0.18) -> str:

@@ -20,7 +20,7 @@ from ccrnoma.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.modes import useful_sus
-from ccrnoma.solvers.support import BASIC, Support
+from ccrnoma.solvers.support import BASIC, Refusal, Support
 
 SUPPORT = Support(
     BASIC | {"sic", "sic_residual", "su_min_rate"},
@@ -53,7 +53,7 @@ def run(
     channels = problem.channels
     size = channels.n_subcarriers * (2 * channels.n_pus + channels.n_sus)
     if size > MAX_COORDINATES:
-        raise ValueError(
+        raise Refusal(
             f"problem is too large for polyblock: N(2K + J) = {size:,} coordinates, the limit is "
             f"{MAX_COORDINATES}, and the cost is exponential in them. Use method='exact'"
         )

@@ -15,6 +15,10 @@ BASIC = frozenset(
 )
 
 
+class Refusal(ValueError):
+    """A method cannot take this problem's settings or size."""
+
+
 @dataclass(frozen=True)
 class Support:
     """A method's declaration.
@@ -30,7 +34,7 @@ class Support:
     def check(self, problem: Problem, method: str) -> None:
         for name, default in changed_fields(problem, but=self.settings).items():
             plain = f"method {method!r} does not support {name}: it needs {name}={default!r}"
-            raise ValueError(self.refusals.get(name, plain))
+            raise Refusal(self.refusals.get(name, plain))
 
 
 def changed_fields(record: Any, *, but: Collection[str]) -> dict[str, Any]:

@@ -44,12 +44,14 @@ def run_chunk(chunk: Chunk, failures: dict[int, str]) -> Finished:
         for scheme in chunk.schemes.values():
             scheme.warm_up()
         # One kind of work at a time, which keeps its code in the processor's cache.
-        drawn = [(drop, chunk.point.problem(drop.seed, drop.channels)) for drop in chunk.drops]
+        drawn = [
+            (drop, chunk.point.problem_and_truth(drop.seed, drop.channels)) for drop in chunk.drops
+        ]
         rows = {
             index: [
                 {"drop": drop.number}
-                | scheme.row(problem, drop.seed, chunk.metrics, chunk.is_kept, failures.get(index))
-                for drop, problem in drawn
+                | scheme.row(*links, drop.seed, chunk.metrics, chunk.is_kept, failures.get(index))
+                for drop, links in drawn
             ]
             for index, scheme in chunk.schemes.items()
         }

@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ccrnoma.channels import LINKS, Channels
-from ccrnoma.files import archives, storage
+from ccrnoma.files import archives, matlab, storage
 from ccrnoma.problem import Problem
+from ccrnoma.study.columns import VALID
 from ccrnoma.study.plan import Study
+from ccrnoma.study.schemes import is_baseline
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.user_code import global_generators_restored
 
 FORMAT = "ccrnoma-data-set"
-VERSION = 1
+VERSION = 2
 SUFFIXES = (".npz", ".mat")
-_COLUMNS = ("seed", "scheme", "status", "objective", "upper_bound")
+_COLUMNS = ("seed", "scheme", "status", "objective", "planned_objective", "upper_bound")
 _MOST_MATLAB_BYTES = 2**31  # in one array
 
 
@@ -47,6 +49,12 @@ def save(study: Study, table: pd.DataFrame, file: Path) -> None:
         )
         if name != "pu_time_share" or not np.isnan(rows).all():
             arrays[name] = rows
+    # A baseline's proofs are about a changed problem, which the file does not hold.
+    changed = table["scheme"].isin([s.label for s in study.schemes if is_baseline(s.options)])
+    status = np.where(table["status"].isin(VALID), "baseline", "unknown")
+    table = table.assign(
+        status=table["status"].mask(changed, status), upper_bound=table["upper_bound"].mask(changed)
+    )
     for name in _COLUMNS:
         is_text = not pd.api.types.is_numeric_dtype(table[name])
         arrays[name] = np.array(table[name].tolist()) if is_text else table[name].to_numpy()
@@ -55,19 +63,17 @@ def save(study: Study, table: pd.DataFrame, file: Path) -> None:
     # The last entry lets load_drops take the axes on trust.
     arrays |= {"meta": json.dumps(meta | table.attrs, default=str), "ccrnoma_channels_format": 1}
     with storage.atomic(file) as draft, draft.open("w+b") as stream:
-        if not _is_mat(file):
+        if _is_mat(file):
+            matlab.write(stream, arrays)
+        else:
             np.savez(stream, **arrays)
-            return
-        from scipy.io import savemat
-
-        for name, values in arrays.items():  # one at a time: a second call adds to the file
-            savemat(
-                stream, {name: _for_matlab(name, values)}, oned_as="column", do_compression=True
-            )
 
 
 def load(path: Any) -> tuple[dict[str, Any], list[str]]:
-    """The arrays of the problems and their objectives, and which of them are settings."""
+    """The arrays of the problems, and which of them are settings.
+
+    ``optimum`` has the objective of the exact method's rows, and NaN for any other.
+    """
     file = storage.checked_path(path, SUFFIXES)
     with storage.reading(file, archives.MAX_ARCHIVE_BYTES):
         try:
@@ -78,13 +84,17 @@ def load(path: Any) -> tuple[dict[str, Any], list[str]]:
         if version is None:
             raise ValueError("the file is damaged, or not one that run_study(keep=...) wrote")
         storage.check_version(version, VERSION)
-        arrays = {}
-        for name in (*LINKS, *meta["settings"], "objective"):
+        # Version 1 has only the planned objective, under the plain name.
+        arrays, planned = {}, "objective" if version == 1 else "planned_objective"
+        for name in (*LINKS, *meta["settings"], "scheme", planned):
             try:
                 dtype, shape = meta["arrays"][name]
                 arrays[name] = _read(file, name).astype(dtype, copy=False).reshape(shape)
             except Exception as error:
                 raise ValueError(f"array {name} is missing or damaged ({error})") from None
+        schemes = meta["study"]["schemes"]
+        exact = [label for label in schemes if schemes[label].get("method") == "exact"]
+        arrays["optimum"] = np.where(np.isin(arrays["scheme"], exact), arrays[planned], np.nan)
         return arrays, meta["settings"]
 
 
@@ -115,13 +125,6 @@ def _problem_arrays(study: Study, settings: list[str]) -> dict[str, Any]:
 
 def _is_mat(file: Path) -> bool:
     return file.suffix.lower() == ".mat"
-
-
-def _for_matlab(name: str, values: Any) -> Any:
-    """As in a saved table: text in cells, and numbers as doubles, the seed aside."""
-    if not isinstance(values, np.ndarray) or name == "seed" or values.dtype == bool:
-        return values
-    return values.astype(object if values.dtype.kind == "U" else float, copy=False)
 
 
 def _read(file: Path, name: str) -> Any:

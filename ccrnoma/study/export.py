@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ccrnoma.files import matlab
 from ccrnoma.files.storage import atomic, checked_path
 
 FORMAT = "ccrnoma-study-table"
@@ -29,14 +30,30 @@ def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
     # Row numbers go, but not labels, such as those of table.describe().
     if any(table.index.names) or not pd.api.types.is_integer_dtype(table.index):
         table = table.reset_index()
-    with atomic(path) as draft:
-        if path.suffix.lower() == ".mat":
-            _write_mat(table, meta, draft)
-        else:
+    if path.suffix.lower() == ".mat":
+        with atomic(path) as draft, draft.open("wb") as stream:
+            matlab.write(stream, {"results": _matlab_columns(table), "meta": meta})
+        return path
+    beside = path.with_suffix(".meta.json")
+    before, is_replaced = beside.read_bytes() if beside.is_file() else None, False
+    try:
+        with atomic(path) as draft:
             _write_csv(table, draft)
-            with atomic(path.with_suffix(".meta.json")) as meta_draft:
-                meta_draft.write_text(meta + "\n", encoding="utf-8")
+            _replace(beside, f"{meta}\n".encode())
+            is_replaced = True
+    except BaseException:
+        if is_replaced:  # the old table is still there, perhaps open in a spreadsheet
+            _replace(beside, before)
+        raise
     return path
+
+
+def _replace(path: Path, content: bytes | None) -> None:
+    if content is None:
+        path.unlink()
+        return
+    with atomic(path) as draft:
+        draft.write_bytes(content)
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -51,26 +68,15 @@ def _not_a_formula(value: Any) -> Any:
 
 
 def _matlab_columns(table: pd.DataFrame) -> dict[str, Any]:
-    """Numbers become doubles, since MATLAB rounds any result that involves an integer."""
     columns = {}
     for name, column in table.items():
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", str(name)):
             raise ValueError(f"column {name!r} is not a valid MATLAB name: rename it first")
         if not pd.api.types.is_numeric_dtype(column):
             values = column.astype(object).fillna("").to_numpy()
-        elif name == "seed" or column.dtype == bool:  # a double would lose a seed's last digits
+        elif name == "seed" or column.dtype == bool:
             values = column.to_numpy()
         else:
             values = column.to_numpy(dtype=float, na_value=np.nan)
         columns[str(name)] = values
     return columns
-
-
-def _write_mat(table: pd.DataFrame, meta: str, path: Path) -> None:
-    from scipy.io import savemat
-
-    results = {name: column[:, None] for name, column in _matlab_columns(table).items()}
-    with path.open("wb") as file:
-        savemat(
-            file, {"results": results, "meta": meta}, long_field_names=True, do_compression=True
-        )

@@ -1,8 +1,7 @@
-"""The columns that a study adds on request, and how each kind of column enters a mean."""
+"""The columns that a study adds on request."""
 
 import dataclasses
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,11 +11,11 @@ from ccrnoma import _checks
 from ccrnoma._checks import Bools, Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import TOLERANCE
+from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
+from ccrnoma.study.columns import OUTAGE, PER_USER, VALID
 from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
 
-# What an allocation spends. With no allocation there is no value, and zero would flatter.
-COSTS = ("primary_power_w", "secondary_power_w", "n_relayed")
 # A name for a column per user: the kinds of user, and the quantity.
 GROUPS = {
     "user_rates": (("pu", "su"), "rate"),
@@ -24,8 +23,7 @@ GROUPS = {
     "su_rates": (("su",), "rate"),
     "user_outages": (("pu", "su"), "outage"),
 }
-PER_USER = re.compile(r"(pu|su)_(rate|outage)_(\d+)")
-OUTAGE = re.compile(r"([ps]u_)?outage|[ps]u_outage_\d+")
+_FLOORS = {"pu": "min_rate", "su": "su_min_rate"}
 
 
 def _rates(solution: Any) -> Floats:
@@ -33,7 +31,7 @@ def _rates(solution: Any) -> Floats:
 
 
 def _below_floor(solution: Any, side: str) -> Bools:
-    floors = solution.problem.min_rate if side == "pu" else solution.problem.su_min_rate
+    floors = getattr(solution.problem, _FLOORS[side])
     return getattr(solution, f"{side}_rates") < floors * (1 - TOLERANCE)
 
 
@@ -75,6 +73,7 @@ class Metrics:
 
     names: tuple[str, ...]
     own: dict[str, UserCode]
+    floored: tuple[str, ...] = ("pu", "su")  # the kinds of user that can be in outage
 
     @classmethod
     def of(cls, given: Any, taken: Iterable[str]) -> "Metrics":
@@ -105,6 +104,24 @@ class Metrics:
             own[label] = UserCode.checked("metric", label, function, takes="a Solution")
         return cls(tuple(dict.fromkeys(names)), own)
 
+    def for_floors(self, scenarios: Sequence[Scenario]) -> "Metrics":
+        """Without the outage of users that never have a floor: it would be 0 whatever they got."""
+        floored = tuple(
+            side
+            for side, floor in _FLOORS.items()
+            if any(np.any(getattr(s, floor)) and getattr(s, f"n_{side}s") for s in scenarios)
+        )
+        for name in (name for name in self.names if "outage" in name):
+            sides = [side for side in _FLOORS if name.startswith(side)] or list(_FLOORS)
+            if not set(sides) & set(floored):
+                raise ValueError(
+                    f"metric {name!r} counts users below their floor, and no "
+                    f"{' or '.join(map(str.upper, sides))} has one: set "
+                    f"{' or '.join(_FLOORS[side] for side in sides)}, or use a metric of your own, "
+                    "such as lambda s: s.su_rates.min() < 1"
+                )
+        return dataclasses.replace(self, floored=floored)
+
     def __bool__(self) -> bool:
         return bool(self.names or self.own)
 
@@ -115,13 +132,14 @@ class Metrics:
         counts, found = {"pu": n_pus, "su": n_sus}, []
         for name in self.names:
             sides, quantity = GROUPS.get(name, ((), ""))
+            sides = self.floored if quantity == "outage" else sides
             each = [f"{side}_{quantity}_{user}" for side in sides for user in range(counts[side])]
             found += each if name in GROUPS else [name]
         return list(dict.fromkeys([*found, *self.own]))
 
     def values(self, solution: Solution, seed: int) -> dict[str, Any]:
         """Of one drop. With no valid allocation it has only outages and yes-or-no answers."""
-        is_valid = solution.status in ("optimal", "feasible")
+        is_valid = solution.status in VALID
         if solution.allocation is None:
             solution = _silent(solution)
         channels, values = solution.problem.channels, dict[str, Any]()

@@ -15,11 +15,12 @@ from ccrnoma import _checks
 from ccrnoma._checks import Bools
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
-from ccrnoma.scenario import SETTINGS
-from ccrnoma.study import chunks, points, versions, workers
+from ccrnoma.scenario import SETTINGS, fields_of
+from ccrnoma.study import chunks, idle, own_channels, points, versions, workers
+from ccrnoma.study.columns import NUMBER_COLUMNS, TEXT_COLUMNS
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.results import Results
-from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS, VALID, Scheme, resolve
+from ccrnoma.study.schemes import Scheme, resolve
 from ccrnoma.study.store import Store
 from ccrnoma.study.user_code import UserCode
 
@@ -32,7 +33,6 @@ TAKEN_NAMES = (
     *("drop", "seed", "scheme", "drop_infeasible", "channels", "arrays"),
 )
 _PAPER_SIZE = 32 * (3 + 3)
-_RECHECKED_DROPS = 3
 
 
 class Study:
@@ -53,17 +53,22 @@ class Study:
         channels: Any = None,
         is_kept: bool = False,
         store: Any = None,
-        n_jobs: int = 1,
+        version: Any = None,
     ) -> None:
-        """The arguments are those of ``run_study``. ``n_jobs`` is for checking the store."""
+        """The arguments are those of ``run_study``."""
         if drops is not None and channels is not None:
             raise ValueError("give drops or channels, not both")
         self.scenarios, self.drops = points.named_scenarios(scenario), drops
         if drops is not None:
-            self.scenarios = points.sized_for(drops, self.scenarios)
+            self.scenarios = own_channels.scenarios_for(drops, self.scenarios, sweep)
         self.grid = grid = points.grid(self.scenarios, sweep)
         if drops is not None:
-            points.check_own_drops(drops, grid)
+            own_channels.check_fit(drops, grid)
+        self.swept = [name for name in grid[0].labels if name != "scenario"]
+        at_points = [point.scenario for point in grid]
+        for name, reason in idle.reasons(at_points).items():
+            if name in fields_of(self.swept):
+                raise ValueError(f"sweep: {name} has no effect at any point, since {reason}")
         self.schemes = schemes = resolve(schemes, options)
         if n_drops is None:
             n_drops = DEFAULT_DROPS if drops is None else len(drops)
@@ -77,15 +82,14 @@ class Study:
             )
         self.wanted = np.ones(shape, dtype=np.bool_)
         self.sample = self._thin(sample or {}, sweep)
-        self.metrics, self.is_kept = Metrics.of(metrics, TAKEN_NAMES), is_kept
+        self.metrics, self.is_kept = Metrics.of(metrics, TAKEN_NAMES).for_floors(at_points), is_kept
         self.model = None
         if channels is not None:
-            self.model = points.channel_model(channels, grid[0], self.seed * SEEDS_PER_STUDY)
-        self.store = None if store is None else Store(store)
+            first = self.seed * SEEDS_PER_STUDY
+            self.model = own_channels.checked_model(channels, grid, range(first, first + n_drops))
+        self.version = self._checked_version(version)
         self.unstored = ""
         self.digests: list[str] = []
-        self._stale = np.zeros((len(grid), len(schemes)), dtype=np.bool_)  # in the store
-        self._edited: list[str] = []
         self._has_own_workers = False
         if drops is None:
             self.sizes = np.array([[points.size(point.scenario)] for point in grid])
@@ -99,12 +103,13 @@ class Study:
                 "number of subcarriers and users"
             )
         self.sizes = np.broadcast_to(self.sizes, (*shape[:2], len(points.SIZES)))
+        self._check_schemes()
         columns = self.metrics.columns(*largest[1:])
         self.results = Results(shape, columns, largest if is_kept else None)
         self.done = self.results.done
+        self.store = None if store is None else Store(store)
         if self.store is not None:
             self._read(self.store)
-            self._recheck(n_jobs)
 
     def compute(self, cells: Bools, n_jobs: int) -> Iterator[int]:
         """Fill these cells; after each chunk, yield how many solves it held."""
@@ -149,42 +154,25 @@ class Study:
             "message": results("message"),
             **{name: results(name) for name in self.results.metrics},
         }
-        # attrs do not survive pd.concat, so with no name the rows must say where they are from.
-        if changed := "" in self.scenarios and self._changed_settings():
-            columns["changed_settings"] = spread(np.array(changed, dtype=object))
+        # attrs do not survive pd.concat, and a name may be used twice, so the rows must say this.
+        changed = {name: self._changed_settings(name) for name in self.scenarios}
+        if any(changed.values()):
+            by_point = [changed[point.labels.get("scenario", "")] for point in self.grid]
+            columns["changed_settings"] = spread(np.array(by_point, dtype=object)[:, None, None])
         table = pd.DataFrame(columns, copy=False)
         table.attrs["study"] = {
             "scenarios": {name: dataclasses.asdict(s) for name, s in self.scenarios.items()},
-            "swept": [name for name in labels if name != "scenario"],
+            "swept": self.swept,
             "schemes": {scheme.label: scheme.describe() for scheme in self.schemes},
             "n_drops": int(cells.any(axis=(0, 2)).sum()),
             "seed": self.seed,
             "own_drops_sha256": _digest(*map(str.encode, self.digests)) if self.digests else None,
             "versions": dict(versions.versions()),
             **({"sample": self.sample} if self.sample else {}),
+            **({"version": self.version} if self.version else {}),
             **self._extras(),
         }
         return table
-
-    def cautions(self) -> Iterator[str]:
-        """What a user should know of their own functions before they run."""
-        for code in dict.fromkeys(c for scheme in self.schemes for c in self._own_code(scheme)):
-            if code.holds_generator:
-                yield (
-                    f"{code.title} keeps a random generator between drops, so its "
-                    "results depend on the number of workers and are never stored: give it a "
-                    "parameter seed, and make the generator from that"
-                )
-            elif code.doubt and self.store:
-                yield (
-                    f"{code.title} is recomputed on every run: it {code.doubt}, "
-                    "so a change could go unnoticed"
-                )
-        for label in self._edited:
-            yield (
-                f"scheme {label!r} no longer gives its stored results, so they are all "
-                "recomputed: something that a function of yours reads has changed"
-            )
 
     def failures(self, table: pd.DataFrame) -> Iterator[str]:
         """What went wrong while this table was computed."""
@@ -210,10 +198,28 @@ class Study:
         }
         return {name: value for name, value in extras.items() if value}
 
-    def _changed_settings(self) -> str:
-        changed = [points.changed_settings(self.scenarios[""], self.grid[0].labels)]
+    def _changed_settings(self, name: str) -> str:
+        changed = [points.changed_settings(self.scenarios[name], self.swept, name)]
         changed += [f"channels={self.model.describe()['function']}"] if self.model else []
         return ", ".join(filter(None, changed))
+
+    def _checked_version(self, version: Any) -> str | None:
+        if version is None:
+            return None
+        if isinstance(version, bool) or not isinstance(version, str | int) or version == "":
+            raise ValueError(f"version must be a text or a whole number, not {version!r}")
+        if not any(map(self._own_code, self.schemes)):
+            raise ValueError("version is that of your own functions, and this study has none")
+        return str(version)
+
+    def _check_schemes(self) -> None:
+        for p, point in enumerate(self.grid):
+            # Its channels play no part in what a method supports, so the least drop will do.
+            settings = point.scenario.problem_settings(1)
+            problem = Problem(_least_drop(point.scenario.n_pus, point.scenario.n_sus), **settings)
+            for s, scheme in enumerate(self.schemes):
+                if scheme.code is None and self.wanted[p, :, s].any():
+                    scheme.check(problem, point.labels)
 
     def _built_in_cells(self) -> Iterator[tuple[tuple[int, int], Any]]:
         for p, s in np.ndindex(len(self.grid), len(self.schemes)):
@@ -247,26 +253,15 @@ class Study:
                 "ccrnoma's source changed after import, so the store is not used: restart Python"
             )
             return
+        if self.version is None and (own := [c for s in self.schemes for c in self._own_code(s)]):
+            self.unstored = (
+                f"what depends on your {own[0].title} is not stored, and is recomputed on every "
+                "run: to keep it, pass version='1', and change that whenever its results change"
+            )
         for p, s in np.ndindex(len(self.grid), len(self.schemes)):
             for row in store.read(key) if (key := self._key(p, s)) else ():
                 if row["drop"] < self.n_drops and row["channels"] == self._channels_id(row["drop"]):
                     self.results.fill((p, row["drop"], s), row)
-
-    def _recheck(self, n_jobs: int) -> None:
-        """Run the user's functions again on a few stored drops, and forget what they contradict."""
-        cells = np.zeros_like(self.done)
-        for p, s in np.ndindex(self._stale.shape):
-            if self._own_code(self.schemes[s]):
-                stored = np.flatnonzero(self.done[p, :, s] & self.wanted[p, :, s])
-                is_valid = np.isin(self.results.columns["status"][p, stored, s], VALID)
-                for drops in (stored[is_valid], stored[~is_valid]):
-                    places = np.linspace(0, len(drops) - 1, min(len(drops), _RECHECKED_DROPS))
-                    cells[p, drops[places.astype(int)], s] = True
-        for p, rows_by_scheme, _ in self._run(cells, n_jobs):
-            for s, rows in rows_by_scheme.items():
-                if not all(self.results.holds((p, row["drop"], s), row) for row in rows):
-                    self._stale[:, s], self.done[..., s] = True, False
-        self._edited = [self.schemes[s].label for s in np.flatnonzero(self._stale[0])]
 
     def _run(self, cells: Bools, n_jobs: int) -> Generator[chunks.Finished, None, None]:
         schemes = [scheme for s, scheme in enumerate(self.schemes) if cells[..., s].any()]
@@ -312,9 +307,6 @@ class Study:
             # An exception may be passing, such as a lack of memory, so it is tried again.
             elif rows := [row for row in rows if row["status"] != "error"]:
                 try:
-                    if self._stale[p, s]:  # only now, so that a passing error costs nothing
-                        self.store.discard(key)
-                        self._stale[p, s] = False
                     self.store.write(
                         key, [r | {"channels": self._channels_id(r["drop"])} for r in rows]
                     )
@@ -322,15 +314,20 @@ class Study:
                     self.unstored = f"some results were not stored: {error}"
 
     def _key(self, p: int, s: int) -> dict[str, Any] | None:
-        scheme = self.schemes[s]
-        if any(code.fingerprint is None for code in self._own_code(scheme)):
-            return None
+        """All that a result depends on, or None where a function of the user's has no version."""
+        scheme, own = self.schemes[s], {}
+        if self._own_code(scheme):
+            if self.version is None:
+                return None
+            own = {"version": self.version} | ({"label": scheme.label} if scheme.code else {})
         return {
+            **own,
             "scenario": dataclasses.asdict(self.grid[p].scenario),
             "scheme": scheme.describe(),
             "seed": self.seed,
             "first_channels": self._channels_id(0),
             "code": versions.versions(),
+            **({"floored": self.metrics.floored} if "user_outages" in self.metrics.names else {}),
             **self._extras(),
         }
 
@@ -340,6 +337,11 @@ class Study:
 
     def _channels_id(self, d: int) -> str | None:
         return self.digests[d] if self.digests else None
+
+
+def _least_drop(n_pus: int, n_sus: int) -> Channels:
+    to_pus, to_sus = np.ones((1, n_pus)), np.ones((1, n_sus))
+    return Channels(direct=to_pus, feeder=np.ones(1), relay_pu=to_pus, relay_su=to_sus)
 
 
 def _channels_digest(channels: Channels) -> str:

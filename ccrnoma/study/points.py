@@ -1,9 +1,8 @@
 """The points of a sweep: each is a scenario and the values that label its rows."""
 
-import inspect
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -14,13 +13,8 @@ from ccrnoma._checks import Bools
 from ccrnoma._settings import NONE
 from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
-from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, SETTINGS, Scenario, fields_of
-from ccrnoma.study.user_code import (
-    UserCode,
-    global_generators_restored,
-    name_of,
-    seed_global_generators,
-)
+from ccrnoma.scenario import PRESETS, SETTINGS, Scenario, fields_of
+from ccrnoma.study.user_code import UserCode, seed_global_generators
 
 MAX_POINTS = 100_000
 SIZES = ("n_subcarriers", "n_pus", "n_sus")
@@ -36,6 +30,18 @@ class Point(NamedTuple):
         if isinstance(channels, UserCode):
             channels = self._made_by(channels, seed)
         return Problem(channels, **self.scenario.problem_settings(channels.n_subcarriers))
+
+    def problem_and_truth(
+        self, seed: int, channels: Channels | UserCode | None
+    ) -> tuple[Problem, Channels | None]:
+        """The drop, and its true gains if those of the problem are estimates."""
+        problem = self.problem(seed, channels)
+        if not self.scenario.csi_error:
+            return problem, None
+        return problem, self.changed(csi_error=0).problem(seed, channels).channels
+
+    def changed(self, **settings: Any) -> "Point":
+        return self._replace(scenario=self.scenario.replace(**settings))
 
     def _made_by(self, code: UserCode, seed: int) -> Channels:
         seed_global_generators(seed + 2**63)  # apart from the numbers that a scheme draws
@@ -53,32 +59,13 @@ def size(source: Scenario | Channels) -> list[int]:
     return [getattr(source, name) for name in SIZES]
 
 
-def channel_model(function: Any, first: Point, seed: int) -> UserCode:
-    """Check what the caller gave as ``channels``, by drawing one drop twice."""
-    try:
-        inspect.signature(function).bind(None, 0)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"channels must be a function of a scenario and a seed, not {function!r:.200}; "
-            "for a list of Channels, use drops"
-        ) from None
-    code = UserCode(f"channels function {name_of(function)!r}", function)
-    with global_generators_restored():
-        if first.problem(seed, code) != first.problem(seed, code):
-            raise ValueError(
-                "channels gave two drops for one seed, so the schemes would not share their "
-                "drops: draw from np.random.default_rng(seed)"
-            )
-    return code
-
-
-def changed_settings(scenario: Scenario, swept: Iterable[str]) -> str:
-    """All in which a scenario differs from Table I, apart from the swept settings."""
-    shown, default = fields_of(swept), vars(Scenario())
+def changed_settings(scenario: Scenario, swept: Iterable[str], name: str = "") -> str:
+    """All that is not swept and differs from the preset of this name, or else from Table I."""
+    shown, default = fields_of(swept), vars(Scenario(**PRESETS.get(name, {})))
     return ", ".join(
-        f"{name}={value!r}"
-        for name, value in vars(scenario).items()
-        if name not in shown and value != default[name]
+        f"{setting}={value!r}"
+        for setting, value in vars(scenario).items()
+        if setting not in shown and value != default[setting]
     )
 
 
@@ -133,41 +120,6 @@ def spread(points: list[Point], sweep: Any, count: int) -> Bools:
     places = np.linspace(0, last, min(count, len(values))) if count > 1 else [last / 2]
     chosen = {values[round(float(place))] for place in places}
     return np.array([step in chosen for step in steps])
-
-
-def sized_for(drops: Any, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
-    """The scenarios with the drops' numbers of users, so that per-user values can be swept."""
-    if not isinstance(drops, Sequence) or isinstance(drops, str) or len(drops) == 0:
-        raise ValueError(
-            f"drops must be a non-empty list of Channels, as from load_drops, not {drops!r}; "
-            "for a number of random drops, use n_drops"
-        )
-    for index, channels in enumerate(drops):
-        if not isinstance(channels, Channels):
-            raise ValueError(f"drops[{index}] must be a Channels, not {type(channels).__name__}")
-    users = {"n_pus": drops[0].n_pus, "n_sus": drops[0].n_sus}
-    return {name: scenario.replace(**users) for name, scenario in scenarios.items()}
-
-
-def check_own_drops(drops: Sequence[Channels], points: list[Point]) -> None:
-    """The drops suit every point, and all that tells the points apart has an effect on them."""
-    first = points[0]
-    for name, declared in SETTINGS.items():
-        # Drops may have been made from a scenario's geometry, but they bring their own fading.
-        is_fading = declared.is_beyond and not declared.places
-        if name not in OWN_CHANNEL_SETTINGS and (
-            name in first.labels
-            or (is_fading and getattr(first.scenario, name) != declared.default)
-            or any(getattr(p.scenario, name) != getattr(first.scenario, name) for p in points)
-        ):
-            raise ValueError(
-                f"{'sweep' if name in first.labels else 'scenario'}: {name} shapes random "
-                "channels, so it has no effect on your own drops; "
-                f"with drops, vary {', '.join(OWN_CHANNEL_SETTINGS)}"
-            )
-    for channels in {(drop.n_pus, drop.n_sus): drop for drop in drops}.values():
-        for point in points:
-            point.problem(0, channels)
 
 
 def names_of(key: Any) -> list[str]:

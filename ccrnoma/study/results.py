@@ -10,10 +10,10 @@ import pandas as pd
 
 from ccrnoma._checks import Bools
 from ccrnoma.allocation import Allocation
-from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS, Row
+from ccrnoma.study.columns import NUMBER_COLUMNS, TEXT_COLUMNS
+from ccrnoma.study.schemes import Row
 
 Cell = tuple[int, int, int]
-_SAME_TO = 1e-9  # relative; the last digits may differ between machines
 # The type of an array that is not of floats, and what it holds without an allocation.
 _BLANKS = {"pu": np.int16(-1), "su": np.int16(-1), "relayed": np.False_}
 
@@ -48,15 +48,6 @@ class Results:
         for name, array in self.arrays.items():
             array[cell] = row.get("arrays", {}).get(name, _BLANKS.get(name, np.nan))
         self.done[cell] = True
-
-    def holds(self, cell: Cell, row: Row) -> bool:
-        """Whether a cell has what this row does, its time aside."""
-        pairs = [(self.columns[n][cell], row.get(n)) for n in self._numbers if n != "time_s"]
-        pairs += [(self.arrays[n][cell], values) for n, values in row.get("arrays", {}).items()]
-        return all(self.columns[name][cell] == row[name] for name in TEXT_COLUMNS) and all(
-            np.allclose(held, np.array(new, dtype=float), _SAME_TO, 0, equal_nan=True)
-            for held, new in pairs
-        )
 
     def copy(self, cells: Any, earlier: "Results", their_cells: Any) -> None:
         self.done[cells] = earlier.done[their_cells]

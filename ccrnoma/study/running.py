@@ -29,6 +29,7 @@ def run_study(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     sample: Mapping[str, Mapping[str, int]] | None = None,
     store: str | os.PathLike[str] | None = None,
+    version: str | int | None = None,
     metrics: Iterable[SchemeLike] | Mapping[str, Callable[..., Any] | None] = (),
     channels: Callable[[Scenario, int], Channels] | None = None,
     keep: str | os.PathLike[str] | None = None,
@@ -49,12 +50,14 @@ def run_study(
         n_drops: Drops at each point: 100 by default, or all of ``drops``.
         seed: Drop d has the seed ``seed * 10**9 + d``, so studies of two seeds share no drop.
         drops: Your own channels, in place of random ones. The scenario then gives only budgets,
-            floors, weights and ``relay_alone``.
+            floors, weights and the rules, and a setting that would change a gain is refused.
         options: Keywords of ``solve`` by scheme, such as ``{"no-sic": {"max_nodes": 5000}}``.
         sample: Slow schemes that run on a part of the study, such as
             ``{"sca": {"n_points": 3, "n_drops": 16}}``: on the first 16 drops, at 3 evenly spread
             values of the last swept setting.
         store: A folder that keeps finished work, so that a rerun computes only what is missing.
+        version: Your name for the present state of your own functions and of all that they read.
+            Results that depend on one are stored only with it, and reused only under the same.
         metrics: More columns: any of ``"user_rates"`` (or ``"pu_rates"``, ``"su_rates"``),
             ``"outage"``, ``"pu_outage"``, ``"su_outage"``, ``"user_outages"``,
             ``"min_user_rate"``, ``"jain_index"``, ``"energy_efficiency"``, and functions from a
@@ -71,8 +74,9 @@ def run_study(
         ``attrs["study"]`` holds the settings, seed and versions.
 
     Raises:
-        ValueError: A bad setting, scheme or option, before anything is computed; or a metric of
-            your own that fails on a valid allocation.
+        ValueError: Before anything is computed, a bad setting, scheme or option, one that acts at
+            no point, or one that a scheme cannot take. Later, a metric of your own that fails on
+            a valid allocation.
     """
     n_jobs, hidden = workers.worker_count(n_jobs), not _checks.flag("progress", progress)
     file = None if keep is None else datasets.writable_file(keep)
@@ -89,12 +93,12 @@ def run_study(
         channels=channels,
         is_kept=file is not None,
         store=store,
-        n_jobs=n_jobs,
+        version=version,
     )
     if file is not None:
         datasets.check_fit(study, file)
-    for message in study.cautions():
-        warnings.warn(message, stacklevel=2)
+    if unstored := study.unstored:  # said now, while it can still save a long run
+        warnings.warn(unstored, stacklevel=2)
     total, stored = int(study.wanted.sum()), int((study.done & study.wanted).sum())
     with tqdm(total=total, initial=stored, unit="solve", smoothing=0, disable=hidden) as bar:
         for n_solves in study.compute(study.wanted, n_jobs):
@@ -103,5 +107,6 @@ def run_study(
     if file is not None:
         datasets.save(study, table, file)
     for message in study.failures(table):
-        warnings.warn(message, stacklevel=2)
+        if message != unstored:
+            warnings.warn(message, stacklevel=2)
     return table

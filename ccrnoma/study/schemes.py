@@ -3,18 +3,21 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from ccrnoma import _checks
+from ccrnoma import _checks, rates
 from ccrnoma.allocation import Allocation
-from ccrnoma.auditing import audit
+from ccrnoma.auditing import audit, objective_of
+from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
-from ccrnoma.solving import BASELINES, option_names, solve
+from ccrnoma.solvers.support import Refusal
+from ccrnoma.solving import BASELINES, check_support, option_names, solve
+from ccrnoma.study.columns import VALID
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
 
@@ -37,22 +40,6 @@ _NOT_OPTIONS = {
     "seed": "each drop passes its own; set the study's seed",
 }
 
-TEXT_COLUMNS = ("status", "message")
-NUMBER_COLUMNS = (
-    "objective",
-    "upper_bound",
-    "gap",
-    "pu_rate",
-    "su_rate",
-    "min_pu_rate",
-    "total_rate",
-    "rate_per_user",
-    "primary_power_w",
-    "secondary_power_w",
-    "n_relayed",
-    "time_s",
-)
-VALID = ("optimal", "feasible")
 Row = dict[str, Any]
 
 
@@ -69,10 +56,18 @@ class Scheme:
     @property
     def proves_drops_infeasible(self) -> bool:
         """Whether its ``infeasible`` is about the paper's problem, not a baseline's."""
-        return self.code is None and self.options["method"] not in BASELINES
+        return self.code is None and not is_baseline(self.options)
 
     def describe(self) -> dict[str, Any]:
         return self.options if self.code is None else self.code.describe()
+
+    def check(self, problem: Problem, labels: dict[str, Any]) -> None:
+        """Refuse a point that it cannot solve, where its mean would read as zero."""
+        try:
+            check_support(problem, self.options["method"])
+        except Refusal as error:
+            at = f" at {labels}" if labels else ""
+            raise ValueError(f"scheme {self.label!r} cannot run{at}: {error}") from None
 
     def warm_up(self) -> None:
         """Check the options' values and load the solver, so that no drop is timed with that."""
@@ -82,13 +77,25 @@ class Scheme:
             _warm.add(identity)
 
     def row(
-        self, problem: Problem, seed: int, metrics: Metrics, is_kept: bool, failure: str | None
+        self,
+        problem: Problem,
+        true: Channels | None,
+        seed: int,
+        metrics: Metrics,
+        is_kept: bool,
+        failure: str | None,
     ) -> Row:
-        """Run on one drop. Whatever goes wrong is recorded, so that the drop does not vanish."""
+        """Run on one drop. Whatever goes wrong is recorded, so that the drop does not vanish.
+
+        ``true`` has the gains that deliver the rates, where the problem's are only estimates.
+        """
         solution, time_s = self._run(problem, seed) if failure is None else (failure, math.nan)
         if isinstance(solution, str):
             solution = _failed(problem, self.label, "error", solution)
         row = solution_row(solution) | {"time_s": time_s}
+        if true is not None and solution.allocation is not None:
+            solution = _delivered(solution, solution.allocation, true)
+            row |= _measures(solution) if solution.status in VALID else {}
         if metrics:
             row |= metrics.values(solution, seed)
         if is_kept and solution.status in VALID:
@@ -111,10 +118,17 @@ class Scheme:
         except (Exception, SystemExit) as error:
             if _was_interrupted(error):
                 raise KeyboardInterrupt from None
+            if isinstance(error, Refusal) and self.code is None:  # a size, which only a solve shows
+                raise ValueError(f"scheme {self.label!r} cannot run: {error}") from None
             return f"{type(error).__name__}: {error}", time.perf_counter() - start
 
 
 _warm: set[str] = set()
+
+
+def is_baseline(described: Mapping[str, Any]) -> bool:
+    """Whether the scheme that ``describe`` gave this for solves a changed problem."""
+    return described.get("method") in BASELINES
 
 
 def labelled(schemes: Any) -> dict[str, Any]:
@@ -170,6 +184,8 @@ def audited(problem: Problem, result: Any, label: str) -> Solution:
         return _failed(problem, label, "unknown", "the scheme returned no allocation")
     if not isinstance(allocation, Allocation):
         raise TypeError(f"a scheme returns an Allocation or None, not {type(result).__name__}")
+    if allocation.pu_time_share is not None:
+        problem = problem.replace(oma=True)
     report = audit(problem, allocation)
     rated = {name: getattr(report, name) for name in ("objective", "pu_rates", "su_rates")}
     if report.ok:
@@ -189,7 +205,20 @@ def solution_row(solution: Solution) -> Row:
         "upper_bound": solution.upper_bound,
         "gap": solution.gap,
     }
-    return row | _measures(solution) if solution.status in VALID else row
+    if solution.status not in VALID:
+        return row
+    return row | {"planned_objective": solution.objective} | _measures(solution)
+
+
+def _delivered(solution: Solution, allocation: Allocation, true: Channels) -> Solution:
+    """With the rates that arrive. The bound is about the plan, so it goes."""
+    arrived = rates.delivered_rates(solution.problem, allocation, true)
+    pu_rates = rates.per_user_rates(allocation.pu, arrived.pu, true.n_pus)
+    su_rates = rates.per_user_rates(allocation.su, arrived.su, true.n_sus)
+    objective = objective_of(solution.problem, pu_rates, su_rates)
+    return replace(
+        solution, objective=objective, upper_bound=None, pu_rates=pu_rates, su_rates=su_rates
+    )
 
 
 def _failed(problem: Problem, label: str, status: Any, message: str, **sent: Any) -> Solution:

@@ -12,11 +12,13 @@ from ccrnoma import _checks
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 from ccrnoma.scaling import scale_to_budgets
+from ccrnoma.solving import solve
 from ccrnoma.study import datasets
-from ccrnoma.study.schemes import NUMBER_COLUMNS, Row, audited, solution_row
+from ccrnoma.study.columns import NUMBER_COLUMNS, RECORD
+from ccrnoma.study.schemes import BUILT_IN, Row, audited, solution_row
 
 _FIELDS = [field.name for field in dataclasses.fields(Allocation)]
-_NUMBERS = [name for name in NUMBER_COLUMNS if name not in ("upper_bound", "gap", "time_s")]
+_NUMBERS = [n for n, kind in NUMBER_COLUMNS.items() if kind != RECORD and n != "planned_objective"]
 
 
 def score_allocations(
@@ -31,20 +33,20 @@ def score_allocations(
     Args:
         problems: A file that ``run_study(keep=...)`` wrote, or a list of problems.
         predicted: For each field of ``Allocation``, an array of shape (problems, N). A row whose
-            powers are all NaN is no allocation. On a file, a row with time shares is rated
-            under ``oma``.
+            powers are all NaN is no allocation. A row with time shares is rated under ``oma``.
         rows: Which of the problems ``predicted`` is for: a slice, indices or a mask.
         scale: Whether to pass each allocation through ``scale_to_budgets`` first.
 
     Returns:
         A row for each problem, under its index, with a study's ``status``, rates, powers and
         ``message``. ``score`` is the objective, or 0 without a valid allocation. For a file,
-        ``reference`` is the objective that the file holds.
+        ``reference`` is the optimum of that row's problem: the file's own for a row of the exact
+        method, and otherwise solved here by that method. Both are rated on the file's gains.
     """
     scale, is_file = _checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
     if is_file:
         kept, settings = datasets.load(problems)
-        index = _chosen(len(kept["objective"]), rows)
+        index = _chosen(len(kept["optimum"]), rows)
         chosen: Iterable[Problem] = datasets.problems(kept, settings, index)
     else:
         given = list(problems) if isinstance(problems, Iterable) else []
@@ -61,15 +63,21 @@ def score_allocations(
             raise ValueError(f"predicted covers {len(fields['pu'])} subcarriers, not {n}")
         if np.isnan(fields.get("pu_time_share", np.nan)).all():
             fields.pop("pu_time_share", None)
-        elif is_file:
-            problem = problem.replace(oma=True)
         records.append(_row(problem, fields, scale))
     table = pd.DataFrame(records, index=index, columns=["status", *_NUMBERS, "message"])
     table = table.astype(dict.fromkeys(_NUMBERS, float))
     table.insert(1, "score", table["objective"].fillna(0.0))
     if is_file:
-        table.insert(2, "reference", kept["objective"][index])
+        optima = kept["optimum"][index]
+        lacking = np.isnan(optima)
+        optima[lacking] = [*map(_optimum, datasets.problems(kept, settings, index[lacking]))]
+        table.insert(2, "reference", optima)
     return table
+
+
+def _optimum(problem: Problem) -> float:
+    objective = solve(problem, time_limit_s=None, **BUILT_IN["exact"][0]).objective
+    return np.nan if objective is None else objective
 
 
 def _chosen(count: int, rows: Any) -> Any:

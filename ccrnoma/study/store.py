@@ -12,7 +12,7 @@ from ccrnoma.files.storage import atomic
 from ccrnoma.study.schemes import Row
 
 FORMAT = "ccrnoma-study-chunk"
-VERSION = 2  # its rows may also hold metrics and arrays
+VERSION = 3
 
 
 class Store:
@@ -24,18 +24,7 @@ class Store:
     def read(self, key: dict[str, Any]) -> Iterator[Row]:
         """Every intact row under this key. A damaged chunk counts as missing."""
         for path in sorted((self.folder / digest(key)).glob("*.json")):
-            try:
-                chunk = json.loads(path.read_bytes())
-                newer = chunk["format"] == FORMAT and chunk["version"] > VERSION
-                intact = not newer and chunk["sha256"] == digest([key, chunk["rows"]])
-            except (OSError, ValueError, LookupError, TypeError, RecursionError):
-                continue
-            if newer:
-                raise ValueError(
-                    f"store: {path} has format version {chunk['version']}, and this ccrnoma reads "
-                    f"up to {VERSION}; upgrade ccrnoma or use another folder"
-                )
-            if intact:
+            if (chunk := intact_chunk(path)) and digest(chunk["key"]) == digest(key):
                 yield from chunk["rows"]
 
     def write(self, key: dict[str, Any], rows: list[Row]) -> None:
@@ -47,10 +36,19 @@ class Store:
         with atomic(self.folder / digest(key) / name) as draft:
             draft.write_text(text, encoding="utf-8")
 
-    def discard(self, key: dict[str, Any]) -> None:
-        """Remove the chunks of a user's function that no longer gives what they hold."""
-        for path in (self.folder / digest(key)).glob("*.json"):
-            path.unlink(missing_ok=True)
+
+def intact_chunk(path: Path) -> dict[str, Any] | None:
+    """The chunk in this file, or None if it is damaged."""
+    try:
+        chunk = json.loads(path.read_bytes())
+        if chunk["format"] != FORMAT or chunk["version"] <= VERSION:
+            return chunk if chunk["sha256"] == digest([chunk["key"], chunk["rows"]]) else None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return None
+    raise ValueError(
+        f"store: {path} has format version {chunk['version']}, and this ccrnoma reads "
+        f"up to {VERSION}; upgrade ccrnoma or use another folder"
+    )
 
 
 def writable_folder(name: str, path: Any) -> Path:

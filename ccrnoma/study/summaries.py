@@ -1,7 +1,7 @@
 """Means and paired gains with confidence intervals, and the shares of drops left unsolved."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,20 +11,32 @@ from ccrnoma import _checks
 from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.scenario import SETTINGS
 from ccrnoma.study import intervals
-from ccrnoma.study.metrics import COSTS, NAMES, OUTAGE, PER_USER, members
+from ccrnoma.study.columns import (
+    COST,
+    NUMBER_COLUMNS,
+    OUTAGE,
+    PER_USER,
+    RECORD,
+    SCORE,
+    SHARE,
+    TEXT_COLUMNS,
+    VALID,
+    checked_kinds,
+    known_kind,
+)
+from ccrnoma.study.metrics import NAMES, members
 from ccrnoma.study.points import SIZES
-from ccrnoma.study.schemes import NUMBER_COLUMNS, TEXT_COLUMNS
 
 RATES = ("objective", "pu_rate", "su_rate", "total_rate", "rate_per_user")
-UNSOLVED = ("exclude-infeasible", "zero", "common")
+UNSOLVED = ("zero", "exclude-infeasible", "common")
 THROUGHPUTS = ("sum", "per-subcarrier")
-_PER_SUBCARRIER = (*RATES, "min_pu_rate", "min_user_rate", "upper_bound")
-_NOT_SCORES = (*COSTS, "upper_bound", "gap", "time_s")  # a missing value is left out, not zero
+_PER_SUBCARRIER = (*RATES, "planned_objective", "min_pu_rate", "min_user_rate", "upper_bound")
 _NEEDED = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
 _COMPARED = ("gain", "low", "high", "difference", "difference_low", "difference_high")
 SUMMARY_COLUMNS = (
     *(*_COMPARED, "scheme", "baseline", "metric", "mean", "n_used", "n_drops"),
     *("infeasible_share", "unsolved_share", "unproven_share"),
+    *("unserved_share", "baseline_unserved_share"),
 )
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: \d+")  # left by reset_index and read_csv
 
@@ -43,10 +55,11 @@ def summarize(
     table: pd.DataFrame,
     *,
     metrics: str | Sequence[str] = RATES,
-    unsolved: str = "exclude-infeasible",
+    unsolved: str = "zero",
     throughput: str = "sum",
     confidence: float = 0.95,
     by: str | Sequence[str] | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Each scheme's mean at each point, with Student's t interval, or a binomial one for a share.
 
@@ -54,42 +67,48 @@ def summarize(
         table: From ``run_study``, whole, filtered or concatenated.
         metrics: Numeric or boolean columns of the table, your own too; ``"user_rates"`` and its
             like stand for a column per user. Outages and boolean columns are shares.
-        unsolved: What to do with drops that have no allocation. ``"exclude-infeasible"`` leaves
-            out those proven infeasible for the paper's problem, and on the rest a scheme that
-            finds nothing scores zero. ``"zero"`` keeps every drop, scoring likewise.
-            ``"common"`` keeps only the drops that every scheme solves. Powers and ``n_relayed``
-            never score zero: they are left out. A share keeps the infeasible drops, and an outage
-            keeps every drop.
+        unsolved: Which drops count. With ``"zero"`` all do, and one that a scheme does not serve
+            delivers zero. ``"exclude-infeasible"`` leaves out those that are proven infeasible
+            and that no scheme in the table serves. ``"common"`` keeps only those that every
+            scheme serves. A cost, such as a power, is always a mean over served drops. A share
+            keeps the infeasible drops, and an outage keeps every drop.
         throughput: Rates as the ``"sum"`` over subcarriers, or ``"per-subcarrier"``.
         confidence: The intervals' level.
         by: The columns that tell points apart; by default ``scenario``, every setting
             in the table, your own columns left of ``drop``, and ``changed_settings`` where
             studies that differ in it were joined. ``[]`` pools all rows.
+        kinds: For a number of your own that is missing on some drops: ``"score"`` if it is zero
+            there, or ``"cost"`` for its mean over the served drops.
 
     Returns:
         A row per point, scheme and ``metric``: ``mean``, ``low`` and ``high`` over ``n_used`` of
-        the ``n_drops``. Three shares of all drops follow. ``infeasible_share``: proven infeasible
+        the ``n_drops``. Four shares of all drops follow. ``infeasible_share``: proven infeasible
         for the paper's problem. ``unsolved_share``: not so proven, yet this scheme has no valid
         allocation. ``unproven_share``: this scheme proved neither optimality nor infeasibility.
-        A column of your own that has one value for each point comes last, for use as an axis.
+        ``unserved_share``: it has no valid allocation, for whatever reason. A column of your own
+        that has one value for each point comes last, for use as an axis.
     """
     keys = _point_columns(table, by)
-    metrics, confidence = _metric_columns(table, metrics), _level(confidence)
-    estimates = [intervals.share if is_share(table, m) else intervals.mean for m in metrics]
+    kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
+    limits = {metric: limits_of(table, metric) for metric in kinds}
     records = []
-    for labels, axes, schemes in _scored_points(table, keys, metrics, unsolved, throughput):
+    for labels, axes, schemes in _scored_points(table, keys, kinds, unsolved, throughput):
         for scheme, rows in schemes.items():
             shares = {
                 "infeasible_share": rows.infeasible.mean(),
                 "unsolved_share": (~rows.solved & ~rows.infeasible).mean(),
                 "unproven_share": (~rows.proven).mean(),
+                "unserved_share": (~rows.solved).mean(),
             }
-            for metric, estimate, scores in zip(metrics, estimates, rows.scores.T, strict=True):
+            for (metric, kind), scores in zip(kinds.items(), rows.scores.T, strict=True):
                 values = scores[~np.isnan(scores)]
+                mean, *ends = (intervals.share if kind == SHARE else intervals.mean)(
+                    values, confidence
+                )
+                low, high = np.clip(ends, *limits[metric]).tolist()
                 records.append(
                     labels
-                    | {"scheme": scheme, "metric": metric}
-                    | dict(zip(("mean", "low", "high"), estimate(values, confidence), strict=True))
+                    | {"scheme": scheme, "metric": metric, "mean": mean, "low": low, "high": high}
                     | {"n_used": len(values), "n_drops": len(scores)}
                     | shares
                     | axes
@@ -102,10 +121,11 @@ def paired_gains(
     *,
     scheme: str = "exact",
     metrics: str | Sequence[str] = RATES,
-    unsolved: str = "exclude-infeasible",
+    unsolved: str = "zero",
     throughput: str = "sum",
     confidence: float = 0.95,
     by: str | Sequence[str] | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """What one scheme gains over each of the others, on the drops that both ran.
 
@@ -116,14 +136,12 @@ def paired_gains(
         minus 1, so 0.24 is 24% more; its interval (``low``, ``high``) is by the delta method.
         It is NaN where the baseline's mean is zero. ``difference``, ``difference_low`` and
         ``difference_high`` are in the metric's unit. ``n_used`` counts the pairs. For a
-        share, both intervals are built from binomial ones.
+        share, both intervals are built from binomial ones. ``unserved_share`` and
+        ``baseline_unserved_share`` are the shares of those drops that each does not serve.
     """
     keys = _point_columns(table, by)
-    metrics, confidence = _metric_columns(table, metrics), _level(confidence)
-    compare = {
-        m: intervals.of_shares if is_share(table, m) else intervals.of_means for m in metrics
-    }
-    scored = list(_scored_points(table, keys, metrics, unsolved, throughput))
+    kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
+    scored = list(_scored_points(table, keys, kinds, unsolved, throughput))
     _checks.choice("scheme", scheme, table["scheme"].unique().tolist())
     records = []
     for labels, axes, schemes in scored:
@@ -131,14 +149,16 @@ def paired_gains(
             both = schemes[scheme], schemes[baseline]
             _, *shared = np.intersect1d(both[0].drop, both[1].drop, return_indices=True)
             paired = np.array([rows.scores[at] for rows, at in zip(both, shared, strict=True)])
-            for metric, pairs in zip(metrics, paired.transpose(2, 0, 1), strict=True):
+            own, other = (_share(~rows.solved[at]) for rows, at in zip(both, shared, strict=True))
+            for (metric, kind), pairs in zip(kinds.items(), paired.transpose(2, 0, 1), strict=True):
                 ours, theirs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-                gain, difference = compare[metric](ours, theirs, confidence)
+                compare = intervals.of_shares if kind == SHARE else intervals.of_means
+                gain, difference = compare(ours, theirs, confidence)
                 records.append(
                     labels
                     | {"scheme": scheme, "baseline": baseline, "metric": metric}
                     | dict(zip(_COMPARED, (*gain, *difference), strict=True))
-                    | {"n_used": len(ours)}
+                    | {"n_used": len(ours), "unserved_share": own, "baseline_unserved_share": other}
                     | axes
                 )
     if not records:
@@ -146,13 +166,17 @@ def paired_gains(
     return _described(records, table, unsolved, throughput, confidence)
 
 
-def samples(table: pd.DataFrame, metric: str, unsolved: str, throughput: str) -> pd.DataFrame:
+def samples(
+    table: pd.DataFrame, metric: str, unsolved: str, throughput: str, kinds: Any
+) -> pd.DataFrame:
     """A row per point and scheme, with the sorted ``values`` that would enter its mean."""
     keys = _point_columns(table, None)
-    scored = _scored_points(table, keys, _metric_columns(table, metric), unsolved, throughput)
+    kinds = kinds_of(table, metric, kinds, unsolved)
     return pd.DataFrame(
-        labels | {"scheme": scheme, "values": np.sort(rows.scores[~np.isnan(rows.scores)])}
-        for labels, _, schemes in scored
+        labels
+        | {"scheme": scheme, "values": np.sort(rows.scores[~np.isnan(rows.scores)])}
+        | {"unserved_share": _share(~rows.solved)}
+        for labels, _, schemes in _scored_points(table, keys, kinds, unsolved, throughput)
         for scheme, rows in schemes.items()
     )
 
@@ -169,10 +193,32 @@ def with_axis(table: pd.DataFrame, x: str) -> pd.DataFrame:
     return table[[x, *table.columns.drop(x)]]
 
 
-def is_share(table: pd.DataFrame, metric: str) -> bool:
-    if OUTAGE.fullmatch(metric):  # a column of the user's own may count outages under this name
-        return bool(table[metric].dropna().between(0, 1).all())
-    return pd.api.types.is_bool_dtype(table[metric])
+def kinds_of(table: pd.DataFrame, metrics: Any, declared: Any, unsolved: str) -> dict[str, str]:
+    """The kind of each column that these metrics name. That of the user's own is never guessed."""
+    numbers = [str(name) for name in table.select_dtypes("number")] if declared else []
+    declared = checked_kinds(declared, [n for n in numbers if not known_kind(table, n)])
+    kinds = {}
+    for name in _metric_columns(table, metrics):
+        kinds[name] = known_kind(table, name) or declared.get(name, RECORD)
+        if known_kind(table, name) or name in declared:
+            continue
+        counted = table["status"].isin(VALID) if unsolved == "common" else True
+        if n_missing := int((table[name].isna() & counted).sum()):
+            raise ValueError(
+                f"{name!r} has no value in {n_missing:,} of {len(table):,} rows, so say what it "
+                f"is: kinds={{{name!r}: 'score'}} counts those drops as zero, as for a rate, and "
+                f"kinds={{{name!r}: 'cost'}} takes the mean over the served drops, as for a power"
+            )
+    return kinds
+
+
+def limits_of(table: pd.DataFrame, metric: str) -> tuple[float, float]:
+    """The range that an estimate must not leave: a quantity that is never negative stays so."""
+    return -np.inf if (table[metric] < 0).any() else 0, 1 if metric == "jain_index" else np.inf
+
+
+def _share(answers: Bools) -> float:
+    return float(answers.mean()) if len(answers) else np.nan
 
 
 def _metric_columns(table: pd.DataFrame, metrics: Any) -> list[str]:
@@ -186,30 +232,37 @@ def _metric_columns(table: pd.DataFrame, metrics: Any) -> list[str]:
 
 
 def _scored_points(
-    table: pd.DataFrame, keys: list[str], metrics: list[str], unsolved: str, throughput: str
+    table: pd.DataFrame, keys: list[str], kinds: dict[str, str], unsolved: str, throughput: str
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, _Rows]]]:
     """For each point: its labels, the user's other columns that describe it, each scheme's rows."""
     _checks.choice("unsolved", unsolved, UNSOLVED)
     _checks.choice("throughput", throughput, THROUGHPUTS)
-    measured = [*metrics, *table.attrs.get("study", {}).get("metrics", ())]
+    measured = [*kinds, *table.attrs.get("study", {}).get("metrics", ())]
     table = table.copy(deep=False)
     table.attrs = {}  # pandas would copy them at every step
     if "changed_settings" in keys:
-        table["changed_settings"] = table["changed_settings"].fillna("defaults")
+        table["changed_settings"] = _changes(table).replace("", "defaults")
     point, drop = _numbered(table, keys), _numbered(table, [*keys, "seed"])
-    solved = table["status"].isin(["optimal", "feasible"]).to_numpy()
+    solved = table["status"].isin(VALID).to_numpy()
     proven = table["status"].isin(["optimal", "infeasible"]).to_numpy()
     # In a concatenated table the proof may stand in another scheme's row.
     infeasible = np.isin(drop, drop[table["drop_infeasible"].to_numpy(dtype=bool)])
-    left_out = {"exclude-infeasible": infeasible, "common": np.isin(drop, drop[~solved])}
+    left_out = {
+        "exclude-infeasible": infeasible & ~np.isin(drop, drop[solved]),
+        "common": np.isin(drop, drop[~solved]),
+    }
 
-    scores = table[metrics].to_numpy(dtype=float, na_value=np.nan, copy=True)
-    for metric, values in zip(metrics, scores.T, strict=True):
+    scores = table[list(kinds)].to_numpy(dtype=float, na_value=np.nan, copy=True)
+    for (metric, kind), values in zip(kinds.items(), scores.T, strict=True):
         user = PER_USER.fullmatch(metric)
-        if not is_share(table, metric):
-            if metric not in _NOT_SCORES:
-                exists = table[f"n_{user[1]}s"].to_numpy() > int(user[3]) if user else True
-                values[~solved & exists & np.isnan(values)] = 0.0
+        if kind == SCORE:
+            # A built-in column is also empty for a user, or a joined study, that does not have it.
+            is_zero = ~solved if known_kind(table, metric) else True
+            exists = table[f"n_{user[1]}s"].to_numpy() > int(user[3]) if user else True
+            values[is_zero & exists & np.isnan(values)] = 0.0
+        elif kind == COST:
+            values[~solved] = np.nan
+        if kind != SHARE:
             if throughput == "per-subcarrier" and (user or metric in _PER_SUBCARRIER):
                 values /= table["n_subcarriers"].to_numpy()
             values[left_out.get(unsolved, [])] = np.nan
@@ -276,12 +329,15 @@ def _labels(table: pd.DataFrame) -> list[str]:
         return name in left or name in ("scenario", *SETTINGS)
 
     labels = [name for name in columns if is_label(name) and name != "changed_settings"]
-    if "changed_settings" in columns and table["changed_settings"].nunique(dropna=False) > 1:
+    if "changed_settings" in columns and (changes := _changes(table)).nunique() > 1:
         # Only where one mean would mix them: two schemes may be compared across scenarios.
-        mixed = table.groupby([*labels, "scheme"], dropna=False, sort=False)["changed_settings"]
-        if mixed.nunique(dropna=False).max() > 1:
-            labels.append("changed_settings")
+        means = _numbered(table, [*labels, "scheme"])
+        labels += ["changed_settings"] * (not _describes_points(changes, means))
     return labels
+
+
+def _changes(table: pd.DataFrame) -> pd.Series:
+    return table["changed_settings"].astype(object).fillna("")
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

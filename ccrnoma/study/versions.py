@@ -1,7 +1,6 @@
 """What code is running: the part of a stored result's key that is not a setting."""
 
 import hashlib
-import site
 import sys
 import time
 from functools import cache
@@ -13,7 +12,6 @@ import ccrnoma
 _PACKAGE = Path(ccrnoma.__file__).parent
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 _PRESENTATION = ("figures", "widgets", "files", "cli", "parameters", "__main__")
-SITE_FOLDERS = [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
 
 
 def solving_code() -> dict[str, str] | None:
@@ -32,12 +30,6 @@ def versions() -> dict[str, str]:
         "python": "{}.{}".format(*sys.version_info),
         **{name: metadata.version(name) for name in _LIBRARIES},
     }
-
-
-def installed_packages() -> list[tuple[str, int]]:
-    """Every installed package and when it was installed: a user's scheme may call any of them."""
-    records = (path for folder in SITE_FOLDERS for path in folder.glob("*.dist-info/RECORD"))
-    return sorted((path.parent.name, path.stat().st_mtime_ns) for path in records)
 
 
 def _sources() -> list[Path]:

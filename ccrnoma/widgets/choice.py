@@ -7,7 +7,7 @@ from typing import Any
 from ccrnoma import _checks
 from ccrnoma._settings import in_watts
 from ccrnoma.scenario import PRESETS, SETTINGS, Scenario, fields_of
-from ccrnoma.study import points
+from ccrnoma.study import idle, points
 from ccrnoma.study.schemes import BUILT_IN, labelled
 
 _SLOW = ("sca", "sca-paper", "polyblock")
@@ -78,6 +78,12 @@ class Choice:
             for name in self.ticked_scenarios
         }
         return {name: first.setdefault(text, name) for name, text in physics.items()}
+
+    def idle(self) -> dict[str, str]:
+        """Why each setting does nothing, for those that act at no point and on no ticked scheme."""
+        scenarios = {name: self._changed(name) for name in self.ticked_scenarios}
+        at_points = [point.scenario for point in points.grid(scenarios, self.sweep)]
+        return idle.reasons(at_points, [self.schemes[label] for label in self.ticked_schemes])
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of ``run_study``."""

@@ -87,15 +87,20 @@ def explore(draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str
         markup = output.figure_html(views, caption=caption, alt=alt, controls=controls)
         output.publish({"text/html": markup})
     elif has_reader():
-        from ccrnoma.widgets import inputs, live
-
-        widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
-        figure = live.LiveFigure(draw, widgets, caption=caption, alt=alt)
-        in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
-        figure.display(in_view, *inputs.folds(sliders, widgets))
+        show_live(draw, sliders, caption=caption, alt=alt)
     else:
         start = {slider.name: slider.values[slider.start] for slider in sliders}
         output.show(draw(**start), caption=caption, alt=alt)
+
+
+def show_live(draw: Callable[..., Any], sliders: Sequence[Slider], **texts: str) -> dict[str, Any]:
+    """``explore`` in JupyterLab. Returns the controls by name."""
+    from ccrnoma.widgets import inputs, live
+
+    widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
+    in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
+    live.LiveFigure(draw, widgets, **texts).display(in_view, *inputs.folds(sliders, widgets))
+    return widgets
 
 
 def has_reader() -> bool:

@@ -6,12 +6,17 @@ from typing import Any
 import ccrnoma
 from ccrnoma import _checks
 from ccrnoma.figures import network, output
-from ccrnoma.scenario import Scenario
-from ccrnoma.widgets.controls import Slider, explore, has_reader
+from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.study import idle
+from ccrnoma.widgets.controls import Slider, has_reader, show_live
 from ccrnoma.widgets.live_study import LiveStudy
 from ccrnoma.widgets.settings import BEYOND, LEFT_OPEN, scenario_sliders, settings_at
 
 _SWEEP_SCHEMES = ("exact", "no-sic", "random-pairing")
+DROP_CAPTION = (
+    "One drop, solved afresh on every move. A link is as wide as the rate that is planned for it; "
+    "with a channel error, a study gives the rates that arrive."
+)
 ACCESS = Slider(
     "scheme",
     "Scheme",
@@ -28,14 +33,16 @@ def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> Non
     """
     seed, max_nodes = _checks.integer("seed", seed), _checks.integer("max_nodes", max_nodes, 1)
     if _can_go_live(scenario):
+        from ccrnoma.widgets import inputs
+
         drops = Slider("seed", "Drop (seed)", range(seed, seed + 21), text="{}")
-        explore(
+        controls = show_live(
             partial(drop_view, scenario, max_nodes=max_nodes),
             [*drop_sliders(scenario), ACCESS, drops],
-            caption="One drop, solved afresh on every move. A link is as wide as the rate it "
-            "carries.",
+            caption=DROP_CAPTION,
             alt="A map of the network, its time slot, and a bar for each user's rate.",
         )
+        inputs.disable_idle(controls, partial(_idle_in_drop, scenario))
 
 
 def live_sweep(scenario: Scenario, *, n_drops: int = 100) -> None:
@@ -52,8 +59,7 @@ def live_sweep(scenario: Scenario, *, n_drops: int = 100) -> None:
 
 
 def drop_sliders(scenario: Scenario) -> list[Slider]:
-    idle = ["direct_loss_db"] if scenario.direct_blocked else []
-    return [s for s in scenario_sliders([scenario], {}, but=idle) if s.fold != LEFT_OPEN]
+    return [s for s in scenario_sliders([scenario], {}) if s.fold != LEFT_OPEN]
 
 
 def drop_view(
@@ -62,6 +68,11 @@ def drop_view(
     scenario = scenario.replace(**settings_at(settings))
     solution = ccrnoma.solve(scenario.draw(seed=seed), method=scheme, max_nodes=max_nodes)
     return network.network_view(scenario, seed, solution)
+
+
+def _idle_in_drop(scenario: Scenario, values: dict[str, Any]) -> dict[str, str]:
+    settings = settings_at({name: at for name, at in values.items() if name in SETTINGS})
+    return idle.reasons([scenario.replace(**settings)], [values["scheme"]])
 
 
 def _can_go_live(scenario: Scenario) -> bool:

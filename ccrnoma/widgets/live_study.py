@@ -18,9 +18,10 @@ from ccrnoma.figures.export import save_figure
 from ccrnoma.figures.sweeps import distribution_figure, setting_text
 from ccrnoma.scenario import Scenario
 from ccrnoma.study import run_study, save_table, summarize, workers
+from ccrnoma.study.columns import KINDS, NUMBER_COLUMNS, checked_kinds
 from ccrnoma.study.metrics import NAMES, Metrics
 from ccrnoma.study.plan import TAKEN_NAMES, Study
-from ccrnoma.study.schemes import DEFAULT_SCHEMES, NUMBER_COLUMNS
+from ccrnoma.study.schemes import DEFAULT_SCHEMES
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.summaries import RATES, THROUGHPUTS, UNSOLVED
 from ccrnoma.widgets.choice import Choice
@@ -52,10 +53,10 @@ class LiveStudy:
         schemes: As in ``run_study``, your own functions too. Other built-in ones can be ticked.
         settings: ``Scenario`` settings that change every scenario.
         n_drops: Drops at each point.
-        seed: As in ``run_study``, like ``options`` and ``store``.
+        seed: As in ``run_study``, like ``options``, ``store`` and ``version``.
         sample: As in ``run_study``; these schemes fill in last. By default SCA and polyblock run
             on 16 drops at 3 points.
-        unsolved: As in ``summarize``, like ``throughput``.
+        unsolved: As in ``summarize``, like ``throughput`` and ``kinds``.
         arrows_at: Where on the axis to mark the gains over the paper's baselines.
         n_jobs: Worker processes. By default all cores, but none beside the kernel while there are
             controls, since a move would have to wait for them to start.
@@ -84,10 +85,12 @@ class LiveStudy:
         seed: int = 0,
         options: Mapping[str, Mapping[str, Any]] | None = None,
         sample: Mapping[str, Mapping[str, int]] | None = None,
-        unsolved: str = "exclude-infeasible",
+        unsolved: str = "zero",
         throughput: str = "sum",
+        kinds: Mapping[str, str] | None = None,
         arrows_at: float | None = None,
         store: str | os.PathLike[str] | None = None,
+        version: str | int | None = None,
         n_jobs: int | None = None,
         name: str = "study",
         command: Callable[["LiveStudy"], str] | None = None,
@@ -116,11 +119,14 @@ class LiveStudy:
         self.metrics = _checked_metrics(metrics, own)
         self.distributions = [distributions] if isinstance(distributions, str) else [*distributions]
         _checks.known("distribution", self.distributions, [*NUMBER_COLUMNS, *NAMES, *self.metrics])
+        self._kinds = checked_kinds(kinds, [n for n in self.metrics if n not in (*KINDS, *NAMES)])
         self._axis = _checked_axis(x, self.choice, self.metrics)
         named = [n for n in (*self.metrics, *self.distributions) if not self.metrics.get(n)]
         measured = {n: None for n in named if n in NAMES} | {n: own[n].function for n in own}
-        asked = {"metrics": measured, "channels": channels}
-        self._extras = {keyword: value for keyword, value in asked.items() if value}
+        asked = {"metrics": measured, "channels": channels, "version": version}
+        self._extras = {
+            keyword: value for keyword, value in asked.items() if value not in (None, {})
+        }
         self._store = None if store is None else writable_folder("store", store)
         self._workers = 1 if n_jobs is None else workers.worker_count(n_jobs)
         self._figure: LiveFigure | None = None
@@ -148,8 +154,9 @@ class LiveStudy:
 
     @property
     def reading(self) -> dict[str, Any]:
-        """The current ``unsolved`` and ``throughput``, for ``summarize`` and ``paired_gains``."""
-        return {"unsolved": self.choice.unsolved, "throughput": self.choice.throughput}
+        """The current keywords of ``summarize`` and ``paired_gains``, such as ``unsolved``."""
+        reading = {"unsolved": self.choice.unsolved, "throughput": self.choice.throughput}
+        return reading | {"kinds": self._kinds} if self._kinds else reading
 
     @property
     def table(self) -> pd.DataFrame:
@@ -186,7 +193,7 @@ class LiveStudy:
         return self._steps()
 
     def _steps(self) -> Iterator[tuple[float, Any]]:
-        study = Study(**self.arguments, store=self._store, n_jobs=self._workers)
+        study = Study(**self.arguments, store=self._store)
         study.adopt(self._study)
         self._study, total = study, study.wanted.sum()
         progress = ""
@@ -197,7 +204,7 @@ class LiveStudy:
                     return
                 yield 0, None
             self._keep(study.table(cells))
-            progress, notes = next_progress, (*study.cautions(), *study.failures(self._table))
+            progress, notes = next_progress, study.failures(self._table)
             yield cells.sum() / total, self._view(progress, *notes)
 
     def _keep(self, table: pd.DataFrame) -> None:

@@ -43,6 +43,7 @@ class StudyControls:
             self.ticks["scenarios"] = inputs.Ticks(title, names, start.ticked_scenarios)
         self.inputs = self.main | self.folded | self.ticks
         self.start_values = {name: widget.value for name, widget in self.inputs.items()}
+        inputs.disable_idle(self.inputs, lambda values: self.choice(values).idle())
 
     def display(
         self,

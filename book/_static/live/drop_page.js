@@ -26,6 +26,7 @@ globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheScenario = 
         Object.assign(scenario, moreOfTheScenario(form, scenario));
         const request = { ...built.request, scenario, seed: values.seed };
         if (values.scheme) request.schemes = [values.scheme];
+        form.disableIdle([scenario], request.schemes);
         view.show(scenario, await ccrnomaSolver.solveDrop(request));
         figure.classList.remove("ccr-stale");
       } catch (problem) {
@@ -38,6 +39,7 @@ globalThis.ccrnomaDropPage = function (figure, built, view, moreOfTheScenario = 
 
   const form = ccrnomaForm(controls, built.form, follow);
   if (form.isAtStart) {
+    form.disableIdle([built.request.scenario], built.request.schemes);
     // Start the worker before the first move, and find out whether it can run.
     ccrnomaSolver
       .solveDrop(built.request)

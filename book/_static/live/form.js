@@ -11,6 +11,8 @@
 //   form.set({name: value})    moves controls from a script, as a reader would
 //   form.scenario(base, more)  `base` (all of Scenario's fields) with the form's settings and then
 //                              `more`; throws if they do not fit together
+//   form.disableIdle(scenarios, schemes)  disables the controls that act on none of these
+//   form.idle(scenarios)       by setting, why it acts in none of them, whatever the scheme
 //   form.showError(text)       until the next move
 //   form.buttons               the row that holds Reset, for buttons of your own
 globalThis.ccrnomaForm = (() => {
@@ -250,6 +252,18 @@ globalThis.ccrnomaForm = (() => {
     return scenario;
   }
 
+  // idle.reasons
+  function idleReasons(rules, scenarios, schemes = [null]) {
+    const holds = (rule, values) => Object.entries(rule.when).every(([name, at]) => at.includes(values[name]));
+    const each = scenarios.flatMap((scenario) =>
+      schemes.map((scheme) => {
+        const holding = rules.filter((rule) => holds(rule, { ...scenario, scheme }));
+        return Object.fromEntries(holding.flatMap((rule) => rule.settings.map((name) => [name, rule.reason])));
+      }),
+    );
+    return Object.fromEntries(Object.entries(each[0]).filter(([name]) => each.every((here) => name in here)));
+  }
+
   return function (element, description, onChange) {
     const { controls, settings, as_preset } = description;
     const start = Object.fromEntries(controls.map((each) => [each.name, each.start]));
@@ -332,6 +346,14 @@ globalThis.ccrnomaForm = (() => {
       },
       get isAtStart() {
         return !changedNames().length;
+      },
+      idle: (scenarios) => idleReasons(description.idle_rules, scenarios),
+      disableIdle(scenarios, schemes) {
+        const reasons = idleReasons(description.idle_rules, scenarios, schemes);
+        for (const input of root.querySelectorAll(".ccr-field [name]")) {
+          input.disabled = input.name in reasons;
+          input.parentNode.title = input.disabled ? `No effect: ${reasons[input.name]}.` : "";
+        }
       },
       set: (changes) => apply({ ...values, ...changes }),
       scenario(base, more = {}) {

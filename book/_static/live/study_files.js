@@ -8,14 +8,29 @@ globalThis.ccrnomaStudyFiles = (() => {
     return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   }
 
+  // Python's repr of a setting's value.
+  function repr(value, isWhole = false) {
+    if (Array.isArray(value)) return `(${value.map((each) => repr(each)).join(", ")}${value.length === 1 ? "," : ""})`;
+    if (typeof value !== "number" || isWhole) return literal(value).replaceAll('"', "'");
+    if (value && (Math.abs(value) < 1e-4 || Math.abs(value) >= 1e16)) {
+      return value.toExponential().replace(/(?<=e[+-])\d$/, "0$&");
+    }
+    return Number.isInteger(value) ? `${value}.0` : String(value);
+  }
+
   function csv(study, run, drops) {
-    const results = [...ccrnomaSolver.columns, ...study.measured];
+    const changesText = (name) =>
+      Object.entries(run.changes[name])
+        .map(([setting, value]) => `${setting}=${repr(value, study.form.settings[setting].type === "whole")}`)
+        .join(", ");
+    const changed = Object.keys(run.changes).some(changesText) ? ["changed_settings"] : [];
+    const results = [...ccrnomaSolver.columns, ...study.measured, ...changed];
     const columns = [...new Set([...Object.keys(run.points[0].labels), ...results])];
-    const lines = run.points.flatMap(({ labels }, p) =>
-      drops.flatMap((drop) =>
-        drop[p].map((row) => columns.map((name) => cell(labels[name] ?? row[name])).join()),
-      ),
-    );
+    const lines = run.points.flatMap(({ labels }, p) => {
+      const ofPoint = { ...labels, changed_settings: changesText(labels.scenario) };
+      const line = (row) => columns.map((name) => cell(ofPoint[name] ?? row[name])).join();
+      return drops.flatMap((drop) => drop[p].map(line));
+    });
     return `${[columns.join(), ...lines].join("\n")}\n`;
   }
 

@@ -1,16 +1,18 @@
 // A study's means and paired intervals, as comparison.py gets them from summarize and paired_gains.
 //
-// `drops[drop][point]` lists the rows of the run's schemes. The result has, for each point, how
-// many drops are proven infeasible and, by metric and scheme, {mean, low, high, gain}. The
-// reference has `n_used` and `luck`, the margin of its own mean, in place of an interval. An estimate
-// that is not paired has both: that of an outage, and of a lone scheme.
+// `drops[drop][point]` lists the rows of the run's schemes. The result has, for each point and by
+// metric and scheme, {mean, low, high, gain, unserved_share}, and `served_gain` where the gain holds
+// unserved drops. The reference has `n_used` and `luck`, the margin of its own mean, in place of an
+// interval. An estimate that is not paired has both: that of an outage, and of a lone scheme.
 globalThis.ccrnomaStudyMeans = function (study, run, drops) {
   const { metrics, t_quantiles: tQuantiles } = study;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
+  const gainOf = (ours, theirs) => (sum(theirs) ? sum(ours) / sum(theirs) - 1 : NaN);
+  const reference = run.schemes.indexOf(run.reference);
   const isSolved = (row) => row.status === "optimal" || row.status === "feasible";
   const isInfeasible = (rows) => rows.some((row) => row.drop_infeasible);
   const counts = {
-    "exclude-infeasible": (rows) => !isInfeasible(rows),
+    "exclude-infeasible": (rows) => !isInfeasible(rows) || rows.some(isSolved),
     zero: () => true,
     common: (rows) => rows.every(isSolved),
   }[run.unsolved];
@@ -50,19 +52,16 @@ globalThis.ccrnomaStudyMeans = function (study, run, drops) {
   }
 
   function paired(scores) {
-    const ours = scores[run.schemes.indexOf(run.reference)];
-    const known = ours.filter((score) => !Number.isNaN(score));
-    const [level, luck] = meanAndMargin(known);
+    const ours = scores[reference];
+    const [level, luck] = meanAndMargin(ours);
     return run.schemes.map((scheme, s) => {
       if (scheme === run.reference) {
-        return { mean: level, low: NaN, high: NaN, gain: NaN, luck, n_used: known.length };
+        return { mean: level, low: NaN, high: NaN, gain: NaN, luck, n_used: ours.length };
       }
-      const pairs = ours.map((a, d) => [a, scores[s][d]]).filter(([a, b]) => !Number.isNaN(a + b));
-      const [difference, margin] = meanAndMargin(pairs.map(([a, b]) => a - b));
+      const [difference, margin] = meanAndMargin(ours.map((score, d) => score - scores[s][d]));
       const placed = (shift) => Math.max(level - difference + shift, 0); // no rate is negative
       const [mean, low, high] = [0, -margin, margin].map(placed);
-      const [ourSum, theirSum] = [0, 1].map((side) => sum(pairs.map((pair) => pair[side])));
-      return { mean, low, high, gain: theirSum ? ourSum / theirSum - 1 : NaN };
+      return { mean, low, high, gain: gainOf(ours, scores[s]) };
     });
   }
 
@@ -76,12 +75,21 @@ globalThis.ccrnomaStudyMeans = function (study, run, drops) {
       const [unit, most] = metric === "jain_index" ? [1, 1] : [divisor, Infinity];
       const scores = byScheme(used, (row) => (isSolved(row) ? row[metric] / unit : 0));
       const found = scores.length === 1 ? scores.map(ownMean) : paired(scores);
-      return found.map((each) => ({ ...each, high: Math.min(each.high, most) }));
+      return found.map((each, s) => {
+        const both = all.filter((rows) => isSolved(rows[reference]) && isSolved(rows[s]));
+        const served = byScheme(both, (row) => row[metric] / unit);
+        const isMixed = both.length < all.length && run.unsolved !== "common";
+        return {
+          ...each,
+          high: Math.min(each.high, most),
+          unserved_share: all.filter((rows) => !isSolved(rows[s])).length / all.length,
+          served_gain: isMixed ? gainOf(served[reference], served[s]) : NaN,
+        };
+      });
     }
     const named = (found) => Object.fromEntries(run.schemes.map((scheme, s) => [scheme, found[s]]));
     return {
       labels: point.labels,
-      n_infeasible: all.filter(isInfeasible).length,
       metrics: Object.fromEntries(metrics.map((metric) => [metric, named(estimates(metric))])),
     };
   });

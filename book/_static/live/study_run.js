@@ -3,6 +3,21 @@
 globalThis.ccrnomaStudyRun = (() => {
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
+  // As a study in Python does.
+  function refuseIdle(study, form, run) {
+    const scenarios = run.points.map((point) => point.scenario);
+    form.disableIdle(scenarios, run.schemes);
+    const reasons = form.idle(scenarios);
+    for (const name of study.sweep.flatMap((key) => key.settings)) {
+      const reason = reasons[study.form.settings[name].stands_for ?? name];
+      if (reason) throw new Error(`This figure varies ${name}, which has no effect here: ${reason}.`);
+    }
+    const hasFloor = (s) => [s.min_rate, s.n_sus && s.su_min_rate].flat().some(Boolean);
+    if (study.metrics.includes("outage") && !scenarios.some(hasFloor)) {
+      throw new Error("Outage counts users below their floor, and no user has one: raise a floor.");
+    }
+  }
+
   // What the form asks for: its values, the points to solve, and how each preset was changed.
   function runOf(study, form) {
     const { values } = form;
@@ -33,6 +48,7 @@ globalThis.ccrnomaStudyRun = (() => {
         ...scenarios.map((scenario, i) => ({ scenario, labels: { scenario: name, ...steps[i] } })),
       );
     }
+    refuseIdle(study, form, run);
     const nSolves = run.points.length * run.schemes.length * run.n_drops;
     if (nSolves > study.max_solves) {
       throw new Error(

@@ -13,7 +13,7 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
   const rowsOf = (curves) => curves.flatMap((curve) => curve.rows);
   const count = (n) => n.toLocaleString("en");
   const dropsText = (n) => `${count(n)} drop${n === 1 ? "" : "s"}`;
-  const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+  const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
   // Python's format "g".
   function general(value) {
@@ -101,6 +101,9 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
         thickness: 1,
       };
     }
+    if (rows.some((row) => row.unserved_share)) {
+      Object.assign(trace, { customdata: rows.map((row) => row.unserved_share), hovertemplate: look.hover });
+    }
     const place = { x: rows.map((row) => row.x), y: rows.map((row) => row.mean) };
     const order = { legendgroup: scheme, showlegend: !variant, zorder: Number(isReference) };
     return { ...trace, ...place, ...order, mode: "lines+markers" };
@@ -115,6 +118,23 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       y: [...there.map((row) => row.high), ...back.map((row) => row.low)],
     };
     return [{ ...outline, ...look.schemes[scheme].band, legendgroup: scheme }];
+  }
+
+  function sharesText(shares) {
+    const text = (s) => (s > 0 && s < 0.01 ? "<1" : s > 0.99 && s < 1 ? ">99" : (100 * s + 1e-9).toFixed(0));
+    if (new Set(shares.map(text)).size === 1) return `${text(shares[0])}%`;
+    if (shares.length <= look.most_listed_shares) return `${shares.map(text).join(", ")}%`;
+    return `${text(Math.min(...shares))} to ${text(Math.max(...shares))}%`;
+  }
+
+  function ringsOf({ scheme, label, rows }, where) {
+    const shares = rows.map((row) => row.unserved_share);
+    if (!shares.some(Boolean)) return [];
+    const { short_label, trace } = look.schemes[scheme];
+    const name = escaped(`${short_label}${label && `, ${label}`}${where}: ${sharesText(shares)} unserved`);
+    const place = { x: rows.map((row) => row.x), y: rows.map((row) => (row.unserved_share ? row.mean : NaN)) };
+    const style = { mode: "markers", marker: { ...look.ring, color: trace.line.color }, hoverinfo: "skip" };
+    return [{ ...place, ...style, name, meta: look.marks, legendgroup: scheme }];
   }
 
   function legendKeyOf(curve) {
@@ -136,7 +156,10 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       const row = first(scheme)?.[place];
       if (!row || Number.isNaN(row.gain)) return [];
       const [side, xanchor] = index ? [1, "left"] : [-1, "right"];
-      const chip = { text: percent(row.gain), bgcolor: look.schemes[scheme].trace.line.color };
+      const [ours, theirs] = [run.reference, scheme].map((name) => look.schemes[name].short_label);
+      let text = `${ours} ${percent(row.gain)}<br>over ${theirs[0].toLowerCase()}${theirs.slice(1)}`;
+      if (!Number.isNaN(row.served_gain)) text += `<br>${percent(row.served_gain)} if both serve`;
+      const chip = { text, bgcolor: look.schemes[scheme].trace.line.color };
       return [
         { x: at.x, y: at.mean, ax: at.x, ay: row.mean, xshift: 7 * side, ...look.arrow },
         { x: at.x, y: top, xshift: 2 * side, xanchor, ...chip, ...look.chip },
@@ -148,7 +171,8 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const curves = curvesOf(name, metric);
     const levels = curves.filter((curve) => curve.scheme === run.reference);
     const keys = variants.length > 1 ? levels.map(legendKeyOf) : [];
-    const traces = [...curves.flatMap(bandOf), ...curves.map(lineOf), ...keys];
+    const rings = curves.flatMap((curve) => ringsOf(curve, names.length > 1 ? ` in ${name}` : ""));
+    const traces = [...curves.flatMap(bandOf), ...curves.map(lineOf), ...keys, ...rings];
     const layout = {
       ...look.layout,
       title: { text: `${heading(name)}<br><i>${support(rowsOf(levels))}</i>` },
@@ -160,13 +184,14 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     if (heights.length) {
       const ticks = run.sweep[axis.parameter];
       if (look.sizes.includes(x) && ticks.length <= 12) layout.xaxis.tickvals = ticks;
+      if (study.arrows_at !== null) layout.annotations = arrows(curves);
       // The means set the scale: the intervals of a few drops would flatten every curve.
       const [lowest, highest] = [Math.min(...heights), Math.max(...heights)];
       const span = highest - lowest;
       if (span > 1e-6 * highest && known(rows.map((row) => row.gain)).length) {
-        layout.yaxis.range = [lowest - 0.2 * span, highest + 0.3 * span];
+        const above = look.headroom[layout.annotations?.length ? "chips" : "curves"];
+        layout.yaxis.range = [lowest - 0.2 * span, highest + above * span];
       }
-      if (study.arrows_at !== null) layout.annotations = arrows(curves);
     } else {
       layout.xaxis.visible = layout.yaxis.visible = false;
       layout.annotations = [look.nothing_to_draw];
@@ -185,11 +210,8 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       yield `With these settings <code>${name}</code> is the same experiment as ` +
         `<code>${first}</code>, and runs once.`;
     }
-    const nDrops = drops.length * means.length;
-    const nFeasible = means.reduce((left, point) => left - point.n_infeasible, nDrops);
-    if (nFeasible < nDrops) {
-      yield `Over all points, ${count(nFeasible)} of ${dropsText(nDrops)} are feasible; the rest ` +
-        "are proven not to meet the floors.";
+    if (panels.some(({ data }) => data.some((trace) => trace.meta))) {
+      yield `${look.rings_note} ${look.unsolved_notes[run.unsolved]}`;
     }
     const unproven = rows.filter((row) => row.status === "feasible" && !Number.isNaN(row.gap));
     if (unproven.length) {

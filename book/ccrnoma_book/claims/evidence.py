@@ -11,6 +11,7 @@ import pandas as pd
 from ccrnoma.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma.study import paired_gains, run_study, summarize
+from ccrnoma.study.columns import VALID
 from ccrnoma_book import words
 from ccrnoma_book.claims import closeness, paper
 from ccrnoma_book.claims.rule import Estimate
@@ -160,7 +161,7 @@ def feasible_counts(table: pd.DataFrame, column: str, label: str) -> dict[str, i
 
 
 def mean(table: pd.DataFrame, metric: str) -> Estimate:
-    found = summarize(table, metrics=metric, by=[]).iloc[0]
+    found = summarize(table, metrics=metric, by=[], kinds=_kinds(metric)).iloc[0]
     return _estimate(*found[["mean", "low", "high", "n_used"]])
 
 
@@ -172,12 +173,13 @@ def change(
     after: Any,
     *,
     relative: bool = True,
-    unsolved: str = "exclude-infeasible",
+    unsolved: str = "zero",
 ) -> Estimate:
     """How the mean changes as ``column`` goes from one value to another, on the same drops."""
     rows = table[table[column].isin([before, after])]
     rows = rows.assign(scheme=(rows[column] == after).map({True: "after", False: "before"}))
-    found = paired_gains(rows, scheme="after", metrics=metric, unsolved=unsolved, by=[]).iloc[0]
+    reading: dict[str, Any] = {"unsolved": unsolved, "by": [], "kinds": _kinds(metric)}
+    found = paired_gains(rows, scheme="after", metrics=metric, **reading).iloc[0]
     if not relative:
         return _estimate(*found[["difference", "difference_low", "difference_high", "n_used"]])
     # A drop that is zero on both sides says nothing about a ratio.
@@ -192,18 +194,20 @@ def share(
     return Estimate(*(1 + x for x in change(table, metric, "scheme", of, scheme, **reading)))
 
 
-def quoted_gains(
-    table: pd.DataFrame, unsolved: str = "exclude-infeasible"
-) -> dict[tuple[str, str], Estimate]:
+def quoted_gains(table: pd.DataFrame, unsolved: str = "zero") -> dict[tuple[str, str], Estimate]:
     """Our values of the four gains that the paper quotes, keyed like ``paper.GAINS``."""
     if unsolved == "common":  # common to all three schemes, not only to the two compared
-        lost = table.loc[~table["status"].isin(["optimal", "feasible"]), "seed"]
-        table = table.assign(drop_infeasible=table["seed"].isin(lost))
-        unsolved = "exclude-infeasible"
+        lost = table["seed"].isin(table.loc[~table["status"].isin(VALID), "seed"])
+        table = table.assign(status=table["status"].mask(lost, "unknown"))
     return {
         (metric, baseline): change(table, metric, "scheme", baseline, "exact", unsolved=unsolved)
         for metric, baseline in paper.GAINS
     }
+
+
+def _kinds(metric: str) -> dict[str, str]:
+    """An infeasible drop leaves polyblock no gap, and the relay nothing to spend."""
+    return {metric: "cost"} if metric in ("gap_left", "n_assisted", "relay_pu_power_w") else {}
 
 
 def _estimate(value: float, low: float, high: float, n_drops: int) -> Estimate:

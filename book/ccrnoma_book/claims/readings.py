@@ -13,7 +13,6 @@ from ccrnoma import _checks
 from ccrnoma.baselines import PAIRINGS
 from ccrnoma.scenario import Scenario
 from ccrnoma.study import run_study, summarize
-from ccrnoma.study.summaries import UNSOLVED
 from ccrnoma.study.versions import versions
 from ccrnoma_book import RECORDED
 from ccrnoma_book.claims import paper, records
@@ -22,6 +21,8 @@ from ccrnoma_book.claims.evidence import SCHEMES, quoted_gains
 TABLE = RECORDED / "readings.csv"
 SEEDS = (2**32 - 1, 2**32)  # of the two rounds; any lower seed gives fresh drops
 LEAST_FEASIBLE_SHARE = 0.25  # below it a gain rests on too few drops to be ranked
+# Leaving out the drops that no scheme serves changes no gain, so it is no further reading.
+UNSOLVED = ("zero", "common")
 OPTIONS = {"gap": 1e-3, "max_nodes": 30}
 
 

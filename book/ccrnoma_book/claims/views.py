@@ -280,6 +280,6 @@ def departures(reading: Mapping[Any, Any]) -> str:
         if reading[axis] != next(iter(options))
         for name, value in options[reading[axis]].items()
     }
-    defaults = {"pairing": "admissible", "unsolved": "exclude-infeasible"}
+    defaults = {"pairing": "admissible", "unsolved": "zero"}
     settings |= {name: reading[name] for name in defaults if reading[name] != defaults[name]}
     return ", ".join(f"`{name}={value!r}`" for name, value in settings.items()) or "none"

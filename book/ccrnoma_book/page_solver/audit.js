@@ -1,10 +1,19 @@
 // ccrnoma/auditing.py for the page: rates and constraints from the powers alone.
 /* global MODEL */
-/* exported audit */
+/* exported audit, delivered */
+const capacity = (snr) => Math.log1p(snr) / Math.LN2;
+const halfSlot = (gain, powerW, otherW) => capacity((powerW * gain) / (1 + otherW * gain)) / 2;
+const reach = (each, floors) => each.every((rate, user) => rate >= floors[user] * (1 - MODEL.tolerance));
+
+function objectiveOf(problem, pu_rates, su_rates) {
+  const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
+  return problem.goal === "max-min"
+    ? Math.min(...pu_rates, ...su_rates)
+    : weighted(pu_rates, problem.pu_weight) + weighted(su_rates, problem.su_weight);
+}
+
 function audit(problem, allocation) {
   const [k, j] = [problem.min_rate.length, problem.su_weight.length];
-  const capacity = (snr) => Math.log1p(snr) / Math.LN2;
-  const halfSlot = (gain, powerW, otherW) => capacity((powerW * gain) / (1 + otherW * gain)) / 2;
   const inTurn = (gain, powerW, share) => (share > 0 ? share * halfSlot(gain, powerW / share, 0) : 0);
   const residual = problem.sic ? problem.sic_residual : 1;
   const rates = { pu_rate: [], su_rate: [] };
@@ -43,14 +52,26 @@ function audit(problem, allocation) {
     primaryW += q;
     secondaryW += pPu + pSu;
   });
-  const reach = (each, floors) => each.every((rate, user) => rate >= floors[user] * (1 - MODEL.tolerance));
   check("C2", reach(pu_rates, problem.min_rate));
   check("su_min_rate", reach(su_rates, problem.su_min_rate));
   check("C3", secondaryW <= problem.secondary_budget_w * (1 + MODEL.tolerance));
   check("C4", primaryW <= problem.primary_budget_w * (1 + MODEL.tolerance));
-  const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
-  const objective = problem.goal === "max-min"
-    ? Math.min(...pu_rates, ...su_rates)
-    : weighted(pu_rates, problem.pu_weight) + weighted(su_rates, problem.su_weight);
+  const objective = objectiveOf(problem, pu_rates, su_rates);
   return { violations: [...violations], objective, pu_rates, su_rates, rates };
+}
+
+// rates.delivered_rates: of the rates planned in `allocation`, those that the true gains carry.
+function delivered(problem, allocation, { direct, feeder, relay_pu, relay_su }) {
+  const carried = audit({ ...problem, direct, feeder, relay_pu, relay_su }, allocation).rates;
+  const [pu_rates, su_rates] = [problem.pu_weight, problem.su_weight].map((each) => each.map(() => 0));
+  allocation.pu.forEach((pu, n) => {
+    const [su, toPu, toSu] = [allocation.su[n], allocation.pu_rate[n], allocation.su_rate[n]];
+    if (pu >= 0 && carried.pu_rate[n] >= toPu) pu_rates[pu] += toPu;
+    if (su < 0 || carried.su_rate[n] < toSu) return;
+    const g = relay_su[n * su_rates.length + su];
+    const cancels = halfSlot(g, allocation.relay_pu_power_w[n], allocation.relay_su_power_w[n]) >= toPu;
+    if (cancels || !problem.sic || problem.oma) su_rates[su] += toSu;
+  });
+  const outage = !reach(pu_rates, problem.min_rate) || !reach(su_rates, problem.su_min_rate);
+  return { objective: objectiveOf(problem, pu_rates, su_rates), pu_rates, su_rates, outage };
 }

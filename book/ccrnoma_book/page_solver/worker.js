@@ -1,5 +1,5 @@
 // In a worker: solve, audit, and give each result the status that it has earned.
-/* global MODEL, audit, drawDrop, drawPairs, loadSolver */
+/* global MODEL, audit, delivered, drawDrop, drawPairs, loadSolver */
 const LIMITS = [null, "time", "node", "memory"]; // as in search.Limit
 const ADVICE = "To close the gap, solve it in Python with a higher max_nodes.";
 const BASELINES = {
@@ -58,24 +58,28 @@ function solve(problem, maxNodes) {
   };
 }
 
-function solveScheme(problem, scheme, { seed, pairing = "admissible", max_nodes }) {
+// `truth` has the gains that deliver the rates, where the problem's are only estimates.
+function solveScheme(problem, scheme, { seed, pairing = "admissible", max_nodes, truth }) {
   if (!Object.hasOwn(BASELINES, scheme)) throw Error(`the page cannot run the scheme ${scheme}`);
   const changed = { ...problem, ...BASELINES[scheme](problem, seed, pairing) };
-  return solve(changed, max_nodes ?? MODEL.max_nodes[scheme]);
+  const solution = solve(changed, max_nodes ?? MODEL.max_nodes[scheme]);
+  if (!truth || !solution.allocation) return solution;
+  return { ...solution, planned_objective: solution.objective, ...delivered(changed, solution.allocation, truth) };
 }
 
-// A row's numbers, and the metrics of page_study.MEASURED. An audited allocation meets every floor.
-function measures({ objective, pu_rates, su_rates, allocation, min_rate, su_min_rate }) {
+// A row's numbers, and the metrics of page_study.MEASURED.
+function measures(solution) {
+  const { objective, pu_rates, su_rates, allocation, min_rate, su_min_rate } = solution;
+  const { planned_objective = objective, outage = false } = solution; // as planned, every floor is met
   if (!allocation) {
     return { min_user_rate: NaN, jain_index: NaN, outage: [...min_rate, ...su_min_rate].some(Boolean) };
   }
   const total_rate = sum(pu_rates) + sum(su_rates);
   const rates = [...pu_rates, ...su_rates];
   return {
-    objective, total_rate,
+    objective, planned_objective, total_rate, outage,
     min_user_rate: Math.min(...rates),
     jain_index: total_rate && total_rate ** 2 / (rates.length * sum(rates.map((rate) => rate ** 2))),
-    outage: false,
     pu_rate: sum(pu_rates) / pu_rates.length,
     su_rate: sum(su_rates) / Math.max(su_rates.length, 1),
     min_pu_rate: Math.min(...pu_rates),
@@ -102,10 +106,11 @@ const JOBS = {
     const blank = Object.fromEntries(MODEL.columns.map((name) => [name, NaN]));
     return points.flatMap((scenario, index) => {
       const { problem } = drawDrop(scenario, seed);
+      const truth = scenario.csi_error ? drawDrop({ ...scenario, csi_error: 0 }, seed).problem : null;
       const { n_subcarriers, n_pus, n_sus } = scenario;
       const rows = schemes.map((scheme) => {
         const started = performance.now();
-        const solution = solveScheme(problem, scheme, { seed, pairing });
+        const solution = solveScheme(problem, scheme, { seed, pairing, truth });
         const { status, message, upper_bound, gap } = solution;
         return {
           ...blank, point: firstPoint + index, drop, seed: String(seed), scheme, status,

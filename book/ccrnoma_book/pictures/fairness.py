@@ -39,7 +39,7 @@ def change_text(rows: pd.DataFrame, metric: str, scheme: str, baseline: str) -> 
     if scheme == baseline:
         return "–"
     both = rows[rows["scheme"].isin([scheme, baseline])]
-    found = paired_gains(both, scheme=scheme, metrics=metric, unsolved="zero", by=[]).iloc[0]
+    found = paired_gains(both, scheme=scheme, metrics=metric, by=[]).iloc[0]
     if np.isnan(found["gain"]):
         return "–"
     interval = f" ({percent(found['low'])} to {percent(found['high'])})"
@@ -56,11 +56,13 @@ def distributions_view(results: pd.DataFrame) -> list[Any]:
     panels = []
     for name, rows in results.groupby("scenario", sort=False):
         for side in ("pu", "su"):
-            panel = distribution_figure(
-                rows, metric=f"{side}_rates", unsolved="zero", title=str(name)
-            )
-            for trace, (colour, dash) in zip(panel.data, _LOOKS, strict=False):
+            panel = distribution_figure(rows, metric=f"{side}_rates", title=str(name))
+            looks = dict(zip(rows["scheme"].unique(), _LOOKS, strict=False))
+            for trace in panel.data:  # a rule's curve, or the ring on it
+                colour, dash = looks[trace.name.partition(":")[0]]
                 trace.update(line_color=colour, line_dash=dash, marker_color=colour)
+                if trace.meta:  # the presets share one legend
+                    trace.name = trace.name.replace(":", f" in {name}:", 1)
             top = max(rates(rows, side).max(), 1)  # a margin, so that a step at zero shows
             panels.append(panel.update_layout(**PANEL_LAYOUT, xaxis_range=[-0.03 * top, top]))
     return panels

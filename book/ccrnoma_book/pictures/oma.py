@@ -7,7 +7,7 @@ import pandas as pd
 
 from ccrnoma.figures import sweeps, theme
 from ccrnoma.figures.comparison import PANEL_LAYOUT
-from ccrnoma.study import paired_gains
+from ccrnoma.study import paired_gains, summarize
 from ccrnoma.widgets import Slider, explore
 
 LABELS = {
@@ -28,8 +28,9 @@ def gains_over_oma(results: pd.DataFrame, **reading: Any) -> pd.DataFrame:
     found.attrs = {}  # pandas would copy them at every step
     found = found[found["baseline"] == "oma"]
     no_gain = found[found["scheme"] == others[0]].assign(scheme="oma", gain=0.0, difference=0.0)
+    no_gain["unserved_share"] = no_gain["baseline_unserved_share"]
     no_gain[["low", "high", "difference_low", "difference_high"]] = np.nan
-    return pd.concat([found, no_gain], ignore_index=True)
+    return pd.concat([found, no_gain], ignore_index=True).drop(columns="baseline_unserved_share")
 
 
 def explore_gains(gains: pd.DataFrame, x: str, *, caption: str) -> None:
@@ -57,15 +58,31 @@ def gains_view(gains: pd.DataFrame, x: str, quantity: str) -> list[dict[str, Any
         rows = rows.assign(**{x: places})
     panels = []
     for name, part in rows.groupby("scenario", sort=False):
-        traces = []
+        traces, marks = [], []
         for curve in sweeps.curves(part, x, "scheme", part):
             *band, line = sweeps.banded(curve, x, "gain")
             traces += [*band, line | {"name": LABELS.get(curve.scheme, line["name"])}]
-        panel = sweeps.curves_panel(traces, part, x)
+            marks += sweeps.rings(curve, x, "gain", f" in {name}")
+        panel = sweeps.curves_panel(traces + marks, part, x)
         panel["layout"] |= PANEL_LAYOUT | {"title": {"text": theme.escape(name)}}
         panel["layout"]["xaxis"] |= axis
         panel["layout"]["yaxis"]["title"] = {"text": y_title}
         panels.append(panel)
+    return panels
+
+
+def caution_view(results: pd.DataFrame, **reading: Any) -> list[Any]:
+    """For each scenario, what the optimum plans and delivers against the outage that it allows."""
+    names = {"planned_objective": "Planned", "objective": "Delivered"}
+    means = summarize(results[results["scheme"] == "exact"], metrics=list(names), **reading)
+    y_title = sweeps.metric_title("objective", reading["throughput"], results)
+    panels = []
+    for name, rows in means.groupby("scenario", sort=False):
+        rows = rows.assign(scheme=rows["metric"].map(names), metric="objective")
+        # Both curves share the luck of the drops, which would hide their difference.
+        panel = sweeps.sweep_figure(rows, x="csi_outage", metric="objective", bands=False)
+        panel.update_layout(**PANEL_LAYOUT, title_text=theme.escape(name), yaxis_title_text=y_title)
+        panels.append(panel.update_xaxes(type="log", tickvals=rows["csi_outage"].unique()))
     return panels
 
 

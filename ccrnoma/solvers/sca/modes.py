@@ -12,6 +12,7 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.modes import relayed_modes
+from ccrnoma.solvers.support import Refusal
 
 MAX_PAIRS = 2**24  # subcarriers × PUs × SUs: the mask of admissible pairs
 
@@ -235,7 +236,7 @@ def _snr(gain: Floats, budget_w: float) -> Floats:
 
 def _check_size(count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise ValueError(
+        raise Refusal(
             f"problem is too large for this method: it has {count:,} {what} over all subcarriers, "
             f"and memory allows {limit:,}. Use method='exact'"
         )
