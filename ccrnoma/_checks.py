@@ -90,10 +90,14 @@ def array(name: str, value: Any) -> NDArray[Any]:
         raise ValueError(f"{name} has masked entries: fill them first")
     try:
         result = np.asarray(value)
+        if result.dtype == object:  # as from pandas' nullable types, which may all be numbers
+            result = np.array(result.tolist())
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array: its rows differ in length") from None
     if result.dtype.kind == "c":
         raise ValueError(f"{name} is complex: give power gains, abs(h)**2 / noise_w")
+    if result.dtype == object and any(repr(item) in ("<NA>", "None") for item in result.flat):
+        raise ValueError(f"{name} has missing entries: fill them first")
     if result.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold numbers only, not {result.dtype.name} values")
     return result

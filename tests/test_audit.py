@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ccrnoma
@@ -169,6 +170,20 @@ def test_a_bad_gain_is_named(link, bad):
     values.flat[-1] = bad
     with pytest.raises(ValueError, match=link):
         Channels(**{**GAINS, link: values.tolist()})
+
+
+@pytest.mark.parametrize("dtype", ["Float64", "Float32", "Int64", "UInt8", object])
+def test_pandas_nullable_numbers_are_numbers_unless_one_is_missing(dtype):
+    frames = {link: pd.DataFrame(gains).astype(dtype) for link, gains in GAINS.items()}
+    frames["feeder"] = frames["feeder"][0]
+    assert Channels(**frames) == PROBLEM.channels
+    allowed = pd.DataFrame([[True], [False]], dtype="boolean")
+    assert PROBLEM.replace(allowed_pairs=allowed).allowed_pairs[0].tolist() == [[True], [False]]
+    with pytest.raises(ValueError, match="direct must hold numbers only"):
+        Channels(**frames | {"direct": frames["direct"].astype("string")})
+    frames["direct"].iloc[1, 1] = pd.NA
+    with pytest.raises(ValueError, match="direct has missing entries"):
+        Channels(**frames)
 
 
 @pytest.mark.parametrize("link", LINKS)
