@@ -1,5 +1,6 @@
 """``solve``: check the options, run one method, audit its result."""
 
+import dataclasses
 import inspect
 import math
 from collections.abc import Callable
@@ -67,6 +68,8 @@ def solve(
     solver = _solver(algorithm)
     solver.SUPPORT.check(problem, method)
     outcome = solver.run(problem, gap=gap, time_limit_s=limit_s, **options)
+    if outcome.allocation is None and method != "direct-only" and (note := _unused_relay(problem)):
+        outcome = dataclasses.replace(outcome, message=f"{outcome.message} {note}")
     return certify(problem, outcome, method=method, gap=gap)
 
 
@@ -75,6 +78,19 @@ def option_names(method: str) -> tuple[str, ...]:
     if _checks.choice("method", method, METHODS) in BASELINES:
         return _keywords(_solver("exact").run) + _keywords(BASELINES[method])
     return _keywords(_solver(method).run)
+
+
+def _unused_relay(problem: Problem) -> str:
+    """The relay serves a PU only beside an SU, which may be why a floor is out of reach."""
+    if problem.relay_alone:
+        return ""
+    unpaired = ~problem.admissible_pairs().any(axis=(0, 2)) & (problem.min_rate > 0)
+    if not unpaired.any():
+        return ""
+    cause = f"PU {unpaired.argmax()} can be paired with no SU, so the relay never serves it"
+    if not problem.channels.n_sus:
+        cause = "With no SU the relay is never used"
+    return f"{cause}: set relay_alone=True to let it serve a PU alone."
 
 
 @cache

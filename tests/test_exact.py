@@ -255,6 +255,20 @@ def test_infeasibility_names_the_floors_at_fault():
     assert greedy.message.startswith("The floor (C2) of PU 2 (4 bit/s/Hz) cannot be met")
 
 
+@pytest.mark.parametrize("method", ["exact", "polyblock", "sca", "random-pairing"])
+@pytest.mark.parametrize(
+    ("relay_su", "cause"), [([[]], "With no SU"), ([[0.5]], "PU 0 can be paired with no SU")]
+)
+def test_a_relay_that_cannot_help_for_want_of_an_su_is_named(method, relay_su, cause):
+    problem = Problem(Channels(direct=[[1e-3]], feeder=[1.5], relay_pu=[[1.5]], relay_su=relay_su))
+    message = solve(problem, method=method).message
+    assert cause in message and "relay_alone=True" in message
+    alone = problem.replace(relay_alone=True)
+    assert solve(alone).pu_rates == pytest.approx([2], rel=1e-3)
+    assert "relay_alone" not in solve(alone.replace(min_rate=9), method=method).message
+    assert "relay_alone" not in solve(problem, method="direct-only").message
+
+
 def test_baselines_are_changed_problems():
     problem = Scenario.preset("weak-direct", relay_alone=True).draw(seed=1)
     best = solve(problem)
