@@ -5,7 +5,6 @@ import contextlib
 import os
 import re
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -17,7 +16,7 @@ from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import METHODS, option_names, solve
 
-_FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal", "columns", "sheet")
+_FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal", "columns", "sheet", "rows_per_drop")
 _GOALS = {
     "sum-rate": "sum-rate: the highest weighted sum of rates",
     "max-min": "max-min: the highest rate that every user gets",
@@ -29,10 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         given = _parser().parse_args(arguments)
         # Whatever a solver prints must not end up inside the JSON.
-        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
+        with contextlib.redirect_stdout(sys.stderr):
             solution = _solve(given)
-        for warning in caught:
-            _say(f"warning: {_with_flags(str(warning.message))}")
         try:
             text = solutions.to_json(solution) if given.json else _describe(solution)
             encoding = sys.stdout.encoding or "utf-8"
@@ -85,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--decimal", metavar="MARK", help="its decimal mark, where that is unclear")
     add("--columns", metavar="NAMES", help="if it has no header, such as feeder,direct_1,...")
     add("--sheet", metavar="NAME", help="which sheet of a workbook")
+    add("--rows-per-drop", type=int, metavar="N", help="of a table, where that is unclear")
     add("--drop", type=int, help="which of its drops, counted from 0")
     add = command.add_argument_group("solving").add_argument
     add("--method", default="exact", help=f"{', '.join(METHODS)} (default exact)")
@@ -155,7 +153,7 @@ def _with_flags(message: str) -> str:
     """The loader's advice, in the command line's spelling."""
     message = re.sub(r"\b(values|axes|decimal|columns)='([^']*)'", r"--\1 \2", message)
     message = re.sub(r"\bsheet=(?=['\"])", "--sheet ", message)
-    return re.sub(r"(?<= )noise_dbm\b", "--noise-dbm", message)
+    return re.sub(r"(?<= )(noise_dbm|rows_per_drop)\b", lambda name: _flag(name[0]), message)
 
 
 def _say(message: str) -> None:

@@ -99,12 +99,58 @@ def test_a_square_array_is_never_read_backwards_in_silence(write, kind):
         assert load_channels(path, axes="user,subcarrier") == channels(a)
 
 
-def test_square_arrays_with_no_sign_either_way_get_a_warning(write):
-    a = gains(3, 3, 3)
-    with pytest.warns(UserWarning, match="read as 'subcarrier,user'") as caught:
-        assert load_channels(write(a)) == channels(a)
-    assert [warning.filename for warning in caught] == [__file__]
-    assert load_channels(write(a), axes="subcarrier, user") == channels(a)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("size", [(3, 3, 3), (3, 3, 1), (3, 1, 3), (2, 2, 0)])
+def test_square_arrays_with_no_sign_either_way_need_axes(write, kind, size):
+    a = gains(*size)
+    path = write({**a, "F_ST": a["F_ST"][:, None]}, kind)
+    with pytest.raises(ValueError, match=r"orientation is unclear .*pass axes"):
+        load_channels(path)
+    assert load_channels(path, axes="subcarrier, user") == channels(a)
+
+
+PADDINGS = {
+    "antennas and symbols": lambda values: values.T[None, :, None, None, :],
+    "a transmitter": lambda values: values.T[None],
+    "between the axes": lambda values: values.T[:, None, :],
+    "at the end": lambda values: values[:, :, None],
+    "at both ends": lambda values: values[None, :, :, None],
+}
+
+
+def padded(a, padding):
+    return {name: PADDINGS[padding](v.reshape(len(v), -1)) for name, v in a.items()}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("padding", PADDINGS)
+@pytest.mark.parametrize("size", [(5, 2, 3), (3, 2, 1), (1, 2, 3), (4, 2, 0)])
+def test_axes_of_length_one_do_not_count(write, kind, padding, size):
+    a = gains(*size)
+    assert load_channels(write(padded(a, padding), kind)) == channels(a)
+
+
+def test_axes_of_length_one_settle_nothing(write):
+    path = write(padded(square := gains(3, 3, 1), "antennas and symbols"))
+    with pytest.raises(ValueError, match="orientation is unclear"):
+        load_channels(path)
+    for axes in ("user,subcarrier", "drop,user,subcarrier"):
+        assert load_channels(path, axes=axes) == channels(square)
+    for a in (gains(drops=[4]), gains(3, 3, 1, drops=[4])):
+        path = write({n: np.atleast_3d(v).swapaxes(1, 2)[:, :, None, None] for n, v in a.items()})
+        with pytest.raises(ValueError, match="axes='drop,user,subcarrier'"):
+            load_drops(path)
+        assert load_drops(path, axes="drop,user,subcarrier") == [channels(a, d) for d in range(4)]
+
+
+def test_drops_of_one_subcarrier_are_not_taken_for_one_drop(write):
+    a = gains(n=1, drops=[4])
+    expected = [channels(a, drop) for drop in range(4)]
+    assert load_drops(write(a)) == expected
+    path = write({name: np.moveaxis(values, 0, -1) for name, values in a.items()}, "v7")
+    with pytest.raises(ValueError, match="axes='subcarrier,user,drop'"):
+        load_drops(path)
+    assert load_drops(path, axes="subcarrier,user,drop") == expected
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -141,8 +187,10 @@ def test_many_drops_come_first_unless_named(write):
     for size, n_drops in (((2, 2, 2), 2), ((4, 1, 1), 5)):
         both_ways = gains(*size, drops=[n_drops])
         path = write({name: values.squeeze() for name, values in both_ways.items()})
-        with pytest.warns(UserWarning, match="another order fits too"):
-            assert load_drops(path) == [channels(both_ways, drop) for drop in range(n_drops)]
+        with pytest.raises(ValueError, match=r"unclear .*axes='drop,subcarrier,user'"):
+            load_drops(path)
+        expected = [channels(both_ways, drop) for drop in range(n_drops)]
+        assert load_drops(path, axes="drop,subcarrier,user") == expected
 
 
 @pytest.mark.parametrize(
@@ -200,7 +248,7 @@ def test_a_workspace_with_strings_tables_and_dates(write, kind):
     assert load_channels(path) == channels(gains())
     path = write({name: values for name, values in gains().items() if name != "G"}, kind)
     path.write_bytes(path.read_bytes() + text)
-    with pytest.raises(ValueError, match="G must be a full array of numbers, not of type string"):
+    with pytest.raises(ValueError, match=r"\(or G\) is missing; .* an object \(string, table"):
         load_channels(path)
 
 
@@ -222,9 +270,11 @@ def test_a_struct_that_also_holds_a_string(write):
 
 
 def test_a_struct_is_not_loaded_beyond_the_limit_or_in_circles(write, monkeypatch):
-    monkeypatch.setattr(variables, "MAX_STRUCT_BYTES", 100)
-    with pytest.raises(ValueError, match=r"ch \(struct, over the limit"):
-        load_channels(write({"ch": gains()}, "v7"))
+    monkeypatch.setattr(variables, "MAX_STRUCT_BYTES", 10_000)
+    zeros = {name: 0 * values for name, values in gains(n=500).items()}  # which pack to little
+    for kind in ("v5", "v7"):
+        with pytest.raises(ValueError, match=r"ch \(struct, over the limit"):
+            load_channels(write({"ch": zeros}, kind))
     path = write({"ch": gains()}, "v7.3")
     with h5py.File(path, "r+") as file:
         file["ch/again"] = file["ch"]
@@ -254,18 +304,22 @@ def test_other_formats_under_the_name_mat_are_not_called_damaged(tmp_path, start
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"F": None, "f": gains()["F"]}, "f is taken for F"),
-        ({"H": None, "h": gains()["H"]}, "h is taken for H"),
-        ({"readme": "All gains in dB"}, "variable readme speaks of dB"),
+        ({"F": None, "f": gains()["F"]}, "f may not be the paper's F"),
+        ({"H": None, "h": gains()["H"]}, "h may not be the paper's H"),
         ({"units": "furlongs"}, "'furlongs', which is not understood"),
-        ({"G_imag": gains()["G"]}, "variable G_imag is ignored"),
-        ({"scale": 1e-3}, "variable scale is ignored"),
     ],
 )
-def test_a_variable_that_could_change_the_meaning(write, kind, change, message):
-    arrays = {name: v for name, v in {**gains(), **change}.items() if v is not None}
-    with pytest.warns(UserWarning, match=message):
-        assert load_channels(write(arrays, kind)) == channels(gains())
+def test_values_settles_a_doubt_about_a_variable(write, kind, change, message):
+    path = write({name: v for name, v in {**gains(), **change}.items() if v is not None}, kind)
+    with pytest.raises(ValueError, match=f"{message}.*values='linear'"):
+        load_channels(path)
+    assert load_channels(path, values="linear") == channels(gains())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_names_that_are_all_in_lower_case(write, kind):
+    arrays = {name.lower(): values for name, values in gains().items()}
+    assert load_channels(write({**arrays, "units": "1/W", "scale": 2}, kind)) == channels(gains())
 
 
 def test_a_unit_kept_as_an_attribute(write):

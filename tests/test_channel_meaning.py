@@ -1,10 +1,9 @@
-"""Nothing that could change a table's meaning is dropped in silence: units, titles, labels."""
-
-import re
+"""A table is read, or refused with the argument that settles it: units, titles, labels."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
 from ccrnoma import Channels, Scenario, load_channels, load_drops, save_channels
 
@@ -54,9 +53,11 @@ REFUSED = [
         for name in ("n", "index", "Unnamed: 0", "tone", "freq_hz")
     ),
     (STACK.assign(trial=np.arange(12) // 4).to_csv(index=False), "column 'trial' repeats"),
+    (TABLE.assign(trial=range(4)).to_csv(index=False), "column 'trial' changes"),
+    (TABLE.assign(user=range(4)).to_csv(index=False), "column 'user' changes"),
     (long_table("n", "k").to_csv(index=False), "column 'n' repeats.*each user needs columns"),
     (long_table("x", "user").to_csv(index=False), "column 'user' repeats"),
-    (long_table("Träger", "Nutzer").to_csv(index=False), "each pair of 'Träger' and 'Nutzer'"),
+    (long_table("Träger", "Nutzer").to_csv(index=False), "column 'Träger' repeats"),
     (long_table("subcarrier", "k").to_csv(index=False), "both subcarrier 0.*each user"),
     (f"{HEAD}\n# drop 1\n{BODY}# drop 2\n{BODY}", "line 7, '# drop 2', starts another block"),
     (f"{BARE}% Realisation no. 2\n{BODY[: BODY.index(chr(10))]}", "line 6, .* another block"),
@@ -68,6 +69,8 @@ REFUSED = [
     (with_last_row("Total", list("abcd")).to_csv(), "the row labelled 'Total'"),
     (with_last_row("mean").assign(subcarrier=[0, 1, 2, 3, 1.5]).to_csv(), "labelled 'mean'"),
     (with_last_row("mean").to_string(), "the row labelled 'mean'"),
+    (with_last_row("mean").to_csv(index_label="label"), "the row labelled 'mean'"),
+    (with_last_row("Moyenne").to_csv(index_label="n"), "the row labelled 'Moyenne'"),
     (TABLE.describe().to_csv(), "the row labelled 'count'"),
     *(
         (with_unit(form), "line 1 speaks of amplitudes")
@@ -101,48 +104,77 @@ def test_a_probable_misreading_is_an_error(write, text, message):
         load_drops(write(text))
 
 
+LINEAR = {"values": "linear"}
+SUMMED = TABLE.T.assign(sum=TABLE.sum()).T
 DOUBTED = [
-    (f"Noise (dBm): -110\n{BARE}", TABLE, "line 1 speaks of dB"),
-    (f"Power gains, not amplitudes\n{BARE}", TABLE, "line 1 speaks of amplitudes"),
-    (f"Path loss\n{BARE}", TABLE, "'loss', which is not understood"),
-    (f"All values x 1e-3\n{BARE}", TABLE, "'x 1e-3', which is not understood"),
-    (f"# unit: furlongs\n{BARE}", TABLE, "'unit: furlongs', which is not understood"),
-    (BARE.replace("direct_1", "direct_1 (near)"), TABLE, "'near', which is not understood"),
-    (BARE.replace("direct_1", "f"), TABLE, "f is taken for F"),
-    (TABLE[::-1].to_csv(), TABLE[::-1], "the index does not count upwards"),
-    (TABLE.set_axis([0] * 4).to_csv(), TABLE, "the index does not count upwards"),
-    (TABLE.set_axis(list("abcd")).to_csv(), TABLE, "the index does not count upwards"),
-    (TABLE.set_axis([-1, "DC", 1, 2]).to_csv(), TABLE, "line 3: the row labelled 'DC'"),
-    (STACK.to_csv(index_label="x"), STACK, "column 'x' repeats .* read as one drop"),
-    (f"{BARE}# Tuesday\n{BODY}", pd.concat([TABLE] * 2), "from line 6 on, .* 2 blocks"),
-    (f"{BARE}\n{BODY}\n{BODY}", pd.concat([TABLE] * 3), "from line 6 on, .* 3 blocks"),
-    (TABLE.reindex([0, 9, 1, 2, 3]).to_csv(index=False), TABLE, "line 3 has only empty cells"),
-    (with_last_row(4).round(1).to_csv(), with_last_row(4).round(1), "line 6 is the mean"),
-    (BARE + ",".join(map(str, TABLE.sum())), TABLE.T.assign(s=TABLE.sum()).T, "line 6 is the sum"),
-    ((TABLE / 2**40).to_csv(), TABLE / 2**40, "look like path gains: pass noise_dbm"),
+    (f"Noise (dBm): -110\n{BARE}", "line 1 speaks of dB", LINEAR, [TABLE]),
+    (f"Power gains, not amplitudes\n{BARE}", "line 1 speaks of amplitudes", LINEAR, [TABLE]),
+    (f"Path loss\n{BARE}", "'loss', which is not understood", LINEAR, [TABLE]),
+    (f"All values x 1e-3\n{BARE}", "'x 1e-3', which is not understood", LINEAR, [TABLE]),
+    (f"# unit: furlongs\n{BARE}", "'unit: furlongs', which is not understood", LINEAR, [TABLE]),
+    (BARE.replace("direct_1", "direct_1 (near)"), "'near', which is not", LINEAR, [TABLE]),
+    (BARE.replace("direct_1", "f"), "f may not be the paper's F", LINEAR, [TABLE]),
+    (TABLE.to_csv(index_label="SNR (dB)"), "line 1 speaks of dB", LINEAR, [TABLE]),
+    (with_unit("{} (amplitude)"), "amplitudes", LINEAR, [TABLE]),
+    (with_unit("{} (amplitude)"), "amplitudes", {"values": "complex", "noise_dbm": 30}, [TABLE**2]),
+    ((TABLE / 2**40).to_csv(), "look like path gains", {"noise_dbm": 30}, [TABLE / 2**40]),
+    (STACK.to_csv(), "the index repeats", {"rows_per_drop": 4}, [TABLE, 2 * TABLE, 3 * TABLE]),
+    (STACK.to_csv(index_label="x"), "column 'x' repeats", {"rows_per_drop": 12}, [STACK]),
+    (
+        STACK.to_csv(index_label="subcarrier"),
+        "both subcarrier 0",
+        {"rows_per_drop": 4},
+        [TABLE, 2 * TABLE, 3 * TABLE],
+    ),
+    (f"{BARE}# Tuesday\n{BODY}", "2 blocks of 4 rows", {"rows_per_drop": 4}, [TABLE] * 2),
+    (f"{BARE}\n{BODY}\n{BODY}", "3 blocks", {"rows_per_drop": 12}, [pd.concat([TABLE] * 3)]),
+    (TABLE.set_axis(["DC", 1, 2, 3]).to_csv(), "labelled 'DC'", {"rows_per_drop": 4}, [TABLE]),
+    (
+        with_last_row(4).round(1).to_csv(),
+        "line 6 is the mean",
+        {"rows_per_drop": 5},
+        [with_last_row(4).round(1)],
+    ),
+    (SUMMED.to_csv(index=False), "line 6 is the sum", {"rows_per_drop": 5}, [SUMMED]),
 ]
 
 
-@pytest.mark.parametrize(("text", "table", "message"), DOUBTED, ids=range(len(DOUBTED)))
-def test_a_possible_misreading_is_a_warning(write, text, table, message):
-    with pytest.warns(UserWarning) as caught:
-        assert load_channels(write(text)) == channels(table)
-    assert any(re.search(message, str(warning.message)) for warning in caught)
-    assert {warning.filename for warning in caught} == {__file__}
+@pytest.mark.parametrize(("text", "doubt", "arguments", "drops"), DOUBTED, ids=range(len(DOUBTED)))
+def test_a_doubt_names_the_argument_that_settles_it(write, text, doubt, arguments, drops):
+    with pytest.raises(ValueError, match=f"{doubt}.*pass .*{next(iter(arguments))}"):
+        load_drops(write(text))
+    assert load_drops(write(text), **arguments) == [channels(table) for table in drops]
 
 
-def test_saying_what_the_values_are_settles_a_doubt(write):
-    amplitudes = write(with_unit("{} (amplitude)"))
-    assert load_channels(amplitudes, values="complex", noise_dbm=30) == channels(TABLE**2)
-    with pytest.warns(UserWarning, match="says 'amplitude', but is read with values='linear'"):
-        assert load_channels(amplitudes, values="linear") == channels(TABLE)
-    named = write(BARE, "snr_dB.csv")
-    with pytest.warns(UserWarning, match="the file's name speaks of dB"):
-        load_channels(named)
-    assert load_channels(named, values="linear") == channels(TABLE)
-    assert load_channels(write((TABLE / 2**40).to_csv()), noise_dbm=30) == channels(TABLE / 2**40)
-    with pytest.warns(UserWarning, match="if they are over noise already, leave out noise_dbm"):
+@pytest.mark.parametrize(
+    "table",
+    [
+        TABLE.set_axis([3, 2, 1, 0]),
+        TABLE.set_axis([0] * 4),
+        TABLE.set_axis(list("abcd")),
+        TABLE.set_axis([-1, "DC", 1, 2]),
+        TABLE.assign(trial=7, detector="max", note=["", "", "", "windy"]),
+    ],
+)
+def test_labels_that_cannot_change_the_gains_are_passed_over(write, table):
+    assert load_channels(write(table.to_csv(), "snr_dB.csv")) == channels(TABLE)
+
+
+def test_gains_over_noise_are_not_divided_again(write):
+    with pytest.raises(ValueError, match=r"a path that amplifies: pass noise_dbm=30"):
         load_channels(write(BARE), noise_dbm=-110)
+    assert load_channels(write(BARE), noise_dbm=30) == channels(TABLE)
+
+
+def test_rows_per_drop_must_fit(write):
+    with pytest.raises(ValueError, match="drop 2 has 2 rows, and rows_per_drop is 5"):
+        load_drops(write(STACK.to_csv()), rows_per_drop=5)
+    with pytest.raises(ValueError, match="drop 0 has 4 rows, and rows_per_drop is 2"):
+        load_drops(write(STACK.assign(drop=np.arange(12) // 4).to_csv()), rows_per_drop=2)
+    with pytest.raises(ValueError, match="rows_per_drop must be between 1 and"):
+        load_drops(write(BARE), rows_per_drop=0)
+    with pytest.raises(ValueError, match="rows_per_drop applies to tables"):
+        load_drops("drop.npz", rows_per_drop=4)
 
 
 def test_labels_settle_a_doubt(write):
@@ -151,15 +183,27 @@ def test_labels_settle_a_doubt(write):
     assert load_channels(write(STACK.assign(subcarrier=range(12)).to_csv())) == channels(STACK)
     assert load_channels(write(BARE.replace("\n", "\n\n"))) == channels(TABLE)
     served = TABLE.assign(relay_su_2=1, su=[0, 1, 1, 1]).to_csv()
-    with pytest.warns(UserWarning, match="ignored: 'su'"):
-        assert load_channels(write(served)).n_sus == 2
+    assert load_channels(write(served)).n_sus == 2
+    assert load_channels(write(TABLE.reindex([0, 9, 1, 2, 3]).to_csv(index=False))) == channels(
+        TABLE
+    )
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
-def test_path_gains_are_noticed_in_any_format(tmp_path, suffix):
-    save_channels(channels(TABLE / 2**40), tmp_path / f"a{suffix}")
-    with pytest.warns(UserWarning, match="look like path gains"):
-        assert load_channels(tmp_path / f"a{suffix}") == channels(TABLE / 2**40)
+@pytest.mark.parametrize(
+    ("suffix", "save"), [(".npz", lambda path, a: np.savez(path, **a)), (".mat", savemat)]
+)
+def test_path_gains_in_arrays_need_the_noise(tmp_path, suffix, save):
+    save(path := tmp_path / f"a{suffix}", vars(channels(TABLE * 1e-14)))
+    with pytest.raises(ValueError, match="look like path gains: pass noise_dbm"):
+        load_channels(path)
+    assert load_channels(path, noise_dbm=-110).feeder == pytest.approx(TABLE["feeder"].to_numpy())
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".txt", ".npz", ".mat"])
+@pytest.mark.parametrize("table", [TABLE / 2**40, SUMMED, with_last_row(4), 0 * TABLE])
+def test_what_we_saved_loads_with_any_gains(tmp_path, suffix, table):
+    save_channels(channels(table), tmp_path / f"a{suffix}")
+    assert load_channels(tmp_path / f"a{suffix}") == channels(table)
 
 
 @pytest.mark.parametrize("preset", ["table-1", "weak-direct"])

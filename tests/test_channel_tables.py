@@ -20,6 +20,7 @@ EXPECTED = Channels(
 )
 FRAME = pd.read_csv(io.StringIO(CLEAN))
 SMALL = "feeder,direct_1,relay_pu_1,relay_su_1\n"
+FRENCH = CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1\N{NO-BREAK SPACE}234")
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -86,6 +87,28 @@ SAME = {
     "power in the names": CLEAN.replace("feeder", "feeder (|h|^2)").replace("_2", "_2 (SNR per W)"),
     "a database in the title": "From InfluxDB, 2 x 10 users\n" + CLEAN,
     "numpy.savetxt": "# " + CLEAN.replace(",", " "),
+    **{
+        f"{above!r} in the header and {below!r} in the rows": "\n".join(
+            ["# " + HEADER.replace(",", above), *(row.replace(",", below) for row in ROWS)]
+        )
+        for above in (",", ", ", " ", "\t", ";")
+        for below in (",", ", ", " ", "\t", ";")
+    },
+    **{
+        f"no-break spaces in {encoding}": (title + FRENCH).encode(encoding)
+        for title, encoding in [
+            ("", "cp1252"),
+            ("Mesures d'été\n", "cp1252"),
+            ("Pomiary kanału\n", "cp1250"),
+            ("Измерения канала\n", "cp1251"),
+            ("", "utf-16"),
+        ]
+    },
+    "swiss thousands": CLEAN.replace("1234", "1’234").encode("cp1252"),
+    "a japanese title": ("測定データ\n" + CLEAN).encode("cp932"),
+    "a markdown fence": f"```csv\n{CLEAN}```\n",
+    "a title with no unit of a gain": "Measurement log, carrier (GHz), RMS delay\n" + CLEAN,
+    "lower case": CLEAN.replace(HEADER, "subcarrier,f_st,f_1,f_2,h_1,h_2,g"),
 }
 
 
@@ -103,7 +126,7 @@ def test_same_as_the_clean_file(write, name):
         (CLEAN.replace("20.5", "Inf"), "line 3, column 'direct_2': inf .* limit"),
         (CLEAN.replace("20.5", "-87"), "line 3, column 'direct_2': -87 is negative: .* dB"),
         (CLEAN.replace("20.5", "1+2i"), "line 3, column 'direct_2': .* values='complex'"),
-        (CLEAN.replace("20.5", "=1+2"), "line 3, column 'direct_2': '=1.2' is not a number"),
+        (CLEAN.replace("20.5", "=1+2"), "line 3, column 'direct_2': '=1.2' is not a number$"),
         (CLEAN.replace("20.5", "20,5"), "line 3 has a value under no column name"),
         (CLEAN.replace("20.5", '"20,5"'), "line 3, column 'direct_2': .* decimal mark"),
         (CLEAN.replace("20.5", '"20.5'), "after line 2: check the quotation marks"),
@@ -118,6 +141,10 @@ def test_same_as_the_clean_file(write, name):
         (CLEAN.replace("direct_2", "Direct 1"), "'direct_1' and 'Direct 1' are the same"),
         (CLEAN.replace("su_1", "su_1,realy_su_2"), "'realy_su_2' looks like"),
         (CLEAN.replace("su_1", "su_1,relay_su_1_im"), "'relay_su_1_im' looks like"),
+        *(
+            (CLEAN.replace("su_1", f"su_1,{name}"), f"'{name}' looks like a link's")
+            for name in ("G_2", "SU 2", "H_1_imag")
+        ),
         (CLEAN.replace("feeder", "feeder (dB)"), "'feeder .dB.' is in dB and 'direct_1' is not"),
         *(
             (f"{title}\n{CLEAN}", "line 1 speaks of dB")
@@ -169,7 +196,9 @@ def test_the_separator_implies_the_usual_decimal_mark(write, text):
     [("1+2i", 1 + 2j), ("1 - 2i", 1 - 2j), ("(1e-3+2E+2j)", 0.001 + 200j), ("-25i", -25j),
      ("1+-2i", 1 - 2j), ("3-i", 3 - 1j), ("1e+2i", 100j), ("−4", -4), (".5", 0.5), ("5.", 5),
      ("i", None), ("1 2", None), ("1 2i", None), ("1_000", None), ("10³", None), ("(5)", None),
-     ("5%", None), ("0,123", None), ("1.2.3", None), ("1+2", None)],
+     ("5%", None), ("0,123", None), ("1.2.3", None), ("1+2", None),
+     ("1.0 + 2.0im", 1 + 2j), ("-1.0e-3 - 2.0im", -0.001 - 2j), ("1.0f0 + 2.5f-1im", 1 + 0.25j),
+     ("(1.5,-2)", 1.5 - 2j), ("1.5D+02", 150), ("1.5*^2 + 2.*I", 150 + 2j), ("im", None)],
 )  # fmt: skip
 def test_cells(cell, number):
     assert number_reader(".")(cell) == number
@@ -189,14 +218,26 @@ def test_units(write):
     assert gains("Not in dB\n" + SMALL + "1,2,3,4", values="linear") == [1, 2, 3, 4]
     with pytest.raises(ValueError, match="needs noise_dbm"):
         gains(CLEAN, values="db")
-    with pytest.warns(UserWarning, match="negate path losses"):
+    with pytest.raises(ValueError, match=r"100 would be a path that amplifies.*'loss-db'"):
         gains(SMALL + "100,90,80,70", values="db", noise_dbm=-110)
+    assert gains(SMALL + "100,90,inf,140", values="loss-db", noise_dbm=-110) == in_db
+    with pytest.raises(ValueError, match=r"-100 would be a path that amplifies.*values='db'"):
+        gains(SMALL + "-100,-90,-80,-70", values="loss-db", noise_dbm=-110)
+    assert gains(SMALL + "0.5,2,3,1", noise_dbm=-10) == pytest.approx([5e3, 2e4, 3e4, 1e4])
 
 
-def test_other_columns_are_ignored_aloud(write):
+@pytest.mark.parametrize("delimiter", [",", "\t", ";"])
+def test_complex_numbers_as_julia_writes_them(write, delimiter):
+    row = delimiter.join(["3.0 + 4.0im", "0.0 - 2.0im", "1.0e1 + 0.0im", "-1.0 - 1.0im"])
+    for text, columns in ((SMALL.replace(",", delimiter) + row, None), (row, SMALL)):
+        c = load_channels(write(text), values="complex", noise_dbm=30, columns=columns)
+        found = [c.feeder[0], c.direct[0, 0], c.relay_pu[0, 0], c.relay_su[0, 0]]
+        assert found == pytest.approx([25, 4, 100, 2])
+
+
+def test_other_columns_are_ignored(write):
     text = "\n".join([HEADER + ",f,notes", *(row + ',2.4e9,"a, b"' for row in ROWS)])
-    with pytest.warns(UserWarning, match="ignored: 'f', 'notes'"):
-        assert load_channels(write(text)) == EXPECTED
+    assert load_channels(write(text)) == EXPECTED
 
 
 @pytest.mark.parametrize("top", ["", "Run of 4 May\n\n", "# a, b, c, d, e, f, g\n"])
@@ -211,10 +252,11 @@ def test_named_columns_may_be_skipped_or_number_the_drops(write):
     path = write("9,1,5,6,7\n9,0,2,3,4")
     drops = load_drops(path, columns=",drop,F_ST,F,H")
     assert [(drop.feeder[0], drop.n_sus) for drop in drops] == [(2, 0), (5, 0)]
-    with pytest.warns(UserWarning, match="line 1 is taken for a title"):
-        load_channels(write("290x17,6793..268,7897\n1,2,3,4"), columns=SMALL)
-    with pytest.warns(UserWarning, match="line 1 is taken for a title"):
-        assert load_channels(write("a,b,c,d,e,f,g\n" + "\n".join(ROWS)), columns=HEADER) == EXPECTED
+    damaged = write("290x17,6793..268,7897\n1,2,3,4")
+    with pytest.raises(ValueError, match=r"line 1 is taken for a title.*rows_per_drop=1"):
+        load_channels(damaged, columns=SMALL)
+    assert load_channels(damaged, columns=SMALL, rows_per_drop=1).feeder.tolist() == [1]
+    assert load_channels(write("a,b,c,d,e,f,g\n" + "\n".join(ROWS)), columns=HEADER) == EXPECTED
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,8 @@ def test_a_formula_gives_its_stored_result_and_is_never_run(write):
         load_channels(stored(0))
     calculated = edited(stored(0), "xl/workbook.xml", ' fullCalcOnLoad="1"', "")
     assert load_channels(calculated).direct[1, 1] == 0
+    blank = edited(write(H3="=1"), SHEET, '<c r="H3">', '<c r="H3" t="str">')
+    assert load_channels(blank) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -99,18 +101,17 @@ def test_refused_with_place_and_cause(write, cells, message):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    "change",
     [
-        (lambda s: setattr(s.row_dimensions[3], "hidden", True), "hidden .* such as row 3"),
-        (lambda s: setattr(s.column_dimensions["D"], "hidden", True), "hidden .* column D"),
-        (lambda s: setattr(s["B2"], "number_format", '0.0" dB"'), "format speaks of dB"),
-        (lambda s: setattr(s["B1"], "comment", Comment("in dB", "")), "note .* speaks of dB"),
-        (lambda s: s.parent.create_sheet("About", 0).append(["Notes"]), "ignored: 'About'"),
+        lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True),
+        lambda sheet: setattr(sheet.column_dimensions["D"], "hidden", True),
+        lambda sheet: setattr(sheet["B2"], "number_format", "#,##0"),
+        lambda sheet: setattr(sheet["B1"], "comment", Comment("on the roof", "")),
+        lambda sheet: sheet.parent.create_sheet("About", 0).append(["Notes"]),
     ],
 )
-def test_what_the_cells_do_not_show_gets_a_warning(write, change, message):
-    with pytest.warns(UserWarning, match=message):
-        assert load_channels(write(change)) == EXPECTED
+def test_only_the_values_of_the_tables_cells_count(write, change):
+    assert load_channels(write(change)) == EXPECTED
 
 
 def test_several_sheets(write):

@@ -85,6 +85,20 @@ def test_infeasible_is_an_answer(run):
     assert out.split()[:2] == ["Status", "infeasible"]
 
 
+def test_infeasible_with_no_su_names_the_setting_that_helps(run, tmp_path):
+    (tmp_path / "alone.csv").write_text("# no SUs\nfeeder,direct_1,relay_pu_1\n1.5,0.001,1.5\n")
+    assert "With no SU the relay is never used: set relay_alone=True" in run("solve alone.csv")[1]
+    solved = json.loads(run("solve alone.csv --set relay_alone=True --json")[1])
+    assert solved["pu_rates"] == pytest.approx([math.log2(1 + 1.5 * 10) / 2], rel=1e-3)
+
+
+def test_drops_that_follow_one_another(run, tmp_path):
+    (tmp_path / "two.csv").write_text("F_ST,F,H,G\n1,2,3,4\n5,6,7,8\n\n2,3,4,5\n6,7,8,9\n")
+    assert "pass --rows-per-drop=4, or less" in run("solve two.csv")[2]
+    assert run("solve two.csv --rows-per-drop=2 --drop 1 --output s.json")[::2] == (0, "")
+    assert ccrnoma.load_solution("s.json").problem.channels.feeder.tolist() == [2, 6]
+
+
 def test_seed_and_options_reach_the_method(run):
     line = "solve drops.npz --drop 1 --method random-pairing --seed 5 --option pairing=all"
     assert run(f"{line} --option max_nodes=1e3 --output s.json")[0] == 0
@@ -122,7 +136,7 @@ def test_json_is_alone_on_stdout(run, monkeypatch):
     monkeypatch.setattr(cli, "solve", lambda *a, **k: print("chatter") or ccrnoma.solve(*a, **k))
     _, out, err = run("solve db.csv --values db --noise-dbm 30 --set secondary_budget_w=0 --json")
     assert json.loads(out, parse_constant=pytest.fail)["pu_rates"] == pytest.approx([1])
-    assert err == "chatter\nccrnoma: warning: these columns are ignored: 'note'\n"
+    assert err == "chatter\n"
 
 
 @pytest.mark.parametrize(

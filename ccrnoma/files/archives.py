@@ -18,7 +18,6 @@ from ccrnoma.files.variables import Variable, Variables, mat_variables, npz_vari
 MAX_ARCHIVE_BYTES = 2**32
 _VERSION_NAME = "ccrnoma_channels_format"
 _LINK = "|".join(map(plain, [*PAPER_NAMES, *PAPER_NAMES.values()]))
-_PART_OF_A_LINK = re.compile(rf"({_LINK})(\d+|im|imag|phase|angle|scale)|scale(factor)?")
 _UNIT = re.compile(rf"({_LINK}|gains?)?units?")
 _damage_reported = partial(
     storage.damage_reported, "written by numpy.savez or by MATLAB's save -v7 or -v7.3"
@@ -40,23 +39,20 @@ def read_archive(path: Path, reading: Reading, axes: tuple[str, ...] | None) -> 
         prefix, scope = _scope(variables)
         names = {link: prefix + _find(link, scope, prefix) for link in PAPER_NAMES}
         variables |= {prefix + name: variable for name, variable in scope.items()}
-        _heed(variables, names, reading)
+        _heed(variables, list(names.values()), reading)
         count = sum(math.prod(variables[name].shape) for name in names.values())
         if count > links.MAX_FILE_GAINS:
             raise ValueError(f"{count:,} gains are over the limit of {links.MAX_FILE_GAINS:,}")
         # Stand-ins that take no memory let the shapes be checked before anything is loaded.
         hollow = {link: np.broadcast_to(0.0, variables[name].shape) for link, name in names.items()}
-        shaped, _ = orient(hollow, names, axes, trusted=reading.ours)
+        shaped = orient(hollow, names, axes, trusted=reading.ours)
         links.check_size(*shaped["direct"].shape, shaped["relay_su"].shape[2])  # type: ignore
         gains = {}
         for link, name in names.items():
             with _damage_reported():
                 numbers = variables[name].load().reshape(variables[name].shape)
             gains[link] = reading.gains(np.atleast_1d(numbers), partial(_place, path, name))
-    gains, doubt = orient(gains, names, axes, trusted=reading.ours)
-    if doubt:
-        reading.doubt(doubt)
-    return gains
+    return orient(gains, names, axes, trusted=reading.ours)
 
 
 def write_archive(stream: BinaryIO, gains: Links, suffix: str, many: bool) -> None:
@@ -125,16 +121,13 @@ def _described(name: str, variable: Variable) -> str:
     return f"{name} ({variable.not_numbers})" if variable.not_numbers else name
 
 
-def _heed(variables: Variables, names: dict[str, str], reading: Reading) -> None:
-    """A workspace holds much else, so speak only of what seems to describe the gains."""
-    for link, name in names.items():
-        reading.name(name.rpartition(".")[2], link)
+def _heed(variables: Variables, names: list[str], reading: Reading) -> None:
+    """A workspace holds much else, so heed only the gains' own names and units."""
+    reading.names([name.rpartition(".")[2] for name in names])
+    for name in names:
         reading.unit(name, variables[name].unit)
     for name, variable in variables.items():
-        word = plain(name.rpartition(".")[2])
-        if _UNIT.fullmatch(word) and variable.text:
-            reading.unit(f"variable {name}", variable.text, shared=False)
-        elif _UNIT.fullmatch(word) or _PART_OF_A_LINK.fullmatch(word):
-            reading.doubt(f"variable {name} is ignored, but may belong to the gains", "variable")
-        elif not (reading.ours and name == "meta"):  # a data set's settings, in their own units
-            reading.remark(f"variable {name}", variable.text, sure=False)
+        if _UNIT.fullmatch(plain(name.rpartition(".")[2])):
+            with _damage_reported():
+                unit = variable.text()
+            reading.unit(f"variable {name}", unit)

@@ -1,10 +1,11 @@
-"""Numbers as spreadsheets and MATLAB spell them."""
+"""Numbers as spreadsheets and programming languages spell them."""
 
 import re
 import unicodedata
 from collections.abc import Callable
 
 NO_RESULT = "=?"  # stands for a workbook's formula that was never calculated
+_EXPONENT = re.compile(r"(?<=[\d.])(D(?=[-+])|f|\*\^)(?=[-+]?\d)")  # Fortran, Julia, Mathematica
 
 
 def number_reader(decimal: str) -> Callable[[str], complex | None]:
@@ -13,7 +14,10 @@ def number_reader(decimal: str) -> Callable[[str], complex | None]:
     ungrouped = rf"(?:\d+{point}?\d*|{point}\d+)(?:[eE][+-]?\d+)?"
     simple = re.compile(rf"[+-]?{ungrouped}")
     grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '’])\d{{3}}(?:\1\d{{3}})*(?:{point}\d+)?")
-    pair = re.compile(rf"(?:([+-]?{ungrouped}) *(?=[+-]))?(\+ *-|[+-]?) *({ungrouped})? *\*?[ijIJ]")
+    pair = re.compile(
+        rf"(?:([+-]?{ungrouped}) *(?=[+-]))?(\+ *-|[+-]?) *({ungrouped})? *\*?(?:[ijIJ]|im)"
+    )
+    bracketed = re.compile(rf"\( *([+-]?{ungrouped}) *, *([+-]?{ungrouped}) *\)")  # C++, Fortran
 
     def read(cell: str) -> complex | None:
         if len(cell) > 100:
@@ -23,10 +27,13 @@ def number_reader(decimal: str) -> Callable[[str], complex | None]:
         if re.search("[²³¹\u2070-\u209f]", cell):
             return None  # normalising would turn 10³ into 103
         text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
+        text = _EXPONENT.sub("e", text)
         if simple.fullmatch(text) or text.lower() in ("-inf", "inf", "nan"):
             return float(text.replace(",", "."))
         if match := grouped.fullmatch(text):
             return float(text.replace(match[1], "").replace(",", "."))
+        if decimal == "." and (match := bracketed.fullmatch(text)):
+            return complex(float(match[1]), float(match[2]))
         # NumPy brackets a complex number. Around a real one, brackets are an accountant's minus.
         if match := pair.fullmatch(text[1:-1] if text[:1] + text[-1:] == "()" else text):
             real, sign, imaginary = ((part or "").replace(",", ".") for part in match.groups())

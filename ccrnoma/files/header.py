@@ -17,11 +17,15 @@ STAMP = "# ccrnoma channels format"
 NO_SUS = "# no SUs"
 LABELS = ("drop", "subcarrier")
 WITHIN_LINES = 100
-COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]")  # a row that starts with #N/A is not a comment
+COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]|```")  # a row that starts with #N/A is no comment
 
 _CODE = {plain(link): link for link in PAPER_NAMES}
 _PAPER = {plain(symbol): link for link, symbol in PAPER_NAMES.items()}
 _UNIT = re.compile(r"\s*[(\[]((?:[^\W\d]|\|)[^()\[\]]*|1/W)[)\]]\s*$|[ _](dB[mW]?)\s*$", re.I)
+# Such as G_2 beside relay_su_1, or H_1_imag.
+_PART_OF_A_LINK = re.compile(
+    r"(?:[FHG]|(?i:[ps]u))[ _]?\d+|(?i:(?:f_?st|[fhg])[ _\d]*(?:im|imag|phase|angle))"
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ def find_header(top: list[str], given: list[str] | None) -> Header:
         if re.fullmatch(r"(?:[-+.\deE]+[,;|\s]+){4,}", line.lstrip()):
             raise ValueError(f"line {above} is a row of numbers above the header in line {number}")
     no_sus = any(plain(line) == plain(NO_SUS) for line in top[:number])
+    delimiter = _delimiter_of_rows(top[number:], delimiter, len(_filled(names)))
     header = _described(top, number, delimiter, names, f"line {number}", no_sus)
     # pandas' to_string puts the name of an index on a line of its own.
     below = _filled(split("".join(top[number : number + 1]), delimiter))
@@ -152,6 +157,17 @@ def _count_numbers(cells: list[str]) -> int:
 def _filled(cells: list[str]) -> list[str]:
     """Without the empty cells at the end."""
     return cells[: max((position + 1 for position, cell in enumerate(cells) if cell), default=0)]
+
+
+def _delimiter_of_rows(below: list[str], of_header: str, width: int) -> str:
+    """numpy.savetxt writes the header as it was typed, whatever separates the numbers."""
+    rows = (line for line in below if re.search(r"\d", line) and not COMMENT.match(line))
+    row = next(rows, "")
+    for delimiter in of_header + ";\t|, ":
+        cells = _filled(split(row, delimiter))
+        if _count_numbers(cells) == len(cells) >= width:
+            return delimiter
+    return of_header
 
 
 def _above_the_numbers(top: list[str], width: int) -> tuple[int, str]:
@@ -261,3 +277,5 @@ def _check_others(others: list[str]) -> None:
         if near := difflib.get_close_matches(stem, [*_CODE, *LABELS], n=1, cutoff=0.8):
             meant = _CODE.get(near[0], near[0])
             raise ValueError(f"column {name!r} looks like a {meant} column: correct or remove it")
+        if _PART_OF_A_LINK.fullmatch(name):
+            raise ValueError(f"column {name!r} looks like a link's column: rename or remove it")

@@ -8,7 +8,7 @@ from ccrnoma.scenario import MAX_GAINS, MAX_SUBCARRIERS, MAX_USERS
 
 FORMAT_VERSION = 1
 PAPER_NAMES = {"feeder": "F_ST", "direct": "F", "relay_pu": "H", "relay_su": "G"}
-VALUES = ("linear", "db", "complex")
+VALUES = ("linear", "db", "loss-db", "complex")
 MAX_DROPS = 100_000
 MAX_FILE_GAINS = 2**26
 

@@ -10,6 +10,7 @@ from ccrnoma._checks import Floats
 from ccrnoma.files.links import Links
 
 AXES = ("drop", "subcarrier", "user")
+_MATLAB_AXES = ("subcarrier", "user", "drop")
 
 
 def parse_axes(axes: Any) -> tuple[str, ...]:
@@ -29,40 +30,49 @@ def orient(
     axes: tuple[str, ...] | None,
     *,
     trusted: bool,
-) -> tuple[Links, str]:
-    """Views in shape (drops, subcarriers, users), and any doubt. We wrote a ``trusted`` file."""
+) -> Links:
+    """Views in shape (drops, subcarriers, users). We wrote a ``trusted`` file."""
     shapes = ", ".join(f"{names[link]} is {values.shape}" for link, values in arrays.items())
     for link, values in arrays.items():
         if values.size == 0 and link != "relay_su":
             raise ValueError(f"{names[link]} is empty")
     filled = {link: values for link, values in arrays.items() if values.size}
-    many = any(values.ndim > 2 for values in filled.values()) or not _is_vector(arrays["feeder"])
-    if many or len(axes or ()) == 3:
-        result, doubt = _many_drops(filled, axes, shapes)
+    padded = any(values.ndim > 3 for values in filled.values())
+    if padded:  # simulators keep an axis for antennas, symbols and the like, even of length 1
+        filled = {link: values.squeeze() for link, values in filled.items()}
+    if trusted and not axes:
+        axes = AXES if filled["direct"].ndim > 2 or not _is_vector(filled["feeder"]) else AXES[1:]
+    if _is_vector(filled["feeder"]) and (padded or _is_one_drop(filled, axes)):
+        result = _one_drop(filled, [axis for axis in axes or () if axis != "drop"], shapes)
     else:
-        result, doubt = _one_drop(filled, axes or (AXES[1:] if trusted else None), shapes)
+        result = _many_drops(filled, axes, shapes, padded)
     result.setdefault("relay_su", np.zeros((*result["feeder"].shape[:2], 0)))
-    advice = f"{shapes}: read as {doubt}, but another order fits too. To be sure, pass axes={doubt}"
-    return result, advice if doubt and not trusted else ""
+    return result
 
 
 def _is_vector(values: Floats) -> bool:
     return sum(length > 1 for length in values.shape) <= 1
 
 
-def _one_drop(arrays: Links, axes: tuple[str, ...] | None, shapes: str) -> tuple[Links, str]:
+def _is_one_drop(arrays: Links, axes: tuple[str, ...] | None) -> bool:
+    """A feeder that is a vector may also count drops of one subcarrier each."""
+    if axes:
+        return "drop" not in axes
+    as_matlab = arrays["feeder"].shape[:-1] == (1,) and _fit(arrays, _MATLAB_AXES)
+    flat = all(values.ndim <= 2 for values in arrays.values())
+    return flat or arrays["feeder"].size == 1 or not (_fit(arrays, AXES) or as_matlab)
+
+
+def _one_drop(arrays: Links, axes: list[str], shapes: str) -> Links:
     """The feeder's length is N, which settles the orientation of any array but a square one."""
-    n = arrays["feeder"].size
-    matrices = [values for values in arrays.values() if not _is_vector(values)]
-    doubt = ""
-    if axes is None and any(values.shape == (n, n) for values in matrices):
-        witnesses = [values for values in matrices if values.shape != (n, n)]
-        doubt = "" if witnesses else "'subcarrier,user'"
-        if any(values.shape[0] != n for values in witnesses or arrays.values()):
-            raise ValueError(
-                f"the orientation is unclear ({shapes}), since a square array reads both ways: "
-                "pass axes='subcarrier,user' or axes='user,subcarrier'"
-            )
+    n, arrays = arrays["feeder"].size, {link: values.squeeze() for link, values in arrays.items()}
+    matrices = {values.shape for values in arrays.values() if values.ndim == 2}
+    # A square array is read as the other matrices are, if they have subcarriers down the rows.
+    if not axes and (n, n) in matrices and {rows for rows, _ in matrices - {(n, n)}} != {n}:
+        raise ValueError(
+            f"the orientation is unclear ({shapes}), since a square array reads both ways: "
+            "pass axes='subcarrier,user' or axes='user,subcarrier'"
+        )
     result = {}
     for link, values in arrays.items():
         if _is_vector(values):
@@ -75,22 +85,22 @@ def _one_drop(arrays: Links, axes: tuple[str, ...] | None, shapes: str) -> tuple
             f"the shapes do not match ({shapes}): each array needs the feeder's {n} subcarriers"
             f"{' where axes says' if axes else ''}, and direct and relay_pu need the same PUs"
         )
-    return result, doubt
+    return result
 
 
-def _many_drops(arrays: Links, axes: tuple[str, ...] | None, shapes: str) -> tuple[Links, str]:
+def _many_drops(arrays: Links, axes: tuple[str, ...] | None, shapes: str, padded: bool) -> Links:
     """Shapes cannot tell drops from subcarriers, so any order but the usual one must be named."""
     fits = {
         order: found for order in itertools.permutations(AXES) if (found := _fit(arrays, order))
     }
+    options = " or ".join(f"axes={','.join(order)!r}" for order in fits)
+    advice = f": pass {options}, whichever is true" * bool(fits)
     if (axes or AXES) not in fits:
-        options = " or ".join(f"axes={','.join(order)!r}" for order in fits)
-        raise ValueError(
-            f"the shapes do not match the order {','.join(axes or AXES)!r} ({shapes})"
-            + f": pass {options}, whichever is true" * bool(fits)
-        )
-    unsure = not axes and ("subcarrier", "user", "drop") in fits
-    return fits[axes or AXES], repr(",".join(AXES)) if unsure else ""
+        order = ",".join(axes or AXES)
+        raise ValueError(f"the shapes do not match the order {order!r} ({shapes}){advice}")
+    if not axes and (padded or _MATLAB_AXES in fits):
+        raise ValueError(f"the order of the axes is unclear ({shapes}){advice}")
+    return fits[axes or AXES]
 
 
 def _fit(arrays: Links, order: tuple[str, ...]) -> Links | None:
@@ -110,7 +120,8 @@ def _fit(arrays: Links, order: tuple[str, ...]) -> Links | None:
 
 def _consistent(gains: Links) -> bool:
     return (
-        len({values.shape[:2] for values in gains.values()}) == 1
+        all(values.ndim == 3 for values in gains.values())
+        and len({values.shape[:2] for values in gains.values()}) == 1
         and gains["feeder"].shape[2] == 1
         and gains["direct"].shape == gains["relay_pu"].shape
     )

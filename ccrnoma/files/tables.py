@@ -1,21 +1,20 @@
 """Channels as a table, with one row per subcarrier."""
 
-import codecs
 import csv
 import itertools
 import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from ccrnoma._checks import Floats
-from ccrnoma.files import links, rows
-from ccrnoma.files.cells import NO_RESULT, number_reader
+from ccrnoma.files import links, rows, storage
+from ccrnoma.files.cells import NO_RESULT, any_number, number_reader
 from ccrnoma.files.header import (
     COMMENT,
     NO_SUS,
@@ -34,7 +33,20 @@ Lines = Callable[[], Iterator[str]]
 
 MAX_TABLE_GAINS = 2**24
 _MAX_LINE_LENGTH = 2**20
+_ROWS_BETWEEN_CHECKS = 256
+# Windows' code pages share the signs that occur in numbers, and a title may be garbled freely.
+# So two stand for them all: the usual one, and one that has a character for every byte.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1256"]
 _DIGITS = re.compile(r"\d+")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the caller says about a table."""
+
+    decimal: str | None
+    columns: list[str] | None
+    rows_per_drop: int | None
 
 
 class _BadCell(ValueError):
@@ -43,25 +55,36 @@ class _BadCell(ValueError):
         self.position = position
 
 
-def read_table(
-    source: Lines, reading: Reading, decimal: str | None, columns: list[str] | None
-) -> Links:
+def read_table(source: Lines, reading: Reading, layout: Layout) -> Links:
     top = list(itertools.islice(source(), WITHIN_LINES))
-    header = find_header(top, columns)
-    _heed_the_top(top, header, reading, has_header=columns is None)
-    asides = _survey(source, header)
+    header = find_header(top, layout.columns)
+    _heed_the_top(top, header, reading, has_header=layout.columns is None)
+    asides = _survey(source, header, layout.rows_per_drop)
     for line, text in asides.items():
         reading.remark(f"line {line}", text)
 
     n_links, positions = len(header.gains), [*header.gains, *header.labels.values()]
-    numbers, lines = _read_numbers(source, header, positions, reading, decimal)
+    numbers, lines = _read_numbers(source, header, positions, reading, layout.decimal)
     gains = reading.gains(
         numbers[:, :n_links], lambda row, column: _place(header, lines[row], positions[column])
     )
-    others = rows.telling_columns(header)
-    cells = [row for _, row in _rows(source, header, others)] if others else []
-    unread = dict(zip(others, zip(*cells, strict=True), strict=True))
-    gains = gains[rows.arrange(header, numbers, lines, unread, asides, reading)]
+    labels = dict(zip(header.labels, numbers[:, n_links:].T, strict=True))
+    order = rows.arrange(labels, lines, layout.rows_per_drop)
+    if layout.rows_per_drop is None:
+        others = rows.telling_columns(header)
+        cells = [row for _, row in _rows(source, header, others)] if others else []
+        unread = dict(zip(others, zip(*cells, strict=True), strict=True))
+        for doubt in itertools.chain(
+            rows.doubts(header, order, lines, unread, asides),
+            rows.damaged_first_row(top, header) if layout.columns else (),
+            () if reading.ours else rows.unlabelled_summary(numbers[:, :n_links], lines[-1]),
+        ):
+            raise ValueError(
+                f"{doubt}. If the rows are right, pass rows_per_drop={order.shape[1]}, "
+                "or less if drops follow one another"
+            )
+    gains = gains[order]
+    _check_gains(gains.size)
     counts = [len(found) for found in header.columns.values()]
     links.check_size(gains.shape[0], gains.shape[1], counts[1], counts[3])
     return dict(zip(header.columns, np.split(gains, np.cumsum(counts)[:-1], axis=2), strict=True))
@@ -80,16 +103,6 @@ def write_table(stream: BinaryIO, gains: Links, delimiter: str, many: bool) -> N
         stream.write(f"{delimiter.join(map(repr, cells))}\n".encode())
 
 
-def check_rows(header: Header, n_rows: int, n_drops: int, n_subcarriers: int) -> None:
-    """Apply the limits to what has been counted of a table so far."""
-    try:
-        links.check_size(n_drops, 0, 0, 0)
-        links.check_size(1, n_subcarriers, 0, 0)
-        _check_gains(n_rows * len(header.gains))
-    except ValueError as error:
-        raise ValueError(f"at least {error}") from None
-
-
 def _check_gains(count: int) -> None:
     if count > MAX_TABLE_GAINS:
         raise ValueError(
@@ -97,30 +110,28 @@ def _check_gains(count: int) -> None:
         )
 
 
-def text_lines(path: Path) -> Iterator[str]:
-    with path.open("rb") as stream:
-        start = stream.read(4)
-    if start == b"PK\x03\x04":
-        raise ValueError(
-            "this is a workbook or an archive, not text: name it .xlsx, or save it as CSV"
-        )
-    encoding = "utf-8-sig"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in start[:2]:
-        encoding = "utf-16-le" if start[0] else "utf-16-be"
-    # Names and numbers are ASCII, so a title in a legacy encoding may be garbled freely.
-    with path.open(encoding=encoding, errors="replace") as text:
-        while line := text.readline(_MAX_LINE_LENGTH):
-            if len(line) == _MAX_LINE_LENGTH:
-                raise ValueError(f"a line is over the limit of {_MAX_LINE_LENGTH:,} characters")
-            yield line
+def text_lines(path: Path) -> Lines:
+    data = path.read_bytes()
+    detect = storage.library("charset_normalizer").from_bytes
+    text = detect(data, cp_isolation=_ENCODINGS, threshold=np.inf).best()
+    if text is None or data.startswith(b"PK\x03\x04"):
+        raise ValueError("this is not text: if it is a workbook, name it .xlsx or save it as CSV")
+    encoding = text.encoding
+
+    def lines() -> Iterator[str]:
+        with path.open(encoding=encoding) as stream:
+            while line := stream.readline(_MAX_LINE_LENGTH):
+                if len(line) == _MAX_LINE_LENGTH:
+                    raise ValueError(f"a line is over the limit of {_MAX_LINE_LENGTH:,} characters")
+                yield line.removeprefix("\N{BYTE ORDER MARK}")
+
+    return lines
 
 
 def _heed_the_top(top: list[str], header: Header, reading: Reading, has_header: bool) -> None:
     """Show the reading all that is said about the numbers: in names, units rows and titles."""
     names = [header.names[position] for position in header.gains]
-    units = [name_and_unit(name)[1] for name in names]
+    bare_names, units = zip(*map(name_and_unit, names), strict=True)
     in_db = [meaning(unit) == "db" for unit in units]
     place = f"line {header.line}" if has_header else "columns"
     if any(in_db) and not all(in_db):
@@ -128,11 +139,9 @@ def _heed_the_top(top: list[str], header: Header, reading: Reading, has_header: 
             f"{place}: column {names[in_db.index(True)]!r} is in dB and "
             f"{names[in_db.index(False)]!r} is not: use one unit throughout"
         )
-    for unit, count in Counter(units).items():
-        reading.unit(place, unit, shared=count == len(units))
-    for link, positions in header.columns.items():
-        for position in positions[:1]:
-            reading.name(name_and_unit(header.names[position])[0], link)
+    for unit in units:
+        reading.unit(place, unit)
+    reading.names(bare_names if has_header else [])
     for number, line in enumerate(top, 1):
         reading.ours |= STAMP in line
         if number in header.unit_rows:
@@ -140,35 +149,35 @@ def _heed_the_top(top: list[str], header: Header, reading: Reading, has_header: 
                 reading.unit(f"line {number}", header.unit_rows[number][position])
         elif number != header.line or not has_header:
             reading.remark(f"line {number}", line)
-        else:  # an index may be named after what the table holds
-            reading.remark(place, header.names[0] * (0 in header.others), sure=False)
-    for number, line in enumerate([] if has_header else top[: header.line], 1):
-        wide = sum(map(bool, split(line, header.delimiter))) >= len(names)
-        if (wide or 2 * sum(map(str.isdigit, line)) > len(line)) and not COMMENT.match(line):
-            reading.doubt(f"line {number} is taken for a title, and is not read", "title")
+        elif 0 in header.others:  # an index may be named after what the table holds
+            reading.remark(place, header.names[0])
 
 
-def _survey(source: Lines, header: Header) -> dict[int, str]:
+def _survey(source: Lines, header: Header, rows_per_drop: int | None) -> dict[int, str]:
     """Refuse too large a table as soon as that shows, before any number is parsed.
 
-    Returns the first of each kind of comment or empty row among the rows, by line.
+    Returns the first of each kind of comment or other text among the rows, by line.
     """
     asides: dict[str, tuple[int, str]] = {}
-    sizes: Counter[str] = Counter()
-    drop, number, n_rows = header.labels.get("drop"), header.skipped, 0
-    body = itertools.islice(source(), header.skipped, None)
-    while batch := list(itertools.islice(body, 256)):
-        data = list(itertools.filterfalse(COMMENT.match, filter(_DIGITS.search, batch)))
-        for offset, line in enumerate(batch if len(data) < len(batch) else [], 1):
-            if COMMENT.match(line) or not _DIGITS.search(line):
-                asides.setdefault(_DIGITS.sub("0", line), (number + offset, line))
-        number, n_rows, labels = number + len(batch), n_rows + len(data), [""] * len(data)
+    sizes: Counter[object] = Counter()
+    drop, n_rows = header.labels.get("drop"), 0
+    for number, line in itertools.islice(enumerate(source(), 1), header.skipped, None):
+        if COMMENT.match(line) or not _DIGITS.search(line):
+            asides.setdefault(_DIGITS.sub("0", line), (number, line))
+            continue
+        label: object = n_rows // rows_per_drop if rows_per_drop else 0
         if drop is not None:
-            with suppress(csv.Error):  # reading the rows will say where
-                reader = csv.reader(data, delimiter=header.delimiter, skipinitialspace=True)
-                labels = [row[drop] for row in reader if len(row) > drop]
-        sizes.update(labels)
-        check_rows(header, n_rows, len(sizes), max(map(sizes.__getitem__, labels), default=0))
+            label = "".join(split(line, header.delimiter)[drop : drop + 1])
+        sizes[label] += 1
+        n_rows += 1
+        if n_rows % _ROWS_BETWEEN_CHECKS:
+            continue
+        try:
+            links.check_size(len(sizes), 0, 0, 0)
+            links.check_size(1, sizes[label], 0, 0)
+            _check_gains(n_rows * len(header.gains))
+        except ValueError as error:
+            raise ValueError(f"at least {error}") from None
     return dict(asides.values())
 
 
@@ -248,9 +257,11 @@ def _read_with(
             elif value is not None and reading.values == "complex":
                 numbers.append(abs(value))
             else:
-                cause = f"{cell[:40]!r} is not a number with {mark!r} as its decimal mark"
+                cause = f"{cell[:40]!r} is not a number"
                 if value is not None:
                     cause = f"{cell} is complex: pass values='complex' with noise_dbm"
+                elif any_number(cell) is not None:
+                    cause += f" with {mark!r} as its decimal mark"
                 elif cell == NO_RESULT:
                     cause = "the formula has no stored result: recalculate and save the workbook"
                 elif not cell and position in header.labels.values():

@@ -1,13 +1,11 @@
 """List what a .npz or .mat file holds, without loading any large array or any object."""
 
-import io
 import math
 import re
-import struct
 import zipfile
 import zlib
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
@@ -18,9 +16,8 @@ from numpy.typing import NDArray
 from ccrnoma.files import storage
 
 MAX_STRUCT_BYTES = 2**29
-_HEAD_BYTES = 4096  # holds any variable's description, or the whole of a short text
+_MAX_TEXT_LENGTH = 4096  # any longer text is not the name of a unit
 _MATLAB_NUMBERS = {"double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64))}
-_COMPRESSED, _OBJECT = 15, 17  # an element's type and an array's class, in the MAT-file format
 _OCTAVE = "this is one of Octave's own formats: save it with save -v7"
 
 
@@ -30,7 +27,7 @@ class Variable:
     not_numbers: str | None = None  # what it holds instead, if so
     load: Callable[[], NDArray[Any]] = lambda: np.zeros(0)
     fields: Callable[[], "Variables"] = dict  # of a struct
-    text: str = ""  # if it is a short one
+    text: Callable[[], str] = str  # empty unless it is a short one
     unit: str = ""
 
 
@@ -52,12 +49,12 @@ def npz_variables(stream: BinaryIO, stack: ExitStack) -> Variables:
                     shape, _, dtype = np.lib.format.read_array_header_1_0(data)
                 else:
                     shape, _, dtype = np.lib.format.read_array_header_2_0(data)
-            short = dtype.kind in "SU" and 0 < math.prod(shape) * dtype.itemsize <= _HEAD_BYTES
+            short = dtype.kind in "SU" and 0 < math.prod(shape) * dtype.itemsize <= _MAX_TEXT_LENGTH
             variables[member.removesuffix(".npy")] = Variable(
                 shape,
                 None if dtype.kind in "iufc" else dtype.name,
                 partial(load, member),
-                text=_text(partial(load, member)) if short else "",
+                text=partial(_text, partial(load, member)) if short else str,
             )
     return variables
 
@@ -73,61 +70,53 @@ def mat_variables(stream: BinaryIO, stack: ExitStack) -> Variables:
         raise storage.Unsupported(
             "this is text, as from save -ascii: save it with save -v7, or name it .txt"
         )
-    scipy_io = storage.library("scipy.io")
-
-    def load(name: str, source: BinaryIO = stream) -> NDArray[Any]:
-        return scipy_io.loadmat(source, variable_names=[name])[name]
-
-    if scipy_io.matlab.matfile_version(stream)[0] == 0:  # version 4 has only matrices
-        return {
-            name: Variable(shape, None if kind in _MATLAB_NUMBERS else kind, partial(load, name))
-            for name, shape, kind in scipy_io.whosmat(stream)
-        }
-    return _v7_variables(scipy_io, stream, start[:128], load)
+    return _scipy_variables(storage.library("scipy.io"), stream)
 
 
 def _text(load: Callable[[], NDArray[Any]]) -> str:
-    with suppress(Exception):  # an unreadable note is no reason to refuse the gains
-        return " ".join(load().astype(str).ravel()).strip()
-    return ""
+    return " ".join(load().astype(str).ravel()).strip()
 
 
-def _v7_variables(
-    scipy_io: Any, stream: BinaryIO, preamble: bytes, load: Callable[..., NDArray[Any]]
-) -> Variables:
+def _scipy_variables(scipy_io: Any, stream: BinaryIO) -> Variables:
     """SciPy cannot list a file with a string, table or date, so show it one variable at a time."""
-    tag = struct.Struct("<II" if preamble.endswith(b"IM") else ">II")
-    variables, position, struct_bytes = {}, len(preamble), 0
-    while stream.seek(position) and (start := stream.read(tag.size)):
-        kind, size = tag.unpack(start)
-        position += tag.size + size
-        head = start + stream.read(min(size, 2 * _HEAD_BYTES))
-        if kind == _COMPRESSED:
-            head = zlib.decompressobj().decompress(head[tag.size :], _HEAD_BYTES)
-        size = tag.unpack_from(head)[1]
-        if tag.unpack_from(head, 16)[0] & 0xFF == _OBJECT:
-            # After its flags come three texts: its name, "MCOS" and its class.
-            texts = re.findall(r"[A-Za-z][\w.]*", head[24:].decode("ascii", "replace"))
-            name, _, matlab_class = texts[:3]
-            variables[name] = Variable(not_numbers=matlab_class)
-            continue
-        alone = io.BytesIO(preamble + head)
-        ((name, shape, matlab_class),) = scipy_io.whosmat(alone)
-        if matlab_class in _MATLAB_NUMBERS:
-            variables[name] = Variable(shape, load=partial(load, name))
-        elif matlab_class == "char" and size < _HEAD_BYTES:
-            text = _text(partial(load, name, alone))
-            variables[name] = Variable(not_numbers="char", text=text)
-        elif matlab_class != "struct" or math.prod(shape) != 1:
-            variables[name] = Variable(not_numbers=matlab_class.replace("struct", "struct array"))
-        elif struct_bytes + size > MAX_STRUCT_BYTES:  # SciPy loads a struct whole
-            limit = f"struct, over the limit of {MAX_STRUCT_BYTES // 2**20} MiB for structs"
-            variables[name] = Variable(not_numbers=limit)
-        else:
-            struct_bytes += size
-            variables[name] = Variable((), "struct", fields=partial(_fields, partial(load, name)))
+
+    def load(file: BinaryIO, name: str) -> NDArray[Any]:
+        return scipy_io.loadmat(file, variable_names=[name])[name]
+
+    version_4 = scipy_io.matlab.matfile_version(stream)[0] == 0  # which has only matrices
+    files = [("", stream)] if version_4 else scipy_io.matlab.varmats_from_mat(stream)
+    variables, struct_bytes = {}, 0
+    for _, file in files:
+        try:
+            listed = scipy_io.whosmat(file, chars_as_strings=False)
+        except TypeError:
+            listed = [("an object", (), "string, table or date")]
+        for name, shape, kind in listed:
+            loaded = partial(load, file, name)
+            if kind in _MATLAB_NUMBERS:
+                variables[name] = Variable(shape, load=loaded)
+            elif kind == "char" and math.prod(shape) <= _MAX_TEXT_LENGTH:
+                variables[name] = Variable(not_numbers=kind, text=partial(_text, loaded))
+            elif kind != "struct" or math.prod(shape) != 1:
+                variables[name] = Variable(not_numbers=kind.replace("struct", "struct array"))
+            elif struct_bytes + _unpacked_bytes(file) > MAX_STRUCT_BYTES:  # it is loaded whole
+                limit = f"struct, over the limit of {MAX_STRUCT_BYTES // 2**20} MiB for structs"
+                variables[name] = Variable(not_numbers=limit)
+            else:
+                struct_bytes += _unpacked_bytes(file)
+                variables[name] = Variable((), kind, fields=partial(_fields, loaded))
     variables.pop("__function_workspace__", None)  # where MATLAB keeps the objects' contents
     return variables
+
+
+def _unpacked_bytes(file: Any) -> int:
+    """For a MAT-file of one variable. SciPy does not tell this before it has unpacked it all."""
+    data = file.getvalue()
+    try:
+        size = zlib.decompressobj().decompress(data[136:4096], 8)[4:]
+    except zlib.error:  # it is not compressed
+        return len(data)
+    return int.from_bytes(size, "little" if data[126:128] == b"IM" else "big")
 
 
 def _fields(load: Callable[[], NDArray[Any]]) -> Variables:
@@ -140,7 +129,7 @@ def _fields(load: Callable[[], NDArray[Any]]) -> Variables:
         elif value.dtype.kind in "iufc":
             variables[name] = Variable(value.shape, load=loaded)
         elif value.dtype.kind == "U":
-            variables[name] = Variable(not_numbers="char", text=_text(loaded)[:_HEAD_BYTES])
+            variables[name] = Variable(not_numbers="char", text=partial(_text, loaded))
         elif value.dtype.names and value.size == 1:
             variables[name] = Variable(not_numbers="struct", fields=partial(_fields, loaded))
         else:
@@ -171,8 +160,8 @@ def _hdf5_variables(h5py: Any, group: Any, seen: set[Any]) -> Variables:
         kind = attribute(item, "MATLAB_class", "double")
         pair = item.dtype.names == ("real", "imag")
         parts = [item.dtype["real"], item.dtype["imag"]] if pair else [item.dtype]
-        if kind == "char" and item.dtype == "uint16" and item.size <= _HEAD_BYTES:
-            return Variable(not_numbers=kind, text="".join(map(chr, load(item).ravel())))
+        if kind == "char" and item.dtype == "uint16" and item.size <= _MAX_TEXT_LENGTH:
+            return Variable(not_numbers=kind, text=lambda: "".join(map(chr, load(item).ravel())))
         if kind not in _MATLAB_NUMBERS:
             return Variable(not_numbers=kind)
         if any(part.kind not in "iufc" for part in parts):
