@@ -30,6 +30,7 @@ parts:
       - file: book/papermill
       - file: notebooks/benchmark
       - file: book/api
+      - file: CHANGELOG
       - file: book/contributing
       - file: book/notation
       - file: book/references

@@ -109,6 +109,14 @@ def test_square_arrays_with_no_sign_either_way_need_axes(write, kind, size):
     assert load_channels(path, axes="subcarrier, user") == channels(a)
 
 
+def test_many_drops_of_square_arrays_need_axes_too(write):
+    a = gains(3, 3, 3)
+    path = write({name: np.stack([values] * 5) for name, values in a.items()})
+    with pytest.raises(ValueError, match="axes='drop,subcarrier,user' or"):
+        load_drops(path)
+    assert load_drops(path, axes="drop,subcarrier,user") == [channels(a)] * 5
+
+
 PADDINGS = {
     "antennas and symbols": lambda values: values.T[None, :, None, None, :],
     "a transmitter": lambda values: values.T[None],

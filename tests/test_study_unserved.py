@@ -18,7 +18,7 @@ from ccrnoma.figures.sweeps import distribution_figure, gain_figure, share_figur
 from ccrnoma.study import paired_gains, save_table, summarize
 from tests.study_support import equal_power, study
 
-X, FLOORS = "min_rate", [0, 10, 14]
+X, FLOORS = "min_rate", [0, 6, 10]
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +127,7 @@ def test_gains_and_distributions_are_marked_too_and_a_fully_served_figure_is_not
     assert re.findall(r": (.*?)% unserved", ring.name) == [
         per_cent(unserved(table, scheme)) for scheme in ("random-pairing", "exact")
     ]
-    hardest = table.query("min_rate == 14 and scheme == 'exact'")
+    hardest = table.query("min_rate == 10 and scheme == 'exact'")
     ring = distribution_figure(hardest, metric="objective").data[-1]
     assert (ring.x, ring.y) == ((0,), (pytest.approx(unserved(table, "exact")[-1]),))
     (panel,) = comparison_view(table.query("min_rate == 0"), x=X, metrics=["objective"])
@@ -135,8 +135,8 @@ def test_gains_and_distributions_are_marked_too_and_a_fully_served_figure_is_not
 
 
 def test_an_arrow_over_zeros_gives_the_gain_where_both_serve_too(table):
-    panel = comparison_view(table, x=X, metrics=["objective"], arrows_at=14)[-1]
-    drops = table.query("min_rate == 14").pivot(index="drop", columns="scheme", values="objective")
+    panel = comparison_view(table, x=X, metrics=["objective"], arrows_at=10)[-1]
+    drops = table.query("min_rate == 10").pivot(index="drop", columns="scheme", values="objective")
     gains = [
         percent(d["exact"].sum() / d["random-pairing"].sum() - 1) for d in (drops, drops.dropna())
     ]

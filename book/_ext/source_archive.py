@@ -12,7 +12,8 @@ NAME = "ccrnoma-source.zip"
 # Whatever else stands at the top, such as a papermill run's output, is the reader's own.
 _FOLDERS = (".binder", ".ci", ".github", "benchmarks", "book", "ccrnoma", "notebooks", "tests")
 _FILES = (
-    *(".gitignore", "CITATION.cff", "LICENSE", "README.md", "_config.yml", "_toc.yml"),
+    *(".gitignore", "CHANGELOG.md", "CITATION.cff", "LICENSE", "README.md"),
+    *("_config.yml", "_toc.yml"),
     *("pyproject.toml", "requirements.txt", "tasks.py"),
 )
 

@@ -23,7 +23,7 @@ ARROW_LOOK = {
 }
 CHIP_LOOK = {"font": {"color": "black", "size": 11}, "showarrow": False}
 CHIP_LOOK |= {"yanchor": "bottom", "yshift": 9}
-HEADROOM = {"curves": 0.3, "chips": 0.6}  # above the highest mean, as a share of their span
+HEADROOM = {"curves": 0.3, "chips": 0.65}  # above the highest mean, as a share of their span
 RINGS_NOTE = (
     "A ring marks a point with drops that its scheme does not serve, and the legend gives their "
     "share at each point from left to right."
@@ -239,8 +239,7 @@ def _arrows(
     if first[reference][x].dtype.kind not in "iuf":
         raise ValueError(f"arrows_at needs numbers on the axis, and {x} has none: pass None")
     at = first[reference].iloc[(first[reference][x] - near).abs().argmin()]
-    rows = pd.concat(curve.rows for curve in curves)
-    top = rows["mean"][(rows[x] - at[x]).abs() <= np.ptp(rows[x]) / 4].max()  # clear of the curves
+    top = pd.concat(curve.rows["mean"] for curve in curves).max()  # clear of the curves
     for side, scheme in zip((-1, 1), ARROW_SCHEMES, strict=True):
         if scheme not in first or scheme == reference or scheme in sampled:
             continue
@@ -250,7 +249,7 @@ def _arrows(
             ours, theirs = (theme.scheme_style(name) for name in (reference, scheme))
             text = f"{theme.escape(ours.short_label)} {percent(row.gain)}<br>over "
             text += theirs.short_label[0].lower() + theirs.short_label[1:]
-            if not np.isnan(row.served_gain):
+            if not np.isnan(row.served_gain) and percent(row.served_gain) != percent(row.gain):
                 text += f"<br>{percent(row.served_gain)} if both serve"
             chip = {"text": text, "bgcolor": theirs.colour}
             beside = {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}

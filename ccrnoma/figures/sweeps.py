@@ -44,7 +44,7 @@ VARIANT_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _MOST_STEPS = 500  # of a distribution; finer ones cannot be seen
 MOST_LISTED_SHARES = 10  # a longer curve gives only their range
 UNSERVED_HOVER = "(%{x}, %{y})<br>%{customdata:.1%} of drops unserved"
-RING = {"symbol": "circle-open", "size": 17, "line": {"width": 1}}
+RING = {"symbol": "circle-open", "size": 15, "line": {"width": 1}}
 NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 

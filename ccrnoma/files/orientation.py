@@ -98,7 +98,8 @@ def _many_drops(arrays: Links, axes: tuple[str, ...] | None, shapes: str, padded
     if (axes or AXES) not in fits:
         order = ",".join(axes or AXES)
         raise ValueError(f"the shapes do not match the order {order!r} ({shapes}){advice}")
-    if not axes and (padded or _MATLAB_AXES in fits):
+    is_square = ("drop", "user", "subcarrier") in fits and arrays["direct"].shape[2:] > (1,)
+    if not axes and (padded or is_square or _MATLAB_AXES in fits):
         raise ValueError(f"the order of the axes is unclear ({shapes}){advice}")
     return fits[axes or AXES]
 

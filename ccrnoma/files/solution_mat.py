@@ -3,9 +3,10 @@
 import io
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+
+from ccrnoma.files import matlab
 
 SUFFIX = ".mat"
 
@@ -14,14 +15,11 @@ def encoded(document: bytes, file: Path) -> bytes:
     """What this file is to hold: the document itself, unless it is a .mat file."""
     if file.suffix.lower() != SUFFIX:
         return document
-    from scipy.io import savemat
-
     entries = json.loads(document)
     del entries["history"]  # its keys differ from step to step, so it stays in the text
     if entries["upper_bound"] == "inf":
         entries["upper_bound"] = entries["gap"] = np.inf
-    contents = {"solution": _for_matlab(entries), "json": document.decode()}
-    savemat(stream := io.BytesIO(), contents, oned_as="column", do_compression=True)
+    matlab.write(stream := io.BytesIO(), {"solution": entries, "json": document.decode()})
     return stream.getvalue()
 
 
@@ -38,13 +36,3 @@ def decoded(file: Path) -> str | bytes:
         raise ValueError(
             "it is damaged, or lacks the text json that save_solution writes"
         ) from None
-
-
-def _for_matlab(value: Any) -> Any:
-    """Numbers become doubles, since MATLAB rounds any result that involves an integer."""
-    if isinstance(value, dict):
-        return {name: _for_matlab(item) for name, item in value.items()}
-    if isinstance(value, str):
-        return value
-    values = np.array([] if value is None else value)
-    return values if values.dtype == bool else values.astype(float)

@@ -149,16 +149,16 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const distances = level.map((row) => Math.abs(row.x - study.arrows_at));
     const place = distances.indexOf(Math.min(...distances));
     const at = level[place];
-    const reach = (level.at(-1).x - level[0].x) / 4;
-    const near = rowsOf(curves).filter((row) => Math.abs(row.x - at.x) <= reach);
-    const top = Math.max(...known(near.map((row) => row.mean)));
+    const top = Math.max(...known(rowsOf(curves).map((row) => row.mean)));
     return look.arrow_schemes.flatMap((scheme, index) => {
       const row = first(scheme)?.[place];
       if (!row || Number.isNaN(row.gain)) return [];
       const [side, xanchor] = index ? [1, "left"] : [-1, "right"];
       const [ours, theirs] = [run.reference, scheme].map((name) => look.schemes[name].short_label);
       let text = `${ours} ${percent(row.gain)}<br>over ${theirs[0].toLowerCase()}${theirs.slice(1)}`;
-      if (!Number.isNaN(row.served_gain)) text += `<br>${percent(row.served_gain)} if both serve`;
+      if (!Number.isNaN(row.served_gain) && percent(row.served_gain) !== percent(row.gain)) {
+        text += `<br>${percent(row.served_gain)} if both serve`;
+      }
       const chip = { text, bgcolor: look.schemes[scheme].trace.line.color };
       return [
         { x: at.x, y: at.mean, ax: at.x, ay: row.mean, xshift: 7 * side, ...look.arrow },

@@ -37,7 +37,9 @@ function solve(problem, maxNodes) {
   };
   if (infeasible) {
     const labels = p.su_min_rate.some(Boolean) ? "C2, su_min_rate" : "C2";
-    return { ...solution, status: "infeasible", upper_bound: null, message: `The floors (${labels}) cannot all be met.` };
+    const unused = j || p.relay_alone ? "" : " With no SU the relay is never used, unless relay_alone is set.";
+    const message = `The floors (${labels}) cannot all be met.${unused}`;
+    return { ...solution, status: "infeasible", upper_bound: null, message };
   }
   if (!found) return solution;
 
