@@ -11,16 +11,13 @@ from typing import Any, NoReturn
 from ccrnoma import __version__, _checks, parameters
 from ccrnoma.allocation import Allocation
 from ccrnoma.files import links, load_drops, save_solution, solutions, storage
+from ccrnoma.goals import GOALS
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import METHODS, option_names, solve
 
 _FILE_OPTIONS = ("values", "noise_dbm", "axes", "decimal", "columns", "sheet", "rows_per_drop")
-_GOALS = {
-    "sum-rate": "sum-rate: the highest weighted sum of rates",
-    "max-min": "max-min: the highest rate that every user gets",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -165,7 +162,7 @@ def _describe(solution: Solution) -> str:
     lines = [
         f"Status       {solution.status}",
         f"Method       {solution.method}",
-        f"Goal         {_GOALS[problem.goal]}",
+        f"Goal         {problem.goal}: {GOALS[problem.goal].about}",
         f"Objective    {_shown(solution.objective, '.8g')}",
         f"Upper bound  {_shown(solution.upper_bound, '.8g')}",
         f"Gap          {_shown(solution.gap, '.1e')}",

@@ -16,6 +16,7 @@ from ccrnoma import _checks, rates
 from ccrnoma._checks import Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
+from ccrnoma.goals import GOALS
 from ccrnoma.problem import Problem
 
 BINDS_WITHIN = 1e-5  # of a limit, relative
@@ -48,23 +49,23 @@ class Prices(_checks.ArrayRecord):
 def prices_of(problem: Problem, a: Allocation) -> Prices | None:
     """None if no prices fit, which means that other powers would do better on the same modes."""
     report, carried = audit(problem, a), rates.subcarrier_rates(problem, a)
-    n_pus, max_min = problem.channels.n_pus, problem.goal == "max-min"
+    n_pus, goal = problem.channels.n_pus, GOALS[problem.goal]
     link_rates = np.concatenate([carried.pu, carried.su])
     in_use = link_rates > 0
     users = np.concatenate([a.pu, n_pus + a.su])[in_use, None]
     got = np.concatenate([report.pu_rates, report.su_rates])
     floors = np.concatenate([problem.min_rate, problem.su_min_rate])
-    weights = np.concatenate([problem.pu_weight, problem.su_weight]) * (not max_min)
+    weights = np.concatenate([problem.pu_weight, problem.su_weight]) * goal.weighted_sum
     budgets_w = np.array([problem.primary_budget_w, problem.secondary_budget_w])
 
     spent = np.array([report.slack["C4"], report.slack["C3"]]) <= BINDS_WITHIN * budgets_w
     at_floor = np.flatnonzero((floors > 0) & (got <= floors * (1 + BINDS_WITHIN)))
-    lowest = np.flatnonzero(max_min & (got <= report.objective * (1 + BINDS_WITHIN)))
+    lowest = np.flatnonzero(goal.lowest_rate & (got <= report.objective * (1 + BINDS_WITHIN)))
     costs = _watts_per_bit(problem, a, carried.pu)[in_use] * spent
     equations = np.hstack([costs, -1.0 * (users == at_floor), -1.0 * (users == lowest)])
     trust = np.sqrt(np.minimum(link_rates[in_use, None], 1))  # a faint link hardly matters
     equations, worth = equations * trust, (weights[users] * trust).ravel()
-    if max_min:  # the lowest users share one unit of weight
+    if goal.lowest_rate:  # the lowest users share one unit of weight
         shares = np.arange(equations.shape[1]) >= 2 + len(at_floor)
         equations, worth = np.vstack([equations, shares]), np.append(worth, 1.0)
     found = _fit(equations, worth)

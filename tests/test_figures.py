@@ -149,7 +149,7 @@ def test_under_oma_the_slot_shows_turns_and_the_rates_show_every_floor():
     assert not any("pattern" in bar["marker"] for bar in bars)
     floors = network.rates_panel(solution)["data"][-1]
     assert (floors["x"], floors["y"].tolist()) == (["PU 0", "SU 0"], [0.25, 0.5])
-    assert "Lowest rate of all users: 1.0 bit/s/Hz" in network.status_line(solution)
+    assert "Lowest rate of any user: 1.0 bit/s/Hz" in network.status_line(solution)
 
 
 def test_the_map_holds_users_placed_outside_their_cells():

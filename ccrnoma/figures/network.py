@@ -9,6 +9,7 @@ from ccrnoma import rates
 from ccrnoma._checks import Floats
 from ccrnoma.allocation import Allocation
 from ccrnoma.figures.theme import GREY, INK, PU, SU, banner, panel, translucent
+from ccrnoma.goals import GOALS
 from ccrnoma.problem import Problem
 from ccrnoma.propagation import Layout
 from ccrnoma.scenario import Scenario
@@ -26,7 +27,6 @@ _MOST_LABELLED_ROWS = 64
 _SHORTEST_LABELLED_BLOCK = 0.12  # of the slot
 # Automatic margins and label placement make plotly measure and draw twice.
 _QUICK_AXIS = {"automargin": False, "ticklabeloverflow": "allow", "fixedrange": True}
-_OBJECTIVES = {"sum-rate": "Weighted throughput", "max-min": "Lowest rate of all users"}
 _NO_ALLOCATION = {
     "infeasible": "Infeasible: no allocation<br>can meet the floors",
     "unknown": "No allocation found,<br>and no proof that none exists",
@@ -47,16 +47,16 @@ def network_view(
 
 def status_line(solution: Solution) -> str:
     """What was found, and how much of it is proven."""
-    if solution.allocation is None:
+    if solution.allocation is None or solution.objective is None:
         start = "Infeasible (proven)" if solution.status == "infeasible" else "Undecided"
         return f"{start}: {solution.message}"
     proof = "proven optimal" if solution.status == "optimal" else "not proven optimal"
     if solution.status != "optimal" and solution.gap is not None:
         proof += f" (gap {solution.gap:.1e})"
-    relayed, measure = solution.allocation.relayed, _OBJECTIVES[solution.problem.goal]
+    relayed, goal = solution.allocation.relayed, GOALS[solution.problem.goal]
     return (
         f"Relayed: {relayed.sum()} of {relayed.size} subcarriers. "
-        f"{measure}: {solution.objective:.1f} bit/s/Hz, {proof}."
+        f"{goal.label}: {goal.sense * solution.objective:.1f} {goal.unit}, {proof}."
     )
 
 

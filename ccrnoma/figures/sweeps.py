@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from ccrnoma import _checks
 from ccrnoma.figures import theme
+from ccrnoma.goals import GOALS
 from ccrnoma.scenario import SETTINGS
 from ccrnoma.study import summaries
 from ccrnoma.study.columns import OUTAGE, PER_USER
@@ -16,7 +17,7 @@ from ccrnoma.study.metrics import members
 
 AXIS_TITLES = {
     **{name: declared.title for name, declared in SETTINGS.items()},
-    "objective": "Weighted sum rate (bit/s/Hz)",
+    **{name: f"{goal.label} ({goal.unit})" for name, goal in GOALS.items()},
     "planned_objective": "Planned objective (bit/s/Hz)",
     "pu_rate": "Rate per PU (bit/s/Hz)",
     "su_rate": "Rate per SU (bit/s/Hz)",
@@ -166,11 +167,12 @@ def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure
 
 def metric_title(metric: str, throughput: str | None = None, table: Any = None) -> str:
     """``table`` is a study's table or a summary of it, whose goal says what the objective is."""
-    if metric == "objective" and table is not None:
-        scenarios = table.attrs.get("study", {}).get("scenarios", {}).values()
-        goals = set(table["goal"] if "goal" in table else (each.get("goal") for each in scenarios))
-        if "max-min" in goals:
-            metric = "min_user_rate" if len(goals) == 1 else "any_objective"
+    if metric == "objective":
+        goals, default = set(), SETTINGS["goal"].default
+        if table is not None:
+            scenarios = table.attrs.get("study", {}).get("scenarios", {}).values()
+            goals = set(table["goal"] if "goal" in table else (s.get("goal") for s in scenarios))
+        metric = "any_objective" if len(goals) > 1 else next(iter(goals & GOALS.keys()), default)
     if user := PER_USER.fullmatch(metric):
         form = "Rate of {} (bit/s/Hz)" if user[2] == "rate" else "Outage probability of {}"
         title = form.format(_user_name(metric))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ccrnoma.goals import GOALS
 from ccrnoma.scenario import Scenario
 from ccrnoma.study.schemes import BUILT_IN
 
@@ -17,8 +18,13 @@ class Rule(NamedTuple):
 
 _RELAY = ("secondary_budget_w", "secondary_antenna_dbi", "feeder_antennas")
 _SUS = ("su_weight", "sic_residual", "pairing")
+_FOR_GOALS = dict.fromkeys(name for goal in GOALS.values() for name in goal.settings)
 RULES = (
-    Rule(("pu_weight", "su_weight"), {"goal": ["max-min"]}, "the goal max-min has no weights"),
+    *(
+        Rule(unused, {"goal": [name]}, f"the goal {name} does not use it")
+        for name, goal in GOALS.items()
+        if (unused := tuple(each for each in _FOR_GOALS if each not in goal.settings))
+    ),
     Rule(("csi_outage",), {"csi_error": [0]}, "csi_error is 0, so every gain is known"),
     Rule(("direct_loss_db",), {"direct_blocked": [True]}, "the direct links are blocked"),
     Rule(("bandwidth_hz",), {"delay_spread_s": [0]}, "the fading is flat"),
