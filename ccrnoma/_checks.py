@@ -8,7 +8,7 @@ import math
 import numbers
 import sys
 from collections.abc import Collection, Iterable
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +84,16 @@ def known_settings(record: type[Record]) -> type[Record]:
     return record
 
 
+def changed_fields(record: Any, *, but: Collection[str]) -> dict[str, Any]:
+    """The default of each field of a dataclass that is set otherwise, the named ones aside."""
+    fields = record.__dataclass_fields__
+    return {
+        name: fields[name].default
+        for name in sorted(fields.keys() - but)
+        if np.any(getattr(record, name) != fields[name].default)
+    }
+
+
 def array(name: str, value: Any) -> NDArray[Any]:
     """A rectangular array of real numbers or booleans."""
     if type(value) is not np.ndarray and np.ma.is_masked(value):
@@ -142,6 +152,19 @@ class ArrayRecord:
 
     def _set(self, **clean: Any) -> None:
         self.__dict__.update(clean)
+
+    @classmethod
+    def _unchecked(cls, *clean: Any) -> Self:
+        """From the values of all its fields, which are checked elsewhere."""
+        record = object.__new__(cls)
+        record.__dict__.update(zip(cls.__dataclass_fields__, clean, strict=True))  # type: ignore[attr-defined]
+        return record
+
+    def _with(self, **clean: Any) -> Self:
+        """A copy with some fields changed, which are checked elsewhere."""
+        record = object.__new__(type(self))
+        record.__dict__.update(self.__dict__, **clean)
+        return record
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(

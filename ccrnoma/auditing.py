@@ -1,12 +1,16 @@
 """Check an allocation against its problem from the powers alone. It knows nothing of solvers."""
 
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ccrnoma import _checks, rates
-from ccrnoma._checks import Bools, Floats
+from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.allocation import Allocation
+from ccrnoma.channels import Channels
 from ccrnoma.problem import Problem
 
 TOLERANCE = 1e-7  # relative to the floor or budget in question
@@ -16,6 +20,11 @@ _AUDITED = frozenset(
     | {"pu_weight", "su_weight", "sic", "allowed_pairs", "relay_alone"}
     | {"su_min_rate", "sic_residual", "goal", "oma"}
 )
+# Not read from ``goals``, whose definitions the solvers follow.
+_OBJECTIVES = {
+    "sum-rate": lambda problem, pu, su: problem.pu_weight.dot(pu) + problem.su_weight.dot(su),
+    "max-min": lambda _, pu, su: min(pu.tolist() + su.tolist()),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,54 +67,89 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
             the problem lacks; it has time shares without ``oma``, or relays under ``oma``
             without them; or the problem has a setting that the audit cannot check.
     """
-    _check_fit(problem, allocation)
-    a, channels = allocation, problem.channels
-    carried = rates.subcarrier_rates(problem, a)
-    pu_rates = rates.per_user_rates(a.pu, carried.pu, channels.n_pus)
-    su_rates = rates.per_user_rates(a.su, carried.su, channels.n_sus)
+    return audit_all([(problem, allocation)])[0]
 
-    spare = (carried.feeder - carried.pu)[a.relayed].tolist()
-    slack = {"C1": min(spare, default=0.0)}
-    violations: list[str] = []
-    floors = [("C2", "PU", pu_rates.tolist(), problem.min_rate.tolist())]
+
+def audit_all(pairs: Iterable[tuple[Problem, Allocation]]) -> list[Report]:
+    """``audit`` for each. Neighbours of one form are checked together, which is far quicker."""
+    groups = itertools.groupby(pairs, lambda pair: _checked_form(*pair))
+    return [report for _, alike in groups for report in _audit_alike(*zip(*alike, strict=True))]
+
+
+def _audit_alike(problems: Sequence[Problem], each: Sequence[Allocation]) -> Iterator[Report]:
+    # To a rule about single subcarriers, drops that are laid end to end are one long drop.
+    a, whole, n_drops = Allocation(**_end_to_end(each)), problems[0], len(problems)
+    if n_drops > 1:
+        links = _end_to_end([problem.channels for problem in problems])
+        pairs = _end_to_end(problems, ["allowed_pairs"])
+        whole = whole._with(channels=Channels._unchecked(*links.values()), **pairs)
+    n_pus, n_sus, by_drop = whole.channels.n_pus, whole.channels.n_sus, (n_drops, -1)
+    for name, users, count in (("pu", a.pu, n_pus), ("su", a.su, n_sus)):
+        if not _checks.within(users, -1, count - 1):
+            raise ValueError(
+                f"{name} names user {users.max()}, but the problem has {count}, counted from 0"
+            )
+
+    carried = rates.subcarrier_rates(whole, a)
+    pu_rates = _rates_by_drop(a.pu.reshape(by_drop), carried.pu, n_pus)
+    su_rates = _rates_by_drop(a.su.reshape(by_drop), carried.su, n_sus)
+    spare = np.where(a.relayed, carried.feeder - carried.pu, np.inf).reshape(by_drop).min(axis=1)
+    powers_w = np.array([a.relay_pu_power_w + a.relay_su_power_w, a.primary_power_w])
+    used_w = powers_w.reshape(2, *by_drop).sum(axis=2).T.tolist()
+    faults = _mode_faults(whole, a)
+    at_fault = np.array([faulty for faulty, _ in faults.values()]).reshape(len(faults), *by_drop)
+    n_faults = at_fault.sum(axis=2).T.tolist()
+
+    for d, problem in enumerate(problems):
+        slack = {"C1": float(spare[d]) if spare[d] < np.inf else 0.0}
+        violations = _check_limits(problem, pu_rates[d], su_rates[d], used_w[d], slack)
+        for f, (label, count) in enumerate(zip(faults, n_faults[d], strict=True)):
+            slack[label] = float(-count)
+            if count:
+                where = f"{at_fault[f, d].argmax()}" + f" and {count - 1} more" * (count > 1)
+                violations.append(f"{label}: {faults[label][1]} on subcarrier {where}")
+        objective = float(_OBJECTIVES[problem.goal](problem, pu_rates[d], su_rates[d]))
+        yield Report._unchecked(slack, tuple(violations), objective, pu_rates[d], su_rates[d])
+
+
+def _end_to_end(records: Sequence[Any], names: Iterable[str] = ()) -> dict[str, Any]:
+    """The records' arrays, joined along the subcarriers."""
+    first = vars(records[0])
+    given = (name for name in names or first if first[name] is not None)
+    return {name: np.concatenate([vars(record)[name] for record in records]) for name in given}
+
+
+def _rates_by_drop(users: Ints, carried: Floats, n_users: int) -> Floats:
+    apart = np.where(users < 0, -1, users + n_users * np.arange(len(users))[:, None])
+    totals = rates.per_user_rates(apart.ravel(), carried, len(users) * n_users)
+    return _checks.read_only(totals).reshape(len(users), n_users)
+
+
+def _check_limits(
+    problem: Problem, pu_rates: Floats, su_rates: Floats, used: list[float], slack: dict[str, float]
+) -> list[str]:
+    """Add the slack of the floors and the budgets, and return their violations."""
+    violations, floors = [], [("C2", "PU", pu_rates.tolist(), problem.min_rate.tolist())]
     if any(su_floors := problem.su_min_rate.tolist()):
         floors.append(("su_min_rate", "SU", su_rates.tolist(), su_floors))
     for label, user, got, asked in floors:
         with_floors = list(zip(got, asked, strict=True))
-        slack[label] = min(rate - floor for rate, floor in with_floors)
+        slack[label] = min([rate - floor for rate, floor in with_floors])
         violations += [
             f"{label}: {user} {k} gets {rate:.9g} bit/s/Hz, below its floor of {floor:.9g}"
             for k, (rate, floor) in enumerate(with_floors)
             if rate < floor * (1 - TOLERANCE)
         ]
-    relay_w = a.relay_pu_power_w + a.relay_su_power_w
     for label, station, used_w, budget_w in (
-        ("C3", "secondary", float(relay_w.sum()), problem.secondary_budget_w),
-        ("C4", "primary", float(a.primary_power_w.sum()), problem.primary_budget_w),
+        ("C3", "secondary", used[0], problem.secondary_budget_w),
+        ("C4", "primary", used[1], problem.primary_budget_w),
     ):
         slack[label] = budget_w - used_w
         if used_w > budget_w * (1 + TOLERANCE):
             violations.append(
                 f"{label}: the {station} base station spends {used_w:.9g} W of {budget_w:.9g} W"
             )
-    for label, (faulty, fault) in _mode_faults(problem, a).items():
-        slack[label] = float(-np.count_nonzero(faulty))
-        if slack[label]:
-            more = f" and {-slack[label] - 1:.0f} more" if slack[label] < -1 else ""
-            violations.append(f"{label}: {fault} on subcarrier {faulty.argmax()}{more}")
-    return Report(
-        slack=slack,
-        violations=tuple(violations),
-        objective=objective_of(problem, pu_rates, su_rates),
-        pu_rates=_checks.read_only(pu_rates),
-        su_rates=_checks.read_only(su_rates),
-    )
-
-
-def objective_of(problem: Problem, pu_rates: Floats, su_rates: Floats) -> float:
-    if problem.goal == "max-min":
-        return float(min(pu_rates.tolist() + su_rates.tolist()))
-    return float(problem.pu_weight.dot(pu_rates) + problem.su_weight.dot(su_rates))
+    return violations
 
 
 def _mode_faults(problem: Problem, a: Allocation) -> dict[str, tuple[Bools, str]]:
@@ -131,15 +175,16 @@ def _mode_faults(problem: Problem, a: Allocation) -> dict[str, tuple[Bools, str]
     return faults
 
 
-def _check_fit(problem: Problem, allocation: Allocation) -> None:
+def _checked_form(problem: Problem, allocation: Allocation) -> list[Any]:
+    """Check that the two fit, and return all about them but the contents of their arrays."""
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
     if not isinstance(allocation, Allocation):
         raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
-    for name in sorted(problem.__dataclass_fields__.keys() - _AUDITED):
-        default = problem.__dataclass_fields__[name].default
-        if np.any(getattr(problem, name) != default):
-            raise ValueError(f"the audit cannot check {name} unless it is {default!r}")
+    for name, default in _checks.changed_fields(problem, but=_AUDITED).items():
+        raise ValueError(f"the audit cannot check {name} unless it is {default!r}")
+    if problem.goal not in _OBJECTIVES:
+        raise ValueError(f"the audit cannot check the goal {problem.goal!r}")
     if allocation.pu_time_share is None:
         if problem.oma and allocation.relayed.any():
             raise ValueError("under oma an allocation that relays needs a pu_time_share")
@@ -154,11 +199,5 @@ def _check_fit(problem: Problem, allocation: Allocation) -> None:
             f"allocation covers {len(allocation.pu)} subcarriers, "
             f"but the problem has {channels.n_subcarriers}"
         )
-    for name, users, count in (
-        ("pu", allocation.pu, channels.n_pus),
-        ("su", allocation.su, channels.n_sus),
-    ):
-        if not _checks.within(users, -1, count - 1):
-            raise ValueError(
-                f"{name} names user {users.max()}, but the problem has {count}, counted from 0"
-            )
+    values = *vars(problem).values(), allocation.pu, allocation.pu_time_share
+    return [getattr(value, "shape", value) for value in values if value is not channels]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccrnoma import _checks
+from ccrnoma.fading import stream
 from ccrnoma.problem import Problem
 
 PAIRINGS = ("admissible", "all")
@@ -33,13 +34,13 @@ def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissibl
     everyone = _checks.choice("pairing", pairing, PAIRINGS) == "all"
     if pairs.size == 0:
         return problem
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_PAIRING_STREAM,)))
+    rng = stream(seed, (_PAIRING_STREAM,))
     n_at_once = max(1, _TICKETS_AT_ONCE // pairs[0].size)
     for first in range(0, len(pairs), n_at_once):
         block = pairs[first : first + n_at_once]
         tickets = rng.random(block.shape) + (0 if everyone else block)
         block &= tickets == tickets.max(axis=(1, 2), keepdims=True)
-    return problem.replace(allowed_pairs=pairs)
+    return problem._with(allowed_pairs=_checks.read_only(pairs))
 
 
 def direct_only(problem: Problem) -> Problem:

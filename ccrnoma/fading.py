@@ -7,7 +7,7 @@ s = 1 / (1 + K) is the scattered share. The paper has s = 1, and a w of its own 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -28,14 +28,16 @@ _SUBCARRIERS_AT_ONCE = 4096
 _CENTRES = np.sinh(np.arange(2561) / 256)  # where the Rice quantile is tabulated
 
 
-def uniforms(seed: int, keys: list[tuple[int, ...]], count: int) -> Floats:
+def stream(seed: int, key: tuple[int, ...]) -> np.random.Generator:
+    """That of ``SeedSequence(seed, spawn_key=key)``, which is quicker when given these words."""
+    words = [seed >> bit & 0xFFFFFFFF for bit in range(0, max(seed.bit_length(), 128), 32)]
+    return np.random.Generator(np.random.PCG64(np.array([*words, *key], dtype=np.uint32)))
+
+
+def uniforms(seed: int, keys: Sequence[tuple[int, ...]], count: int) -> Floats:
     """A row for each key: the first numbers of its own stream."""
     # Only uniform draws, whose stream NumPy keeps stable; the transforms are ours.
-    rows = np.empty((len(keys), count))
-    for key, row in zip(keys, rows, strict=True):
-        stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))
-        np.random.Generator(stream).random(out=row)
-    return rows
+    return np.array([stream(seed, key).random(count) for key in keys]).reshape(len(keys), count)
 
 
 def planned(scenario: Scenario, seed: int, kind: int, rayleigh: Floats) -> Floats:
@@ -45,12 +47,12 @@ def planned(scenario: Scenario, seed: int, kind: int, rayleigh: Floats) -> Float
         return rayleigh
     n_users, n_subcarriers, n_links = rayleigh.shape
 
-    def drawn(stream: int, *shape: int) -> Floats:
-        keys: list[tuple[int, ...]] = [(kind, user, stream) for user in range(n_users)]
+    def drawn(use: int, *shape: int) -> Floats:
+        keys = [(kind, user, use) for user in range(n_users)]
         return uniforms(seed, keys, math.prod(shape)).reshape(n_users, *shape)
 
-    def gaussians(stream: int) -> Complexes:
-        pairs = drawn(stream, n_subcarriers if spread_s is None else N_PATHS, n_links, 2)
+    def gaussians(use: int) -> Complexes:
+        pairs = drawn(use, n_subcarriers if spread_s is None else N_PATHS, n_links, 2)
         each = _polar(-np.log1p(-pairs[..., 0]), pairs[..., 1])
         return each if spread_s is None else _sum_of_paths(scenario, seed, each, spread_s)
 

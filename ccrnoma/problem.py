@@ -10,9 +10,9 @@ import numpy as np
 from ccrnoma import _checks
 from ccrnoma._checks import Bools, Floats
 from ccrnoma.channels import Channels
+from ccrnoma.goals import GOALS
 
 MAX_SETTING = 1e30  # for budgets, floors and weights: keeps every product finite
-GOALS = ("sum-rate", "max-min")
 
 
 @_checks.known_settings
@@ -81,8 +81,8 @@ class Problem(_checks.ArrayRecord):
         """A copy with some settings changed."""
         if not changes.keys() <= _CHECKS.keys():
             return dataclasses.replace(self, **changes)
-        copy = object.__new__(type(self))  # with the same channels, the rest needs no second check
-        copy._set(**vars(self) | {n: _CHECKS[n](self, n, value) for n, value in changes.items()})
+        # With the same channels, the rest needs no second check.
+        copy = self._with(**{n: _CHECKS[n](self, n, value) for n, value in changes.items()})
         copy._check_combination()
         return copy
 

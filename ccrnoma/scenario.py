@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,7 +11,8 @@ import numpy as np
 from ccrnoma import _checks, propagation
 from ccrnoma._settings import InDbm, Positions, Setting, in_watts, setting, takes_dbm
 from ccrnoma.channels import Channels
-from ccrnoma.problem import GOALS, MAX_SETTING, Problem
+from ccrnoma.goals import GOALS
+from ccrnoma.problem import MAX_SETTING, Problem
 
 PRESETS: dict[str, dict[str, Any]] = {
     "table-1": {},
@@ -161,8 +162,8 @@ class Scenario:
     goal: str = setting(
         "sum-rate",
         "Goal",
-        'The weighted ``"sum-rate"``, or ``"max-min"``: the lowest rate of all users, unweighted.',
-        choices=GOALS,
+        " ".join(f'``"{name}"`` asks for {goal.about}.' for name, goal in GOALS.items()),
+        choices=tuple(GOALS),
         acts_on="problem",
         is_beyond=True,
     )
@@ -275,12 +276,11 @@ class Scenario:
         Adding users or subcarriers keeps those that were there. With ``delay_spread_s`` each link
         keeps its paths, and more subcarriers sample the same band more finely.
         """
-        channels = propagation.draw_channels(self, _checks.integer("seed", seed))
-        return Problem(channels, **self.problem_settings(self.n_subcarriers))
+        return draw_all(self, [_checks.integer("seed", seed)])[0]
 
     def mean_gains(self, *, seed: int = 0) -> Channels:
         """This seed's drop without its fading: path loss, antennas and shadowing, over noise."""
-        return propagation.draw_channels(self, _checks.integer("seed", seed), is_faded=False)
+        return propagation.draw_channels(self, [_checks.integer("seed", seed)], is_faded=False)[0]
 
     def problem_settings(self, n_subcarriers: int) -> dict[str, Any]:
         """The keywords of ``Problem`` that this scenario fixes, for use on other channels."""
@@ -296,6 +296,13 @@ _PROBLEM_SETTINGS = [name for name, s in _FIELDS.items() if s.acts_on == "proble
 Scenario.__doc__ = f"{inspect.getdoc(Scenario)}\n\nAttributes:\n" + "".join(
     f"    {name}: {declared.manual_entry()}\n" for name, declared in SETTINGS.items()
 )
+
+
+def draw_all(scenario: Scenario, seeds: Sequence[int]) -> list[Problem]:
+    """Each seed's drop, far more quickly than one by one."""
+    drops = propagation.draw_channels(scenario, seeds)
+    first = Problem(drops[0], **scenario.problem_settings(scenario.n_subcarriers))
+    return [first._with(channels=channels) for channels in drops]
 
 
 def fields_of(names: Iterable[str]) -> list[str]:

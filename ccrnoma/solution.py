@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ccrnoma import _checks
 from ccrnoma._checks import Floats
 from ccrnoma.allocation import Allocation
-from ccrnoma.auditing import TOLERANCE, audit
+from ccrnoma.auditing import TOLERANCE, Report, audit_all
 from ccrnoma.prices import Prices, prices_of
 from ccrnoma.problem import Problem
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
+class Outcome(NamedTuple):
     """A solver's raw result, before the audit. Set a bound or ``infeasible`` only when proven."""
 
     allocation: Allocation | None = None
@@ -24,6 +23,7 @@ class Outcome:
     infeasible: bool = False
     history: Sequence[dict[str, Any]] = ()
     message: str = ""
+    own_time_s: float = 0.0  # of the time for a batch, what went to this problem alone
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -81,8 +81,18 @@ def relative_gap(upper_bound: float, objective: float) -> float:
     return (upper_bound - objective) / max(objective, 1.0)
 
 
-def certify(problem: Problem, outcome: Outcome, *, method: str, gap: float) -> Solution:
-    """Audit a solver's outcome and give it the status that it has earned."""
+def certify(
+    problems: Sequence[Problem], outcomes: Sequence[Outcome], *, method: str, gap: float
+) -> list[Solution]:
+    """Audit a solver's outcomes, and give each the status that it has earned."""
+    pairs = list(zip(problems, outcomes, strict=True))
+    reports = iter(audit_all((p, outcome.allocation) for p, outcome in pairs if outcome.allocation))
+    return [_judged(p, o, next(reports) if o.allocation else None, method, gap) for p, o in pairs]
+
+
+def _judged(
+    problem: Problem, outcome: Outcome, report: Report | None, method: str, gap: float
+) -> Solution:
     common: dict[str, Any] = {
         "problem": problem,
         "method": method,
@@ -90,12 +100,11 @@ def certify(problem: Problem, outcome: Outcome, *, method: str, gap: float) -> S
         "message": outcome.message,
     }
     bound = None if outcome.upper_bound is None else float(outcome.upper_bound)
-    if outcome.allocation is None:
+    if report is None:
         if outcome.infeasible:
             return Solution(status="infeasible", **common)
         return Solution(status="unknown", upper_bound=bound, **common)
 
-    report = audit(problem, outcome.allocation)
     if not report.ok:
         raise RuntimeError(f"a bug in method {method!r}: its allocation fails the audit. {report}")
     if bound is not None:

@@ -1,17 +1,17 @@
 """``solve``: check the options, run one method, audit its result."""
 
-import dataclasses
 import inspect
 import math
-from collections.abc import Callable
-from functools import cache
+import time
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from ccrnoma import _checks, baselines
 from ccrnoma.problem import Problem
-from ccrnoma.solution import Solution, certify
+from ccrnoma.solution import Outcome, Solution, certify
 
 DEFAULT_GAPS = {"exact": 1e-6, "polyblock": 1e-2, "sca": 1e-6}
 BASELINES: dict[str, Callable[..., Problem]] = {
@@ -59,17 +59,38 @@ def solve(
             f"problem must be a Problem, such as scenario.draw(seed=0) or Problem(channels), "
             f"not {type(problem).__name__}"
         )
+    options |= {"gap": gap, "time_limit_s": time_limit_s}
+    return solve_all([problem], method, options)[0][0]
+
+
+def solve_all(
+    problems: Sequence[Problem], method: str, options: dict[str, Any], seeds: Sequence[int] = ()
+) -> list[tuple[Solution, float]]:
+    """``solve`` for a batch, with one of ``seeds`` for each problem if the method takes a seed.
+
+    Each solution comes with its seconds: those of its own search, and an equal share of the rest.
+    """
     _checks.known(f"option of method {method!r}", options, option_names(method))
-    algorithm = "exact" if method in BASELINES else method
+    algorithm, started_s = "exact" if method in BASELINES else method, time.perf_counter()
+    options, gap, limit_s = dict(options), options.get("gap"), options.get("time_limit_s")
     gap = DEFAULT_GAPS[algorithm] if gap is None else _checks.number("gap", gap)
-    limit_s = math.inf if time_limit_s is None else _checks.number("time_limit_s", time_limit_s)
+    limit_s = math.inf if limit_s is None else _checks.number("time_limit_s", limit_s)
     if change := BASELINES.get(method):
-        problem = change(problem, **{n: options.pop(n) for n in _keywords(change) if n in options})
-    check_support(problem, method)
-    outcome = _solver(algorithm).run(problem, gap=gap, time_limit_s=limit_s, **options)
-    if outcome.allocation is None and method != "direct-only" and (note := _unused_relay(problem)):
-        outcome = dataclasses.replace(outcome, message=f"{outcome.message} {note}")
-    return certify(problem, outcome, method=method, gap=gap)
+        own = {name: options.pop(name) for name in _keywords(change) if name in options}
+        if seeds and "seed" in _keywords(change):
+            problems = [change(p, **own, seed=s) for p, s in zip(problems, seeds, strict=True)]
+        else:
+            problems = [change(problem, **own) for problem in problems]
+    for problem in problems:
+        check_support(problem, method)
+    run = partial(_solver(algorithm).run, **options | {"gap": gap, "time_limit_s": limit_s})
+    outcomes = run(problems) if algorithm == "exact" else list(map(run, problems))
+    if method != "direct-only":
+        outcomes = list(map(_noting_unused_relay, problems, outcomes))
+    solutions = certify(problems, outcomes, method=method, gap=gap)
+    rest_s = time.perf_counter() - started_s - sum(outcome.own_time_s for outcome in outcomes)
+    times_s = (outcome.own_time_s + rest_s / len(outcomes) for outcome in outcomes)
+    return list(zip(solutions, times_s, strict=True))
 
 
 def check_support(problem: Problem, method: str) -> None:
@@ -84,17 +105,18 @@ def option_names(method: str) -> tuple[str, ...]:
     return _keywords(_solver(method).run)
 
 
-def _unused_relay(problem: Problem) -> str:
+def _noting_unused_relay(problem: Problem, outcome: Outcome) -> Outcome:
     """The relay serves a PU only beside an SU, which may be why a floor is out of reach."""
-    if problem.relay_alone:
-        return ""
+    if outcome.allocation or problem.relay_alone:
+        return outcome
     unpaired = ~problem.admissible_pairs().any(axis=(0, 2)) & (problem.min_rate > 0)
     if not unpaired.any():
-        return ""
+        return outcome
     cause = f"PU {unpaired.argmax()} can be paired with no SU, so the relay never serves it"
     if not problem.channels.n_sus:
         cause = "With no SU the relay is never used"
-    return f"{cause}: set relay_alone=True to let it serve a PU alone."
+    note = f"{cause}: set relay_alone=True to let it serve a PU alone."
+    return outcome._replace(message=f"{outcome.message} {note}")
 
 
 @cache

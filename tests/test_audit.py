@@ -148,13 +148,17 @@ def test_the_tolerance_is_relative():
 
 
 def test_no_solution_leaves_without_passing():
+    def certified(*outcomes):
+        return certify([PROBLEM] * len(outcomes), outcomes, method="", gap=0.1)
+
     with pytest.raises(RuntimeError, match="C4"):
-        certify(PROBLEM, Outcome(allocation=changed(primary_power_w=[2, 1, 0])), method="", gap=1)
+        certified(Outcome(GOOD), Outcome(changed(primary_power_w=[2, 1, 0])), Outcome(GOOD))
+    with pytest.raises(ValueError, match="primary_power_w"):
+        certified(Outcome(GOOD._with(primary_power_w=np.array([1, np.nan, 0]))))
     with pytest.raises(RuntimeError, match="below its own objective"):
-        certify(PROBLEM, Outcome(allocation=GOOD, upper_bound=10), method="", gap=1)
-    for bound, status in ((None, "feasible"), (12.2, "feasible"), (12, "optimal")):
-        outcome = Outcome(allocation=GOOD, upper_bound=bound)
-        assert certify(PROBLEM, outcome, method="", gap=0.1).status == status
+        certified(Outcome(GOOD, upper_bound=10))
+    solutions = certified(Outcome(GOOD), Outcome(), Outcome(GOOD, 12.2), Outcome(GOOD, 12))
+    assert [each.status for each in solutions] == ["feasible", "unknown", "feasible", "optimal"]
 
 
 def test_import_is_light():

@@ -11,7 +11,7 @@ from benchmarks import stress
 from benchmarks.random_problems import REGIMES, random_problem
 from benchmarks.references import scip
 from ccrnoma import Channels, Problem, Scenario, baselines, solve
-from ccrnoma.solvers.exact import search
+from ccrnoma.solvers import exact
 from ccrnoma.study.schemes import BUILT_IN
 from tests import reference_cases
 from tests.reference_cases import LINKS
@@ -212,7 +212,7 @@ def test_a_limit_too_short_for_one_pass_proves_nothing():
 
 
 def test_the_memory_limit_gives_the_true_gap(monkeypatch):
-    monkeypatch.setattr(search, "MAX_OPEN_BYTES", 1)
+    monkeypatch.setattr(exact, "MAX_OPEN_BYTES", 1.0)
     problem, expected, _ = reference_cases.load("paper-floor32-1")
     solution = solve(problem)
     assert "memory limit" in solution.message
@@ -232,6 +232,28 @@ def test_ctrl_c_arrives_as_keyboard_interrupt():
                     solve(problem)
     finally:
         signal.signal(signal.SIGALRM, previous)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
+def test_ctrl_c_ends_a_search_that_has_no_limit_and_spoils_no_later_one():
+    endless = Scenario.preset("weak-direct", n_pus=6, n_sus=6, goal="max-min").draw(seed=100)
+    before = solve(Scenario().draw())
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for delay_s in np.geomspace(1e-4, 0.03, 40):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay_s)
+                solve(endless, method="no-sic", time_limit_s=None)
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    assert solve(Scenario().draw()) == before
+
+
+def test_a_full_history_still_ends_with_the_result(monkeypatch):
+    problem = reference_cases.load("medium-binding-1")[0]
+    whole = solve(problem).history
+    monkeypatch.setattr(exact, "MAX_HISTORY", 2)
+    assert len(whole) > 2 and solve(problem).history == (whole[0], whole[-1])
 
 
 def test_history_closes_in_from_both_sides():

@@ -53,7 +53,7 @@ def test_a_wheel_solves_and_compiles_once(source, tmp_path):
     assert (second.stdout, second.stderr) == (first.stdout, "")
 
     # An edit to a kernel must also outdate the cache of its callers in other files.
-    cache_name = "from ccrnoma.solvers.exact.bounding import advance; print(advance.__qualname__)"
+    cache_name = "from ccrnoma.solvers.exact import compiling; print(compiling.DIGEST)"
     before = python(cache_name).stdout.strip()
     assert list(site.rglob(f"*{before}*.nbi"))
     with (site / "ccrnoma/solvers/exact/response.py").open("a") as kernel:

@@ -10,9 +10,9 @@ import pytest
 from ccrnoma import Problem, Scenario, audit, load_solution, save_solution, solve
 from ccrnoma.files import solutions
 from ccrnoma.solvers import polyblock
-from ccrnoma.solvers.greedy import greedy
 from ccrnoma.solvers.support import Support
 from ccrnoma.solving import METHODS
+from ccrnoma_book.greedy import greedy
 
 STORED = Path(__file__).parent / "stored"
 CHANNELS = Scenario(n_subcarriers=2, n_pus=1, n_sus=2).draw().channels

@@ -348,7 +348,7 @@ def test_the_system_model_goes_beyond_the_paper(opened):
         settle(page)
         best = solved(baselines.oma(scenario.replace(goal="max-min").draw(seed=0)))
         status = page.locator(".ccr-drop-status").inner_text()
-        assert status.startswith(f"Lowest rate of all users {best.objective:.1f} bit/s/Hz")
+        assert status.startswith(f"Lowest rate of any user {best.objective:.1f} bit/s/Hz")
         assert page.locator(".ccr-drop-rows .both").count() == 0
         relayed = page.locator(".ccr-drop-rows > div:has(.feeder)")
         widths = np.array(

@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 
 from ccrnoma import Channels, Problem, Scenario
 from ccrnoma.solvers.exact.dual import evaluate, make_dual
-from ccrnoma.solvers.exact.rows import NO_COUNTS
-from ccrnoma.solvers.exact.table import DIRECT, demands_of, mode_table
+from ccrnoma.solvers.exact.table import DIRECT
+from tests.mode_tables import NO_COUNTS, demands_of, mode_table
 
 PER_NAT = 0.5 / math.log(2)
 
@@ -29,7 +29,7 @@ def best_response(alpha, m, c, price, h, g, **settings):
     weights = {"pu_weight": alpha / PER_NAT, "su_weight": m / PER_NAT}
     budgets = {"primary_budget_w": 1, "secondary_budget_w": 1}
     problem = Problem(channels, min_rate=0, **weights, **budgets, **settings)
-    (mode,) = modes = mode_table(problem, 1.0)
+    (mode,) = modes = mode_table(problem)
     assert mode["kind"] != DIRECT
     modes["f"], modes["high"] = 1.0, 1e30
     prices = np.array([c, price, 0.0])

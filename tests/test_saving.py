@@ -50,7 +50,7 @@ def stored_solution():
     )
     history = [{"step": np.int64(0), "bound": math.inf}, {"step": 1, "bound": np.float64(20)}]
     outcome = Outcome(allocation=allocation, upper_bound=20, history=history, message="ρ <b>")
-    return certify(problem, outcome, method="exact", gap=1e-6)
+    return certify([problem], [outcome], method="exact", gap=1e-6)[0]
 
 
 def solution_in_turns():
@@ -62,7 +62,7 @@ def solution_in_turns():
     )
     powers = {"primary_power_w": [1], "relay_pu_power_w": [0.5], "relay_su_power_w": [1.5]}
     allocation = Allocation(pu=[0], su=[0], relayed=[True], pu_time_share=[0.5], **powers)
-    return certify(problem, Outcome(allocation=allocation, upper_bound=2), method="oma", gap=0)
+    return certify([problem], [Outcome(allocation, upper_bound=2)], method="oma", gap=0)[0]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -122,7 +122,9 @@ def test_time_shares_and_prices_come_back(tmp_path):
 @pytest.mark.parametrize("outcome", [Outcome(infeasible=True), Outcome(upper_bound=math.inf), None])
 def test_solutions_come_back_exactly(tmp_path, outcome):
     problem = Scenario(n_sus=0).draw().replace(allowed_pairs=np.zeros((3, 0)))
-    solution = certify(problem, outcome, method="sca", gap=0) if outcome else stored_solution()
+    solution = (
+        certify([problem], [outcome], method="sca", gap=0)[0] if outcome else stored_solution()
+    )
     save_solution(solution, tmp_path / "s.json")
     assert load_solution(tmp_path / "s.json") == solution
     json.loads((tmp_path / "s.json").read_bytes(), parse_constant=pytest.fail)

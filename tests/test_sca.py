@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from ccrnoma import Channels, Problem, Scenario, audit, solve
-from ccrnoma.solvers.greedy import greedy
 from ccrnoma.solvers.sca import conic, powers, subproblem
 from ccrnoma_book import example, sca_quality
+from ccrnoma_book.greedy import greedy
 from tests import reference_cases
 
 pytestmark = pytest.mark.filterwarnings("error")

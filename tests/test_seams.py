@@ -17,11 +17,12 @@ from ccrnoma.rates import capacity, half_slot_rate
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact.dual import evaluate, make_dual
 from ccrnoma.solvers.exact.response import make_responses
-from ccrnoma.solvers.exact.rows import ANY, NO_COUNTS, make_rows, raise_floors
-from ccrnoma.solvers.exact.table import DIRECT, demands_of, mode_table
+from ccrnoma.solvers.exact.rows import ANY, make_rows, raise_floors
+from ccrnoma.solvers.exact.table import DIRECT
 from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 from ccrnoma.solvers.modes import relayed_modes
 from tests.chapters import code_of
+from tests.mode_tables import NO_COUNTS, demands_of, mode_table
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 N, K, J = 3, 2, 3
@@ -68,7 +69,7 @@ def _bound_alone(modes, demands, counts, prices):
 
 def bound_alone(problem, prices, counts=NO_COUNTS):
     """D with no search and no smoothing. The budgets are priced whole, not per watt."""
-    return _bound_alone(mode_table(problem, 1.0), demands_of(problem), counts, prices)
+    return _bound_alone(mode_table(problem), demands_of(problem), counts, prices)
 
 
 @quick
@@ -204,7 +205,7 @@ def smoothed(modes, demands, counts, prices):
 @given(problems(), each(3 + K, decades(-1, 1)))
 def test_the_use_of_each_row_is_the_slope_along_its_price(problem, prices):
     counts = np.array([[0, ANY, DIRECT, -1, 1]])
-    fixed = mode_table(problem, 1.0), demands_of(problem), counts
+    fixed = mode_table(problem), demands_of(problem), counts
     prices = prices * (1 + np.arange(1, len(prices) + 1) * math.pi / 100)  # off the kinks at ties
     _, bound, gradient = smoothed(*fixed, prices)
     assert bound == bound_alone(problem, prices, counts)

@@ -116,7 +116,7 @@ def unfaded(scenario, seed):
     ],
 )
 def test_what_cannot_act_is_refused_before_any_solve(settings, keywords, name, monkeypatch):
-    monkeypatch.setattr(Scheme, "row", None)
+    monkeypatch.setattr(Scheme, "run", None)
     with pytest.raises(ValueError, match=name):
         study(SMALL.replace(**settings), **keywords)
 

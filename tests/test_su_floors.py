@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ccrnoma import Allocation, Channels, Problem, Scenario, audit, solve
-from ccrnoma.solvers.greedy import greedy
+from ccrnoma_book.greedy import greedy
 from tests.su_floor_cases import optimum, random_problem
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,9 +8,9 @@ from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
-from ccrnoma.solvers.greedy import greedy
 from ccrnoma.solving import solve
 from ccrnoma_book import RECORDED
+from ccrnoma_book.greedy import greedy
 
 SCHEMES = ("sca", "sca-paper", "greedy", "direct-only")
 QUALITY_TABLE = RECORDED / "sca_quality.csv"

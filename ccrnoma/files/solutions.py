@@ -15,7 +15,6 @@ from ccrnoma.files.storage import PathLike
 from ccrnoma.prices import Prices
 from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution, relative_gap
-from ccrnoma.solvers.support import changed_fields
 
 FORMAT = "ccrnoma-solution"
 FORMAT_VERSION = 2
@@ -148,7 +147,7 @@ def _plain(value: Any) -> Any:
         value = vars(value)
     for part, names in _VERSIONS[FORMAT_VERSION].items():
         if isinstance(value, _RECORDS[part]):
-            if lost := changed_fields(value, but=names):
+            if lost := _checks.changed_fields(value, but=names):
                 raise ValueError(f"format version {FORMAT_VERSION} cannot hold {', '.join(lost)}")
             value = {name: getattr(value, name) for name in names}
     if isinstance(value, np.ndarray | np.generic):

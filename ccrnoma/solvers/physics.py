@@ -109,9 +109,9 @@ def peak_with_sic(alpha: float, terms: Terms) -> float:
     return (x_alone if x_alone * g >= m / price else x_paired) - 1
 
 
-def sinr_per_cost(alpha: float, toll: float, sinr: float, spending: Spending) -> float:
-    """−ds/d(primary_cost) at that peak. ``toll`` is what a PU's nat takes from the SU: here m."""
-    weight = alpha - toll if spending.su_power > 0 else alpha
+def sinr_per_cost(alpha: float, nat_cost: float, sinr: float, spending: Spending) -> float:
+    """−ds/d(primary_cost) at that peak. ``nat_cost`` is what a PU's nat takes from the SU."""
+    weight = alpha - nat_cost if spending.su_power > 0 else alpha
     return (1 + sinr) * (1 + sinr) / weight if weight > 0 else 0.0
 
 

@@ -13,7 +13,7 @@ import time
 
 import numpy as np
 
-from ccrnoma import monotonic
+import ccrnoma.monotonic as monotonic
 from ccrnoma._checks import Bools, Floats, Ints
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
@@ -22,16 +22,7 @@ from ccrnoma.solvers import physics
 from ccrnoma.solvers.modes import useful_sus
 from ccrnoma.solvers.support import BASIC, Refusal, Support
 
-SUPPORT = Support(
-    BASIC | {"sic", "sic_residual", "su_min_rate"},
-    refusals={
-        name: f"method 'polyblock' does not support {name}: {reason}. Use method='exact'"
-        for name, reason in (
-            ("goal", "it maximises only the weighted sum of rates"),
-            ("oma", "it has no time shares"),
-        )
-    },
-)
+SUPPORT = Support(BASIC | {"sic", "sic_residual", "su_min_rate"})
 MAX_COORDINATES = 512
 DIRECT, RELAYED, SECONDARY = range(3)
 

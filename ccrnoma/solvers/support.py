@@ -2,10 +2,8 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
-
+from ccrnoma._checks import changed_fields
 from ccrnoma.problem import Problem
 
 # Every method honours these. A new setting goes into the declaration of each method that does.
@@ -13,6 +11,10 @@ BASIC = frozenset(
     {"channels", "primary_budget_w", "secondary_budget_w", "min_rate"}
     | {"pu_weight", "su_weight", "allowed_pairs", "relay_alone"}
 )
+_COMMON_REASONS = {
+    "goal": "it maximises only the weighted sum of rates",
+    "oma": "it has no time shares",
+}
 
 
 class Refusal(ValueError):
@@ -25,23 +27,14 @@ class Support:
 
     Attributes:
         settings: The fields of ``Problem`` that it honours. Any other must be at its default.
-        refusals: What to say about a setting that it leaves out on purpose.
+        reasons: Why it leaves out a setting, where that is on purpose.
     """
 
     settings: Collection[str]
-    refusals: Mapping[str, str] = field(default_factory=dict)
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
     def check(self, problem: Problem, method: str) -> None:
         for name, default in changed_fields(problem, but=self.settings).items():
-            plain = f"method {method!r} does not support {name}: it needs {name}={default!r}"
-            raise Refusal(self.refusals.get(name, plain))
-
-
-def changed_fields(record: Any, *, but: Collection[str]) -> dict[str, Any]:
-    """The default of each field of a dataclass that is set otherwise, the named ones aside."""
-    fields = record.__dataclass_fields__
-    return {
-        name: fields[name].default
-        for name in sorted(fields.keys() - but)
-        if np.any(getattr(record, name) != fields[name].default)
-    }
+            reason = {**_COMMON_REASONS, **self.reasons}.get(name)
+            why = f"{reason}. Use method='exact'" if reason else f"it needs {name}={default!r}"
+            raise Refusal(f"method {method!r} does not support {name}: {why}")

@@ -4,10 +4,12 @@ import threading
 from typing import NamedTuple
 
 from ccrnoma.channels import Channels
+from ccrnoma.problem import Problem
+from ccrnoma.scenario import draw_all
 from ccrnoma.study import versions
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.points import Point
-from ccrnoma.study.schemes import Row, Scheme
+from ccrnoma.study.schemes import Row, Scheme, row_of
 from ccrnoma.study.user_code import UserCode, global_generators_restored
 
 # Dask runs several threads in a process, and they would share generators and solver state.
@@ -41,18 +43,21 @@ class Finished(NamedTuple):
 def run_chunk(chunk: Chunk, failures: dict[int, str]) -> Finished:
     """A scheme in ``failures`` is not run: its rows are errors with that message."""
     with _ONE_AT_A_TIME, global_generators_restored():
-        for scheme in chunk.schemes.values():
-            scheme.warm_up()
-        # One kind of work at a time, which keeps its code in the processor's cache.
-        drawn = [
-            (drop, chunk.point.problem_and_truth(drop.seed, drop.channels)) for drop in chunk.drops
-        ]
-        rows = {
-            index: [
-                {"drop": drop.number}
-                | scheme.row(*links, drop.seed, chunk.metrics, chunk.is_kept, failures.get(index))
-                for drop, links in drawn
+        problems, seeds = _problems(chunk.point, chunk.drops), [drop.seed for drop in chunk.drops]
+        truths: list[Channels | None] = [None] * len(problems)
+        if chunk.point.scenario.csi_error:  # the problems' gains are then only estimates
+            truths = [p.channels for p in _problems(chunk.point.changed(csi_error=0), chunk.drops)]
+        rows = {}
+        for index, scheme in chunk.schemes.items():
+            runs = scheme.run(problems, seeds, failures.get(index))
+            rows[index] = [
+                {"drop": drop.number} | row_of(*run, true, drop.seed, chunk.metrics, chunk.is_kept)
+                for drop, run, true in zip(chunk.drops, runs, truths, strict=True)
             ]
-            for index, scheme in chunk.schemes.items()
-        }
     return Finished(chunk.point_index, rows, versions.solving_code() if chunk.is_stored else None)
+
+
+def _problems(point: Point, drops: list[Drop]) -> list[Problem]:
+    if drops[0].channels is None:
+        return draw_all(point.scenario, [drop.seed for drop in drops])
+    return [point.problem(drop.seed, drop.channels) for drop in drops]

@@ -31,15 +31,6 @@ class Point(NamedTuple):
             channels = self._made_by(channels, seed)
         return Problem(channels, **self.scenario.problem_settings(channels.n_subcarriers))
 
-    def problem_and_truth(
-        self, seed: int, channels: Channels | UserCode | None
-    ) -> tuple[Problem, Channels | None]:
-        """The drop, and its true gains if those of the problem are estimates."""
-        problem = self.problem(seed, channels)
-        if not self.scenario.csi_error:
-            return problem, None
-        return problem, self.changed(csi_error=0).problem(seed, channels).channels
-
     def changed(self, **settings: Any) -> "Point":
         return self._replace(scenario=self.scenario.replace(**settings))
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from ccrnoma import _checks, rates
 from ccrnoma.allocation import Allocation
-from ccrnoma.auditing import audit, objective_of
+from ccrnoma.auditing import audit
 from ccrnoma.channels import Channels
+from ccrnoma.goals import GOALS
 from ccrnoma.problem import Problem
 from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solvers.support import Refusal
-from ccrnoma.solving import BASELINES, check_support, option_names, solve
+from ccrnoma.solving import BASELINES, check_support, option_names, solve, solve_all
 from ccrnoma.study.columns import VALID
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
@@ -41,6 +42,7 @@ _NOT_OPTIONS = {
 }
 
 Row = dict[str, Any]
+Timed = tuple[Solution, float]  # with the seconds that it took
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,6 @@ class Scheme:
     label: str
     options: dict[str, Any]
     chunk_drops: int
-    takes_seed: bool
     code: UserCode | None = None
 
     @property
@@ -76,51 +77,44 @@ class Scheme:
             solve(tiny, time_limit_s=None, **self.options)
             _warm.add(identity)
 
-    def row(
-        self,
-        problem: Problem,
-        true: Channels | None,
-        seed: int,
-        metrics: Metrics,
-        is_kept: bool,
-        failure: str | None,
-    ) -> Row:
-        """Run on one drop. Whatever goes wrong is recorded, so that the drop does not vanish.
+    def run(self, problems: list[Problem], seeds: list[int], failure: str | None) -> list[Timed]:
+        """Whatever goes wrong on a drop is recorded, so that the drop does not vanish."""
+        if failure is not None:
+            return [(_failed(each, self.label, "error", failure), math.nan) for each in problems]
+        self.warm_up()
+        if "max_nodes" in self.options:  # only the exact method gains from a batch
+            try:
+                return self._solve(problems, seeds)
+            except Exception as error:  # one by one, then, to find the drops at fault
+                self._raise_if_fatal(error)
+        return [self._run_one(*drop) for drop in zip(problems, seeds, strict=True)]
 
-        ``true`` has the gains that deliver the rates, where the problem's are only estimates.
-        """
-        solution, time_s = self._run(problem, seed) if failure is None else (failure, math.nan)
-        if isinstance(solution, str):
-            solution = _failed(problem, self.label, "error", solution)
-        row = solution_row(solution) | {"time_s": time_s}
-        if true is not None and solution.allocation is not None:
-            solution = _delivered(solution, solution.allocation, true)
-            row |= _measures(solution) if solution.status in VALID else {}
-        if metrics:
-            row |= metrics.values(solution, seed)
-        if is_kept and solution.status in VALID:
-            row["arrays"] = _arrays(solution)
-        return row
+    def _solve(self, problems: list[Problem], seeds: list[int]) -> list[Timed]:
+        options = dict(self.options)
+        return solve_all(problems, options.pop("method"), options, seeds)
 
-    def _run(self, problem: Problem, seed: int) -> tuple[Solution | str, float]:
-        """The result, or the text of an exception, and the time that it took."""
-        if self.code is not None:
-            seed_global_generators(seed)
+    def _run_one(self, problem: Problem, seed: int) -> Timed:
+        seed_global_generators(seed)
         start = time.perf_counter()
         try:
             if self.code is None:
-                seeded: dict[str, Any] = {"seed": seed} if self.takes_seed else {}
-                solution = solve(problem, time_limit_s=None, **self.options, **seeded)
-                return solution, time.perf_counter() - start
+                return self._solve([problem], [seed])[0]
             result = self.code.call(problem, seed)
             time_s = time.perf_counter() - start
             return audited(problem, result, self.label), time_s
         except (Exception, SystemExit) as error:
-            if _was_interrupted(error):
-                raise KeyboardInterrupt from None
-            if isinstance(error, Refusal) and self.code is None:  # a size, which only a solve shows
-                raise ValueError(f"scheme {self.label!r} cannot run: {error}") from None
-            return f"{type(error).__name__}: {error}", time.perf_counter() - start
+            self._raise_if_fatal(error)
+            message = f"{type(error).__name__}: {error}"
+            return _failed(problem, self.label, "error", message), time.perf_counter() - start
+
+    def _raise_if_fatal(self, error: BaseException | None) -> None:
+        if isinstance(error, Refusal) and self.code is None:  # a size, which only a solve shows
+            raise ValueError(f"scheme {self.label!r} cannot run: {error}") from None
+        # Compiled code can turn Ctrl-C into a SystemError, which must not pass for a failed drop.
+        while isinstance(error, SystemError):
+            error = error.__context__ or error.__cause__
+        if isinstance(error, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
 
 
 _warm: set[str] = set()
@@ -198,6 +192,26 @@ def audited(problem: Problem, result: Any, label: str) -> Solution:
     return _failed(problem, label, "violation", "; ".join(report.violations), **sent)
 
 
+def row_of(
+    solution: Solution,
+    time_s: float,
+    true: Channels | None,
+    seed: int,
+    metrics: Metrics,
+    keep: bool,
+) -> Row:
+    """``true`` has the gains that deliver the rates, where the problem's are only estimates."""
+    row = solution_row(solution) | {"time_s": time_s}
+    if true is not None and solution.allocation is not None:
+        solution = _delivered(solution, solution.allocation, true)
+        row |= _measures(solution) if solution.status in VALID else {}
+    if metrics:
+        row |= metrics.values(solution, seed)
+    if keep and solution.status in VALID:
+        row["arrays"] = _arrays(solution)
+    return row
+
+
 def solution_row(solution: Solution) -> Row:
     row: Row = {
         "status": solution.status,
@@ -215,7 +229,7 @@ def _delivered(solution: Solution, allocation: Allocation, true: Channels) -> So
     arrived = rates.delivered_rates(solution.problem, allocation, true)
     pu_rates = rates.per_user_rates(allocation.pu, arrived.pu, true.n_pus)
     su_rates = rates.per_user_rates(allocation.su, arrived.su, true.n_sus)
-    objective = objective_of(solution.problem, pu_rates, su_rates)
+    objective = GOALS[solution.problem.goal].objective(solution.problem, pu_rates, su_rates)
     return replace(
         solution, objective=objective, upper_bound=None, pu_rates=pu_rates, su_rates=su_rates
     )
@@ -223,13 +237,6 @@ def _delivered(solution: Solution, allocation: Allocation, true: Channels) -> So
 
 def _failed(problem: Problem, label: str, status: Any, message: str, **sent: Any) -> Solution:
     return Solution(problem=problem, method=label, status=status, message=message[:1000], **sent)
-
-
-def _was_interrupted(error: BaseException | None) -> bool:
-    # Compiled code can turn Ctrl-C into a SystemError, which must not pass for a failed drop.
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__context__ or error.__cause__ if isinstance(error, SystemError) else None
-    return error is not None
 
 
 def _built_in(label: str, name: Any, options: dict[str, Any]) -> Scheme:
@@ -242,7 +249,7 @@ def _built_in(label: str, name: Any, options: dict[str, Any]) -> Scheme:
         f"option of scheme {label!r}", options, [n for n in allowed if n not in _NOT_OPTIONS]
     )
     plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
-    return Scheme(label, defaults | plain, chunk_drops, takes_seed="seed" in allowed)
+    return Scheme(label, defaults | plain, chunk_drops)
 
 
 def _own(label: str, function: Callable[..., Any], options: dict[str, Any]) -> Scheme:
@@ -251,7 +258,7 @@ def _own(label: str, function: Callable[..., Any], options: dict[str, Any]) -> S
             f"options[{label!r}]: give your own function its options with functools.partial"
         )
     code = UserCode.checked("scheme", label, function, takes="a problem")
-    return Scheme(label, {}, _USER_CHUNK, code.takes_seed, code)
+    return Scheme(label, {}, _USER_CHUNK, code)
 
 
 def _arrays(solution: Solution) -> dict[str, list[Any]]:

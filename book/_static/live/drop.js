@@ -1,4 +1,4 @@
-/* global ccrnomaDropMap */
+/* global ccrnomaDropMap, ccrnomaSolver */
 // Draws one solved drop: its map, each user's rate, the time slot and what is proven.
 // It is plain SVG and HTML, because plotly cannot redraw three panels within a frame.
 //
@@ -10,7 +10,6 @@ globalThis.ccrnomaDrop = (() => {
   const ROWS_A_COLUMN = 8;
   const COLUMN_PX = { labelled: 150, bare: 70 };
   const SHORTEST_LABELLED_TURN = 0.4; // of the relay's half slot
-  const OBJECTIVES = { "sum-rate": "Weighted throughput", "max-min": "Lowest rate of all users" };
   const key = (kind, text) => `<span><i class="${kind}"></i>${text}</span>`;
   const SKELETON = `
     <div class="ccr-drop-place">
@@ -122,8 +121,9 @@ globalThis.ccrnomaDrop = (() => {
   }
 
   function statusText(best, alone, goal) {
+    const { label, sense, unit } = ccrnomaSolver.goals[goal];
     const start = best.allocation
-      ? `${OBJECTIVES[goal]} ${best.objective.toFixed(1)} bit/s/Hz:`
+      ? `${label} ${(sense * best.objective).toFixed(1)} ${unit}:`
       : "This drop is";
     const without = alone ? ` With no relay: ${proof({ ...alone, message: "" })}` : "";
     return `${start} ${proof(best)}${without}`.trim();

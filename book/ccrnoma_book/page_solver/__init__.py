@@ -15,6 +15,9 @@ from pathlib import Path
 
 import ccrnoma
 from ccrnoma.auditing import TOLERANCE
+from ccrnoma.goals import GOALS
+from ccrnoma.solvers.exact.entry import Result
+from ccrnoma.solvers.exact.search import LIMIT_NAMES
 from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.plan import SEEDS_PER_STUDY, Study
 from ccrnoma.study.schemes import BUILT_IN
@@ -30,6 +33,9 @@ def script(wasm: bytes) -> str:
     model = {
         "columns": list(empty.table(empty.done)),
         "gap": DEFAULT_GAPS["exact"],
+        "goals": {name: goal._asdict() for name, goal in GOALS.items()},
+        "limit_names": LIMIT_NAMES,
+        "result_fields": Result._fields,
         "max_nodes": {scheme: BUILT_IN[scheme][0]["max_nodes"] for scheme in SCHEMES},
         "seeds_per_study": SEEDS_PER_STUDY,
         "tolerance": TOLERANCE,

@@ -5,12 +5,10 @@ const capacity = (snr) => Math.log1p(snr) / Math.LN2;
 const halfSlot = (gain, powerW, otherW) => capacity((powerW * gain) / (1 + otherW * gain)) / 2;
 const reach = (each, floors) => each.every((rate, user) => rate >= floors[user] * (1 - MODEL.tolerance));
 
-function objectiveOf(problem, pu_rates, su_rates) {
-  const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
-  return problem.goal === "max-min"
-    ? Math.min(...pu_rates, ...su_rates)
-    : weighted(pu_rates, problem.pu_weight) + weighted(su_rates, problem.su_weight);
-}
+const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
+const weightedSum = (problem, pu, su) => weighted(pu, problem.pu_weight) + weighted(su, problem.su_weight);
+// The audit's own formulas. They are not read from MODEL.goals, which the solver follows.
+const OBJECTIVES = { "sum-rate": weightedSum, "max-min": (problem, pu, su) => Math.min(...pu, ...su) };
 
 function audit(problem, allocation) {
   const [k, j] = [problem.min_rate.length, problem.su_weight.length];
@@ -56,7 +54,7 @@ function audit(problem, allocation) {
   check("su_min_rate", reach(su_rates, problem.su_min_rate));
   check("C3", secondaryW <= problem.secondary_budget_w * (1 + MODEL.tolerance));
   check("C4", primaryW <= problem.primary_budget_w * (1 + MODEL.tolerance));
-  const objective = objectiveOf(problem, pu_rates, su_rates);
+  const objective = OBJECTIVES[problem.goal](problem, pu_rates, su_rates);
   return { violations: [...violations], objective, pu_rates, su_rates, rates };
 }
 
@@ -73,5 +71,7 @@ function delivered(problem, allocation, { direct, feeder, relay_pu, relay_su }) 
     if (cancels || !problem.sic || problem.oma) su_rates[su] += toSu;
   });
   const outage = !reach(pu_rates, problem.min_rate) || !reach(su_rates, problem.su_min_rate);
-  return { objective: objectiveOf(problem, pu_rates, su_rates), pu_rates, su_rates, outage };
+  const { sense, weighted_sum, lowest_rate } = MODEL.goals[problem.goal];
+  const value = weighted_sum * weightedSum(problem, pu_rates, su_rates) + lowest_rate * Math.min(...pu_rates, ...su_rates);
+  return { objective: sense * value, pu_rates, su_rates, outage };
 }

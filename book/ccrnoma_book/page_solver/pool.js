@@ -92,6 +92,7 @@ function runStudy({ points, schemes, n_drops, seed, pairing, onRows }) {
 globalThis.ccrnomaSolver = {
   available: isAvailable(),
   columns: MODEL.columns,
+  goals: MODEL.goals,
   // {scenario, seed, schemes, and if wanted max_nodes and pairing}
   // gives {layout, solutions by scheme}. Names are the package's, and a scenario has every field.
   solveDrop: (job) => submit("drop", { ...job, seed: BigInt(job.seed) }),

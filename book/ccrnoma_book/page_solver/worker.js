@@ -1,6 +1,5 @@
 // In a worker: solve, audit, and give each result the status that it has earned.
 /* global MODEL, audit, delivered, drawDrop, drawPairs, loadSolver */
-const LIMITS = [null, "time", "node", "memory"]; // as in search.Limit
 const ADVICE = "To close the gap, solve it in Python with a higher max_nodes.";
 const BASELINES = {
   exact: () => ({}),
@@ -14,25 +13,21 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 let compiled;
 
 function solve(problem, maxNodes) {
-  const p = { su_min_rate: problem.su_weight.map(() => 0), sic_residual: 0, oma: false, ...problem };
+  const p = { goal: "sum-rate", su_min_rate: problem.su_weight.map(() => 0), sic_residual: 0, oma: false, ...problem };
   const [n, k, j] = [p.feeder.length, p.min_rate.length, p.su_weight.length];
-  const search = (gap, isMaxMin) => compiled(
-    [n, k, j, p.primary_budget_w, p.secondary_budget_w, gap, maxNodes, p.sic, p.relay_alone,
-      p.sic_residual, p.oma, isMaxMin],
-    p.direct, p.feeder, p.relay_pu, p.relay_su,
+  const [flat, fields] = compiled( // the arguments of entry.py's solve
+    [n, k, j, p.primary_budget_w, p.secondary_budget_w, p.sic_residual, p.sic, p.oma, p.relay_alone,
+      MODEL.goals[p.goal].lowest_rate, MODEL.gap, maxNodes],
+    p.direct, p.feeder, p.relay_pu, p.relay_su, p.min_rate, p.su_min_rate, p.pu_weight, p.su_weight,
     p.allowed_pairs ?? new Uint8Array(nPairs(p)).fill(1),
-    p.min_rate, p.pu_weight, p.su_weight, p.su_min_rate,
-    new Float64Array(7 * n), new Float64Array(5),
+    new Float64Array(7 * n), new Float64Array(MODEL.result_fields.length),
   ).slice(-2);
-  let [flat, [limit, nNodes, found, infeasible, bound]] = search(MODEL.gap, p.goal === "max-min");
-  if (infeasible && p.goal === "max-min") { // some user gets nothing, so any allocation is optimal
-    [flat, [limit, nNodes, found, infeasible]] = search(Infinity, false);
-    bound = 0;
-  }
+  const { stopped_by: limit, n_nodes: nNodes, upper_bound: bound, found, infeasible } =
+    Object.fromEntries(MODEL.result_fields.map((name, place) => [name, fields[place]]));
   const nodes = `${nNodes} node${nNodes === 1 ? "" : "s"}`;
   const solution = {
     status: "unknown", objective: null, upper_bound: Number.isFinite(bound) ? bound : null, gap: null,
-    message: limit ? `Stopped at the ${LIMITS[limit]} limit after ${nodes}. ${ADVICE}` : `Searched ${nodes}.`,
+    message: limit ? `Stopped at the ${MODEL.limit_names[limit]} limit after ${nodes}. ${ADVICE}` : `Searched ${nodes}.`,
     min_rate: p.min_rate, su_min_rate: p.su_min_rate, pu_rates: null, su_rates: null, allocation: null,
   };
   if (infeasible) {

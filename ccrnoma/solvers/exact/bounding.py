@@ -1,30 +1,20 @@
-"""One compiled call of work at a node: lower its bound, look for an allocation, pick a branch."""
+"""One descent at a node: lower its bound, round its shares, and choose where to split it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.branching import NO_BRANCH, choose_branch
-from ccrnoma.solvers.exact.compiling import kernel, step
-from ccrnoma.solvers.exact.descent import Goal, descend
+from ccrnoma._checks import Floats
+from ccrnoma.solvers.exact.branching import choose_branch
+from ccrnoma.solvers.exact.compiling import allocating, step
+from ccrnoma.solvers.exact.descent import Progress, Stop, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
 from ccrnoma.solvers.exact.newton import make_newton
+from ccrnoma.solvers.exact.nodes import NO_BRANCH, Branch, Node
 from ccrnoma.solvers.exact.primal import set_powers
 from ccrnoma.solvers.exact.rounding import round_shares
 from ccrnoma.solvers.exact.table import MODE, Demands, Table
-
-
-class Part(NamedTuple):
-    """A node as the kernel sees it."""
-
-    table: Table
-    live: Ints
-    counts: Ints
-    demands: Demands
-    prices: Floats
-    temperature: float
 
 
 class Best(NamedTuple):
@@ -35,37 +25,38 @@ class Best(NamedTuple):
     objective: Floats  # (1,)
 
 
-@kernel
-def advance(
-    part: Part, goal: Goal, last_call: bool, best: Best, mode_bounds: Floats
-) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    """Move the node's prices towards the goal. Returns the fields of a Progress and of a Branch.
+@allocating
+def bound_and_round(
+    node: Node, demands: Demands, stop: Stop, is_last: bool, best: Best
+) -> tuple[Node, Progress, Branch, Floats]:
+    """Move the node's prices, and return it with its new bound and temperature.
 
-    Unless the bound reaches the cutoff, this also tries to improve ``best`` and fills in
-    ``mode_bounds``. It chooses a branch once the descent is finished, or pauses on its last call.
+    Unless the bound reaches the cutoff, this also tries to improve ``best``, and bounds each mode.
+    It chooses a branch once the descent is finished, or pauses when it ``is_last``.
     """
-    modes = part.table
-    if len(part.live) < len(part.table):
-        modes = np.empty(len(part.live), dtype=MODE)
-        for place in range(len(part.live)):
-            modes[place] = part.table[part.live[place]]
-    dual, newton = make_dual(modes, part.demands, part.counts), make_newton(len(part.prices))
-    progress = descend(dual, newton, part.prices, part.temperature, goal)
-    bound, temperature, finished, spent, rounding = progress
-    finished |= last_call and spent > goal.pause_after
+    _, table, live, counts, prices, temperature, own_table = node
+    modes, mode_bounds = table, np.empty(len(live))
+    if len(live) < len(table):
+        modes = np.empty(len(live), dtype=MODE)
+        for place in range(len(live)):
+            modes[place] = table[live[place]]
+    dual, newton = make_dual(modes, demands, counts), make_newton(len(prices))
+    bound, temperature, finished, spent, rounding = descend(dual, newton, prices, temperature, stop)
+    finished |= is_last and spent > stop.pause_after
     branch = NO_BRANCH
-    if bound > goal.cutoff:
+    if bound > stop.cutoff:
         for secured in (0.0, 0.95):
             chosen, to_beat = round_shares(dual, secured), best.objective[0]
-            objective, powers = set_powers(chosen, part.demands, part.prices, temperature, to_beat)
+            objective, powers = set_powers(chosen, demands, prices, temperature, to_beat)
             if objective > to_beat:
                 _keep(best, chosen, powers, objective)
             if objective > to_beat or not finished:
                 break
         _bound_modes(dual, mode_bounds)
         if finished:
-            branch = choose_branch(dual, newton, part.prices, temperature, part.counts)
-    return (bound, temperature, finished, spent, rounding), branch[:]
+            branch = choose_branch(dual, newton, node, temperature)
+    node = Node(min(node.bound, bound), table, live, counts, prices, temperature, own_table)
+    return node, Progress(bound, temperature, finished, spent, rounding), branch, mode_bounds
 
 
 @step

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import allocating, step
+from ccrnoma.solvers.exact.compiling import merged, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.newton import Newton, factorise, forward_substitute, free_rows
+from ccrnoma.solvers.exact.nodes import NO_BRANCH, Branch, Node
 from ccrnoma.solvers.exact.rows import (
     ALL_KINDS,
     ANY,
@@ -28,26 +29,15 @@ from ccrnoma.solvers.exact.rows import (
 from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Table
 
 SURE = 1e-7  # a share this close to 0 or 1 is not worth branching on
-
-
-class Branch(NamedTuple):
-    """The group (pu, su, kinds) is used ``amount`` times, which is not a whole number.
-
-    That is over all subcarriers, or on one. With ``mode`` set, the group is that one mode; with
-    ``sinr`` too, it is all that the subcarrier's interfered modes offer up to that SINR.
-    """
-
-    score: float
-    amount: float
-    subcarrier: int
-    pu: int
-    su: int
-    kinds: int
-    mode: int
-    sinr: float
-
-
-NO_BRANCH = Branch(0.0, 0.0, ANY, ANY, ANY, 0, ANY, 0.0)
+NEARLY_WHOLE = 0.01  # nor is a count this close to a whole number
+# A count is preferred, since it leaves no near twin of the subcarrier to take its place. Where SUs
+# hear the PUs, a sum rate has many near ties, and V makes a count look far too cheap.
+COUNT_BONUS, COUNT_BONUS_IF_INTERFERED = 2.0, 20.0
+MODE_PENALTY = 0.99  # so that a group wins a tie against the one mode of it that is torn
+CUT_FROM, CUT_TO = 0.2, 0.8  # a cut between two rates lies within these parts of the way
+CLOSE_RATES_POWER = 4  # a cut between rates under 1 bit/s/Hz apart scores their distance to this
+DISTANCE_POWER = 1.5  # of d in the score. Below 2, since V holds only for a small move
+LEAST_CURVATURE = 1e-9  # of what it would be if no other price adjusted
 
 
 class Torn(NamedTuple):
@@ -60,13 +50,11 @@ class Torn(NamedTuple):
     temperature: float
 
 
-@allocating
-def choose_branch(
-    dual: Dual, newton: Newton, prices: Floats, temperature: float, counts: Ints
-) -> Branch:
+@merged
+def choose_branch(dual: Dual, newton: Newton, node: Node, temperature: float) -> Branch:
     """The branch that promises to lower the bound most, or NO_BRANCH."""
-    n_free = free_rows(prices, dual.gradient, newton.free)
-    factorise(dual, prices, newton.free, n_free, newton.factor)
+    n_free = free_rows(node.prices, dual.gradient, newton.free)
+    factorise(dual, node.prices, newton.free, n_free, newton.factor)
     torn = _list_torn(dual, n_free, temperature)
     _follow_prices(torn, dual, newton)
 
@@ -90,24 +78,20 @@ def choose_branch(
 
     best, pulls, count_bonus = NO_BRANCH, np.zeros((2, n_free)), _count_bonus(dual)
     for group in groups:
-        best = _branch_on_group(best, torn, dual, counts, group, pulls, count_bonus)
-    return _branch_on_mode(best, torn, dual.modes)
+        best = _branch_on_group(best, torn, dual, node.counts, group, pulls, count_bonus)
+    return _branch_on_mode(best, torn, dual.modes, node.live)
 
 
 @step
 def _count_bonus(dual: Dual) -> float:
-    """How much a count is preferred: it leaves no near twin of the subcarrier to take its place.
-
-    Where SUs hear the PUs, a sum rate has many near ties, and V makes a count look far too cheap.
-    """
     if not dual.rows.demands.max_min:
         for index in range(len(dual.modes)):
             if dual.modes[index].interfered:
-                return 20.0
-    return 2.0
+                return COUNT_BONUS_IF_INTERFERED
+    return COUNT_BONUS
 
 
-@allocating
+@merged
 def _list_torn(dual: Dual, n_free: int, temperature: float) -> Torn:
     responses, n_torn = dual.responses.records[: n_responses(dual)], 0
     for response in responses:
@@ -195,7 +179,7 @@ def _branch_on_group(
                 pull[a] = 0.0
 
     score = count_bonus * _score(total % 1, total_spread, total_pull, torn.temperature)
-    if score > best.score and 0.01 < total % 1 < 0.99:
+    if score > best.score and NEARLY_WHOLE < total % 1 < 1 - NEARLY_WHOLE:
         for response in dual.responses.records[: n_responses(dual)]:
             sure = response.share >= 1 - SURE
             total += sure and in_group(dual.modes[response.mode], pu, su, kinds)
@@ -205,24 +189,25 @@ def _branch_on_group(
 
 
 @step
-def _branch_on_mode(best: Branch, torn: Torn, modes: Table) -> Branch:
+def _branch_on_mode(best: Branch, torn: Torn, modes: Table, live: Ints) -> Branch:
     """The best of ``best`` and each torn response. A mode with two is cut between them."""
     for t in range(len(torn.responses)):
         response = torn.responses[t]
         mode, share = modes[response.mode], response.share
-        score = 0.99 * _score(torn.shares[t], share * (1 - share), torn.pulls[t], torn.temperature)
+        spread = share * (1 - share)
+        score = MODE_PENALTY * _score(torn.shares[t], spread, torn.pulls[t], torn.temperature)
         sinr, apart = 0.0, 1.0
         for place in (t - 1, t + 1):
             if 0 <= place < len(torn.responses) and torn.responses[place].mode == response.mode:
                 other = torn.responses[place]
                 part, apart = other.share / (share + other.share), other.rate - response.rate
-                rate = response.rate + min(max(part, 0.2), 0.8) * apart
+                rate = response.rate + min(max(part, CUT_FROM), CUT_TO) * apart
                 sinr = math.expm1(rate / mode.bits_per_nat)
         if mode.su_priced:  # between two close rates there is then little to cut away
-            score *= min(apart**4, 1.0)
+            score *= min(apart**CLOSE_RATES_POWER, 1.0)
         if score > best.score:
             subcarrier: Any = np.int64(mode.subcarrier)
-            best = Branch(score, share, subcarrier, ANY, ANY, 0, response.mode, sinr)
+            best = Branch(score, share, subcarrier, ANY, ANY, 0, live[response.mode], sinr)
     return best
 
 
@@ -232,11 +217,11 @@ def _score(fraction: float, spread: float, pull: Floats, temperature: float) -> 
     curvature = spread / temperature
     for entry in pull:
         curvature -= (entry / temperature) ** 2
-    curvature = max(curvature, 1e-9 * spread / temperature)
+    curvature = max(curvature, LEAST_CURVATURE * spread / temperature)
     if curvature <= 0:
         return 0.0
     nearest = max(min(fraction, 1 - fraction), SURE)
-    return nearest**1.5 * (1 - nearest) / curvature
+    return nearest**DISTANCE_POWER * (1 - nearest) / curvature
 
 
 @step

@@ -19,19 +19,19 @@ STUCK_AFTER = 25  # trials in one line search
 MAX_TRIALS = 40
 
 
-class Goal(NamedTuple):
+class Stop(NamedTuple):
     """When a descent ends. It is finished once the bound reaches the cutoff, or is known not to.
 
-    The second is so when the sharing loss is at most ``sharpness`` times the bound's distance
-    from the cutoff, or at most ``tolerance``. With no sharpness the temperature stays, and it is
-    so when the responses meet every row to ``tolerance``, relative.
+    The second is so when the sharing loss is at most ``loss_part`` of the bound's distance from
+    the cutoff, or at most ``tolerance``. With a ``loss_part`` of 0 the temperature stays, and it
+    is so when the responses meet every row to ``tolerance``, relative.
     """
 
     cutoff: float
-    sharpness: float
+    loss_part: float
     tolerance: float
     pause_after: int  # evaluations; the step under way is completed
-    stop_after: int  # evaluations; it is not
+    abort_after: int  # evaluations; it is not
 
 
 class Progress(NamedTuple):
@@ -51,40 +51,41 @@ class Trial(NamedTuple):
 
 
 @step
-def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> Progress:
-    """Move ``prices`` until the goal is reached. ``dual`` is left evaluated at them."""
+def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, stop: Stop) -> Progress:
+    """Move ``prices`` until it is time to stop. ``dual`` is left evaluated at them."""
     totals, scale = dual.totals[0], price_of_budgets(prices)
     totals.lowest_bound, totals.n_evaluations = math.inf, 0
     has_jumps, stuck, finished = len(dual.responses.records) > len(dual.modes), False, False
+    may_cool = stop.loss_part > 0
     evaluate(dual, prices, temperature)
-    while not (finished or _cut_short(totals, goal) or totals.n_evaluations > goal.pause_after):
+    while not (finished or _cut_short(totals, stop) or totals.n_evaluations > stop.pause_after):
         if stuck:  # where a second local maximum appears, the smoothed D jumps by a temperature
             temperature, stuck = temperature * COOLING, False
             evaluate(dual, prices, temperature)
-        elif goal.sharpness and price_of_budgets(prices) > 4 * scale:
+        elif may_cool and price_of_budgets(prices) > 4 * scale:
             # Near infeasibility all prices grow, and with them the earnings being smoothed.
             temperature, scale = 4 * temperature, price_of_budgets(prices)
             evaluate(dual, prices, temperature)
-        elif not goal.sharpness and _rows_are_met(dual, prices, goal.tolerance):
+        elif not may_cool and _rows_are_met(dual, prices, stop.tolerance):
             finished = True
         else:
             aim(newton, dual, prices, dual.gradient)
             decrement = -dot(dual.gradient, newton.direction)
-            if goal.sharpness and _time_to_cool(totals, goal, temperature, decrement):
-                temperature = _cool(dual, newton, prices, temperature, goal)
+            if may_cool and _time_to_cool(totals, stop, temperature, decrement):
+                temperature = _cool(dual, newton, prices, temperature, stop)
                 evaluate(dual, prices, temperature)
-            elif not decrement > 0 or _sharp_enough(dual, prices, goal, temperature, decrement):
+            elif not decrement > 0 or _is_low_enough(dual, prices, stop, temperature, decrement):
                 finished = True
             else:
-                n_trials = _search_line(dual, newton, prices, temperature, goal)
+                n_trials = _search_line(dual, newton, prices, temperature, stop)
                 stuck = has_jumps and n_trials > STUCK_AFTER
-    finished |= totals.lowest_bound <= goal.cutoff
+    finished |= totals.lowest_bound <= stop.cutoff
     bound, spent = totals.lowest_bound, totals.n_evaluations
     return Progress(bound, temperature, finished, spent, totals.rounding)
 
 
 @step
-def _search_line(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> int:
+def _search_line(dual: Dual, newton: Newton, prices: Floats, temperature: float, stop: Stop) -> int:
     """Move along the step until its slope has halved. Returns the number of trials."""
     totals, longest, length = dual.totals[0], longest_move(newton), 1.0
     near = start = Trial(0.0, totals.smoothed, dot(dual.gradient, newton.direction))
@@ -92,7 +93,7 @@ def _search_line(dual: Dual, newton: Newton, prices: Floats, temperature: float,
     for n_trials in range(1, MAX_TRIALS + 1):
         move(newton, prices, length)
         evaluate(dual, prices, temperature)
-        if _cut_short(totals, goal):
+        if _cut_short(totals, stop):
             return n_trials
         trial = Trial(length, totals.smoothed, dot(dual.gradient, newton.direction))
         rose = -start.slope * length > 10 * totals.rounding and trial.value > start.value
@@ -119,24 +120,25 @@ def _between(near: Trial, far: Trial, first_slope: float, rounding: float) -> fl
 
 
 @step
-def _allowed_loss(totals: Record, goal: Goal) -> float:
+def _allowed_loss(totals: Record, stop: Stop) -> float:
+    """The sharing loss at which the temperature is low enough."""
     bound = totals.lowest_bound
-    wanted = min(goal.sharpness * (bound - goal.cutoff), 1e-3 * bound)
-    return max(wanted, goal.tolerance, totals.rounding)
+    wanted = min(stop.loss_part * (bound - stop.cutoff), 1e-3 * bound)
+    return max(wanted, stop.tolerance, totals.rounding)
 
 
 @step
-def _time_to_cool(totals: Record, goal: Goal, temperature: float, decrement: float) -> bool:
-    """Whether the prices are near their best at this temperature, and it hides too much."""
+def _time_to_cool(totals: Record, stop: Stop, temperature: float, decrement: float) -> bool:
+    """Whether the prices are near their best at this temperature, and the sharing loss too high."""
     near = decrement <= max(0.3 * temperature, totals.rounding)
-    return near and not totals.sharing_loss <= _allowed_loss(totals, goal)
+    return near and not totals.sharing_loss <= _allowed_loss(totals, stop)
 
 
 @step
-def _cool(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: Goal) -> float:
+def _cool(dual: Dual, newton: Newton, prices: Floats, temperature: float, stop: Stop) -> float:
     """Return a lower temperature, and follow the path of the best prices along its tangent."""
     totals, expected = dual.totals[0], dual.amounts  # the gradient, once cooler
-    part = 0.7 * _allowed_loss(totals, goal) / totals.sharing_loss
+    part = 0.7 * _allowed_loss(totals, stop) / totals.sharing_loss
     cooler = temperature * min(max(part, COOLING), 0.7)
     for row in range(len(prices)):
         change = (cooler - temperature) * dual.gradient_per_temperature[row]
@@ -147,31 +149,32 @@ def _cool(dual: Dual, newton: Newton, prices: Floats, temperature: float, goal: 
 
 
 @inlined
-def _cut_short(totals: Record, goal: Goal) -> bool:
-    return totals.lowest_bound <= goal.cutoff or totals.n_evaluations >= goal.stop_after
+def _cut_short(totals: Record, stop: Stop) -> bool:
+    return totals.lowest_bound <= stop.cutoff or totals.n_evaluations >= stop.abort_after
 
 
 @step
-def _sharp_enough(
-    dual: Dual, prices: Floats, goal: Goal, temperature: float, decrement: float
+def _is_low_enough(
+    dual: Dual, prices: Floats, stop: Stop, temperature: float, decrement: float
 ) -> bool:
     """Whether neither cooling nor better prices would lower the bound by much."""
     totals = dual.totals[0]
-    allowed = _allowed_loss(totals, goal)
+    allowed = _allowed_loss(totals, stop)
     near = decrement <= max(min(0.01 * temperature, 0.1 * allowed), totals.rounding)
-    if not (goal.sharpness and near and totals.sharing_loss <= allowed):
+    if not (stop.loss_part and near and totals.sharing_loss <= allowed):
         return False
-    return _overuse(dual) < 0.01 and _price_of_unused(dual, prices) <= 10 * allowed
+    return _overuse(dual) < 0.01 and _price_of_slack(dual, prices) <= 10 * allowed
 
 
 @step
 def _rows_are_met(dual: Dual, prices: Floats, tolerance: float) -> bool:
     allowed = tolerance * dual.totals[0].bound + dual.totals[0].rounding + 3 * MIN_PRICE
-    return _price_of_unused(dual, prices) <= allowed and _overuse(dual) <= tolerance
+    return _price_of_slack(dual, prices) <= allowed and _overuse(dual) <= tolerance
 
 
 @step
-def _price_of_unused(dual: Dual, prices: Floats) -> float:
+def _price_of_slack(dual: Dual, prices: Floats) -> float:
+    """Σ price × slack, over the rows that have slack: by Proposition 4, 0 at the best prices."""
     total = 0.0
     for row in range(len(prices)):
         total += max(dual.gradient[row], 0.0) * prices[row]

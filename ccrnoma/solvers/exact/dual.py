@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.response import Responses, make_responses
 from ccrnoma.solvers.exact.rows import (
     Rows,
@@ -53,7 +53,7 @@ class Dual(NamedTuple):
     mean_use: Floats
 
 
-@allocating
+@merged
 def make_dual(modes: Table, demands: Demands, counts: Ints) -> Dual:
     rows, responses = make_rows(modes, demands, counts), make_responses(modes)
     size = len(rows.limits)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual
 from ccrnoma.solvers.exact.rows import MIN_PRICE, is_budget, price_of_budgets
 
@@ -23,7 +23,7 @@ class Newton(NamedTuple):
     vector: Floats  # on those
 
 
-@allocating
+@merged
 def make_newton(size: int) -> Newton:
     free, factor = np.empty(size, dtype=np.int64), np.zeros((size, size))
     return Newton(np.zeros(size), np.zeros(size), free, factor, np.zeros(size))

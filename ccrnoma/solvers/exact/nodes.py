@@ -1,130 +1,128 @@
 """The nodes of the search, and how one is split in two."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.branching import Branch
-from ccrnoma.solvers.exact.compiling import inlined, kernel
-from ccrnoma.solvers.exact.rows import ANY, LIMIT, in_group
-from ccrnoma.solvers.exact.table import Record, Table
+from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
+from ccrnoma.solvers.exact.rows import ANY, LIMIT, first_prices, in_group, price_of_budgets
+from ccrnoma.solvers.exact.table import MODE, Demands, Record, Table
+
+FIRST_TEMPERATURE = 0.3  # of what the budgets cost per subcarrier
+ROUND_UP_ABOVE = 0.3  # a count with a larger fractional part is first tried at the next number
 
 
-class Node:
-    """The allocations that use only ``table[live]`` and keep ``counts``, with a warm start."""
+class Node(NamedTuple):
+    """The allocations that use only ``table[live]`` and keep ``counts``, with prices to try."""
 
-    def __init__(
-        self,
-        bound: float,
-        table: Table,
-        live: Ints,
-        counts: Ints,
-        prices: Floats,
-        temperature: float,
-        own_table: bool,
-    ) -> None:
-        self.bound, self.table, self.live, self.counts = bound, table, live, counts
-        self.prices, self.temperature, self.own_table = prices, temperature, own_table
-        self.order = 0  # in which it was opened
-
-    def __lt__(self, other: "Node") -> bool:
-        """Whether it is searched sooner."""
-        return self.bound > other.bound or (self.bound == other.bound and self.order < other.order)
-
-    @property
-    def n_bytes(self) -> int:
-        arrays = self.live.nbytes + self.counts.nbytes + self.prices.nbytes
-        return 1000 + arrays + self.own_table * self.table.nbytes
+    bound: float
+    table: Table
+    live: Ints
+    counts: Ints
+    prices: Floats
+    temperature: float
+    own_table: bool
 
 
-def drop_modes(node: Node, mode_bounds: Floats, cutoff: float) -> float:
-    """Drop the modes whose bounds do not pass the cutoff, and return the highest of those."""
-    kept = np.empty(len(node.live), dtype=np.int64)
-    n_kept, highest = _sift(node.live, mode_bounds, cutoff, kept)
-    node.live = kept[:n_kept].copy()
-    return highest
+class Branch(NamedTuple):
+    """The group (pu, su, kinds) is used ``amount`` times, which is not a whole number.
+
+    That is over all subcarriers, or on one. With ``mode`` set, the group is that mode of the
+    table; with ``sinr`` too, it is all that the subcarrier's interfered modes offer up to it.
+    """
+
+    score: float
+    amount: float
+    subcarrier: int
+    pu: int
+    su: int
+    kinds: int
+    mode: int
+    sinr: float
 
 
-@kernel
-def _sift(live: Ints, mode_bounds: Floats, cutoff: float, kept: Ints) -> tuple[int, float]:
-    n_kept, highest = 0, -math.inf
+NO_BRANCH = Branch(0.0, 0.0, ANY, ANY, ANY, 0, ANY, 0.0)
+
+
+@step
+def bytes_of(node: Node) -> int:
+    arrays = node.live.nbytes + node.counts.nbytes + node.prices.nbytes
+    return 1000 + arrays + node.own_table * node.table.nbytes
+
+
+@allocating
+def restarted(node: Node, demands: Demands) -> Node:
+    """The node with first guesses for its prices and temperature."""
+    bound, table, live, counts, _, _, own_table = node
+    prices = first_prices(table, demands, len(counts))
+    temperature = FIRST_TEMPERATURE * price_of_budgets(prices) / (table[-1].subcarrier + 1)
+    return Node(bound, table, live, counts, prices, temperature, own_table)
+
+
+@allocating
+def drop_modes(node: Node, mode_bounds: Floats, cutoff: float) -> tuple[Node, float]:
+    """The node without the modes whose bounds do not pass the cutoff, and the highest of those."""
+    bound, table, live, counts, prices, temperature, own_table = node
+    is_kept, highest = np.empty(len(live), dtype=np.bool_), -math.inf
     for place in range(len(live)):
-        if mode_bounds[place] <= cutoff:
-            highest = max(highest, mode_bounds[place])
-        else:
-            kept[n_kept] = live[place]
-            n_kept += 1
-    return n_kept, highest
+        is_kept[place] = not mode_bounds[place] <= cutoff
+        highest = highest if is_kept[place] else max(highest, mode_bounds[place])
+    return Node(bound, table, live[is_kept], counts, prices, temperature, own_table), highest
 
 
+@allocating
 def split(node: Node, branch: Branch, temperature: float) -> list[Node]:
     """Two nodes that hold this one's best allocation, the likelier first; or none."""
-    table, live, own_table = node.table, node.live, node.own_table
+    bound, table, live, counts, prices, _, own_table = node
     if branch.subcarrier == ANY:
-        children = [node][:0]
         if not branch.kinds:
-            return children
-        for sign, limit in ((1, math.ceil(branch.amount)), (-1, math.floor(branch.amount))):
-            count = np.array([branch.pu, branch.su, branch.kinds, sign, limit])
-            counts, prices = with_count(node, count)
-            children.append(Node(node.bound, table, live, counts, prices, temperature, own_table))
-        return children if branch.amount % 1 > 0.3 else children[::-1]
+            return [node][:0]
+        more = _with_count(node, branch, 1, math.ceil(branch.amount), temperature)
+        fewer = _with_count(node, branch, -1, math.floor(branch.amount), temperature)
+        return [more, fewer] if branch.amount % 1 > ROUND_UP_ABOVE else [fewer, more]
 
     by_sinr = branch.sinr > 0 and branch.mode in live
-    if by_sinr:  # cut every interfered mode of the subcarrier there, and choose the lower parts
-        cut = (twins_of(table, live, branch.subcarrier) != ANY) & table["interfered"][live]
-        cut &= (table["low"][live] < branch.sinr) & (branch.sinr < table["high"][live])
-        upper = np.cumsum(1 + cut) - 1
-        table, own_table = table[np.repeat(live, 1 + cut)], True
-        table["high"][upper[cut] - 1] = table["low"][upper[cut]] = branch.sinr
+    if by_sinr:
+        table, own_table = _cut(table, live, branch), True
         live = np.arange(len(table))
-
     # Either the subcarrier takes a chosen mode, or neither it nor any twin of it does.
     # Nothing is lost: if a twin takes one, the two subcarriers can trade places.
-    twins = twins_of(table, live, branch.subcarrier)
-    here = table["subcarrier"][live] == branch.subcarrier
-    member = np.zeros(len(live), dtype=np.bool_)
-    for index in live[here]:
+    twins = _twins_of(table, live, branch.subcarrier)
+    if_taken, if_not = np.empty(len(live), dtype=np.bool_), np.empty(len(live), dtype=np.bool_)
+    for place in range(len(live)):
+        mode = table[twins[place]]
         if by_sinr:
-            chosen = table["interfered"][index] and table["high"][index] <= branch.sinr
+            chosen = mode.interfered and mode.high <= branch.sinr
         else:
-            in_it = in_group(table[index], branch.pu, branch.su, branch.kinds)
-            chosen = index == branch.mode or in_it
-        if chosen:
-            member |= twins == index
-    parts = live[member | ~here], live[~member]
-    if len(live) in (len(parts[0]), len(parts[1])):
+            chosen = twins[place] == branch.mode or in_group(
+                mode, branch.pu, branch.su, branch.kinds
+            )
+        if_not[place] = twins[place] == ANY or not chosen
+        if_taken[place] = table[live[place]].subcarrier != branch.subcarrier or chosen
+    taken = Node(bound, table, live[if_taken], counts, prices.copy(), temperature, own_table)
+    barred = Node(bound, table, live[if_not], counts, prices.copy(), temperature, own_table)
+    if len(live) in (len(taken.live), len(barred.live)):
         return [node][:0]
-    children = [
-        Node(node.bound, table, part, node.counts, node.prices.copy(), temperature, own_table)
-        for part in parts
-    ]
-    return children if by_sinr or branch.amount > 0.5 else children[::-1]
+    return [taken, barred] if by_sinr or branch.amount > 0.5 else [barred, taken]
 
 
-def split_anywhere(node: Node) -> list[Node]:
+@step
+def any_branch(node: Node) -> Branch:
     """The last resort, when the prices point nowhere: any mode that has a rival."""
-    subcarriers = node.table["subcarrier"][node.live]
-    rivals = np.flatnonzero(subcarriers[1:] == subcarriers[:-1])
-    if not rivals.size:
-        return [node][:0]
-    branch = Branch(0.0, 1.0, int(subcarriers[rivals[0]]), ANY, ANY, 0, node.live[rivals[0]], 0.0)
-    return split(node, branch, node.temperature)
+    for place in range(len(node.live) - 1):
+        subcarrier = int(np.int64(node.table[node.live[place]].subcarrier))
+        if subcarrier == node.table[node.live[place + 1]].subcarrier:
+            return Branch(0.0, 1.0, subcarrier, ANY, ANY, 0, node.live[place], 0.0)
+    return NO_BRANCH
 
 
-def with_count(node: Node, count: Ints) -> tuple[Ints, Floats]:
-    """The node's counts and prices, after adding a count or tightening the one like it."""
-    counts = np.empty((len(node.counts) + 1, len(count)), dtype=np.int64)
-    n_added = _place_count(node.counts, count, counts)
-    prices = np.concatenate((node.prices, np.zeros(n_added)))
-    return counts[: len(node.counts) + n_added], prices
-
-
-@kernel
-def _place_count(old: Ints, count: Ints, counts: Ints) -> int:
-    """Copy the old counts, and write the new one over that of its group and sign, or after all."""
-    place = len(old)
+@allocating
+def _with_count(node: Node, branch: Branch, sign: int, limit: int, temperature: float) -> Node:
+    """The node with one more count, or with a tighter limit on that of the same group and sign."""
+    count, old = (branch.pu, branch.su, branch.kinds, sign, limit), node.counts
+    counts, place = np.empty((len(old) + 1, len(count)), dtype=np.int64), len(old)
     for row in range(len(old)):
         is_like = True
         for column in range(len(count)):
@@ -133,34 +131,42 @@ def _place_count(old: Ints, count: Ints, counts: Ints) -> int:
         place = row if is_like else place
     for column in range(len(count)):
         counts[place, column] = count[column]
-    return int(place == len(old))
+    n_added = int(place == len(old))
+    counts, prices = counts[: len(old) + n_added], np.zeros(len(node.prices) + n_added)
+    for row in range(len(node.prices)):
+        prices[row] = node.prices[row]
+    return Node(node.bound, node.table, node.live, counts, prices, temperature, node.own_table)
 
 
-def twins_of(table: Table, live: Ints, subcarrier: int) -> Ints:
+@merged
+def _cut(table: Table, live: Ints, branch: Branch) -> Table:
+    """The live modes, with the interfered ones of the subcarrier and its twins cut at the SINR."""
+    twins = _twins_of(table, live, branch.subcarrier)
+    pieces, count = np.empty(2 * len(live), dtype=MODE), 0
+    for place in range(len(live)):
+        mode = table[live[place]]
+        pieces[count] = pieces[count + 1] = mode
+        if twins[place] != ANY and mode.interfered and mode.low < branch.sinr < mode.high:
+            pieces[count].high = pieces[count + 1].low = branch.sinr
+            count += 1
+        count += 1
+    return pieces[:count].copy()
+
+
+@allocating
+def _twins_of(table: Table, live: Ints, subcarrier: int) -> Ints:
     """On each subcarrier whose modes equal this one's, the matching mode; elsewhere ANY."""
-    twins = np.full(len(live), ANY)
-    _find_twins(table, live, subcarrier, twins)
-    return twins
-
-
-@kernel
-def _find_twins(table: Table, live: Ints, subcarrier: int, twins: Ints) -> None:
-    starts = [0]
-    model = 0
-    for place in range(1, len(live)):
-        if table[live[place]].subcarrier != table[live[place - 1]].subcarrier:
-            if table[live[place]].subcarrier == subcarrier:
-                model = len(starts)
-            starts.append(place)
-    starts.append(len(live))
-    first, size = starts[model], starts[model + 1] - starts[model]
+    twins, starts = np.full(len(live), ANY), np.zeros(table[-1].subcarrier + 2, dtype=np.int64)
+    for place in range(len(live)):  # every subcarrier has a live mode
+        starts[table[live[place]].subcarrier + 1] = place + 1
+    first, size = starts[subcarrier], starts[subcarrier + 1] - starts[subcarrier]
     for n in range(len(starts) - 1):
         same = starts[n + 1] - starts[n] == size
         for i in range(size):
             same = same and _alike(table[live[starts[n] + i]], table[live[first + i]])
-        if same:
-            for i in range(size):
-                twins[starts[n] + i] = live[first + i]
+        for i in range(size if same else 0):
+            twins[starts[n] + i] = live[first + i]
+    return twins
 
 
 @inlined

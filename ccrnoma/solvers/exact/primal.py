@@ -8,8 +8,8 @@ import numpy as np
 from ccrnoma._checks import Floats
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact import turns
-from ccrnoma.solvers.exact.compiling import allocating, inlined, step
-from ccrnoma.solvers.exact.descent import Goal, descend
+from ccrnoma.solvers.exact.compiling import inlined, merged, step
+from ccrnoma.solvers.exact.descent import Stop, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
 from ccrnoma.solvers.exact.newton import make_newton
 from ccrnoma.solvers.exact.rows import needed_rate
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     wanted: Floats  # (users,): what to scale each sum to, if the budgets allow
 
 
-@allocating
+@merged
 def set_powers(
     modes: Table, demands: Demands, prices: Floats, temperature: float, to_beat: float
 ) -> tuple[float, Floats]:
@@ -45,9 +45,9 @@ def set_powers(
     dual = make_dual(modes, demands, np.empty((0, 0), dtype=np.int64))  # no counts
     prices = prices[: dual.rows.first_count].copy()
     n_evaluations = min(max(200_000 // len(modes), 30), 200)
-    goal = Goal(to_beat, 0.0, SETTLED, n_evaluations, 2 * n_evaluations)
+    stop = Stop(to_beat, 0.0, SETTLED, n_evaluations, 2 * n_evaluations)
     for _ in range(2):
-        if descend(dual, make_newton(len(prices)), prices, temperature, goal).bound <= to_beat:
+        if descend(dual, make_newton(len(prices)), prices, temperature, stop).bound <= to_beat:
             return -math.inf, powers
         if not _average_responses(dual, plan.rates):
             break

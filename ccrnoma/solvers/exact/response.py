@@ -1,4 +1,8 @@
-"""A mode's best response to the prices, within its SINR limits and with its rewards capped."""
+"""A mode's best response to the prices, within its SINR limits and with its rewards capped.
+
+As in the chapter's Proposition 3, α and m are what a nat pays for the PU and for the SU. A nat is
+the rate at which ln(1 + SINR) is 1.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,13 +12,14 @@ import numpy as np
 from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact import residual, turns
-from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.rows import Rows, offer
 from ccrnoma.solvers.exact.table import Record, Table
-from ccrnoma.solvers.exact.turns import Paces
+from ccrnoma.solvers.exact.turns import TurnRates
 from ccrnoma.solvers.physics import Spending, Terms
 
-RAMP = 1e-9  # the least relative rise of a PU's weight that buys it one more nat
+LEAST_PAY_RISE = 1e-9  # the relative rise of α that may buy the PU one more nat, at the least
+TINY_SINR = 1e-9
 MOST_PEAKS = 3  # that are kept of one mode
 
 RESPONSE = np.dtype(
@@ -42,7 +47,7 @@ class Responses(NamedTuple):
     best: Floats  # (N,): the most that one of them earns
 
 
-@allocating
+@merged
 def make_responses(modes: Table) -> Responses:
     room, n_subcarriers = len(modes), modes[-1].subcarrier + 1
     for index in range(len(modes)):
@@ -74,60 +79,65 @@ def respond(mode: Record, rows: Rows, prices: Floats, out: Responses, at: int) -
 
 @step
 def _respond_in_turns(mode: Record, terms: Terms, reward: float, out: Record) -> float:
-    return _respond_convex(mode, terms, reward, turns.best_paces(terms), out)
+    return _respond_convex(mode, terms, reward, turns.best_turn_rates(terms), out)
 
 
 @inlined
 def _respond_convex(
-    mode: Record, terms: Terms, reward: float, paces: Paces | None, out: Record
+    mode: Record, terms: Terms, reward: float, in_turn: TurnRates | None, out: Record
 ) -> float:
-    """Direct, with SIC, or in turns at these paces. The ``reward`` is paid only up to the floor."""
+    """Direct, with SIC, or at these rates in turns. The ``reward`` is paid only up to the floor."""
     alpha = mode.pu_weight
-    sinr = peak = _peak(alpha, terms, paces)
+    sinr = peak = _peak(alpha, terms, in_turn)
     if peak < mode.floor_sinr and reward > 0:
         alpha += reward
-        peak = _peak(alpha, terms, paces)
+        peak = _peak(alpha, terms, in_turn)
         sinr = min(peak, mode.floor_sinr)
     sinr = min(sinr, mode.high) if sinr > mode.low else mode.low
-    earnings, nats, spending = _write_convex(out, mode, terms, paces, sinr)
-    toll = terms.m if paces is None else turns.toll(terms, paces)
+    earnings, nats, spending = _write_convex(out, mode, terms, in_turn, sinr)
+    nat_cost = terms.m if in_turn is None else turns.nat_cost(terms, in_turn)
     if sinr == peak and mode.high > 0:
-        out.sinr_per_cost = physics.sinr_per_cost(alpha, toll, sinr, spending)
+        out.sinr_per_cost = physics.sinr_per_cost(alpha, nat_cost, sinr, spending)
 
     # Where the PU's rate is nearly free (H close to G, or a strong feeder), it leaps from zero as α
-    # passes the toll, faster than floating point can follow. Report a ramp with the true earnings.
-    lead, steepness = mode.pu_weight - toll, RAMP * toll
-    if (reward > 0 or mode.su_priced) and sinr > 0 and lead < steepness * nats:
+    # passes a nat's cost, faster than floating point can follow. So the rate that steers the prices
+    # is made to rise gradually. The earnings, and with them the bound, stay the true ones.
+    margin, rise_per_nat = mode.pu_weight - nat_cost, LEAST_PAY_RISE * nat_cost
+    if (reward > 0 or mode.su_priced) and sinr > 0 and margin < rise_per_nat * nats:
         rewarded = nats if sinr <= mode.floor_sinr else math.log1p(mode.floor_sinr)
-        rewarded_lead = mode.pu_weight + reward - toll
-        ramp = max(max(lead, 0.0) / steepness, min(rewarded_lead / steepness, rewarded))
-        if ramp < nats:
-            _write_convex(out, mode, terms, paces, math.expm1(ramp))
-            earnings += reward * (rewarded - min(ramp, rewarded))
-            out.sinr_per_cost = (ramp != rewarded) * math.exp(ramp) ** 2 / steepness
+        with_reward = mode.pu_weight + reward - nat_cost
+        gradual = max(max(margin, 0.0) / rise_per_nat, min(with_reward / rise_per_nat, rewarded))
+        if gradual < nats:
+            _write_convex(out, mode, terms, in_turn, math.expm1(gradual))
+            earnings += reward * (rewarded - min(gradual, rewarded))
+            out.sinr_per_cost = (gradual != rewarded) * math.exp(gradual) ** 2 / rise_per_nat
             return earnings
-    if reward > 0 and 0 < sinr <= mode.floor_sinr < RAMP and peak < RAMP:
-        part = mode.floor_sinr / RAMP  # it leaps to a tiny floor too
-        earnings += reward * (nats - _write_convex(out, mode, terms, paces, part * peak)[1])
-        out.sinr_per_cost = part * physics.sinr_per_cost(alpha, toll, peak, spending)
+    if reward > 0 and 0 < sinr <= mode.floor_sinr < TINY_SINR and peak < TINY_SINR:
+        part = mode.floor_sinr / TINY_SINR  # it leaps to a tiny floor too
+        earnings += reward * (nats - _write_convex(out, mode, terms, in_turn, part * peak)[1])
+        out.sinr_per_cost = part * physics.sinr_per_cost(alpha, nat_cost, peak, spending)
     return earnings
 
 
 @inlined
-def _peak(alpha: float, terms: Terms, paces: Paces | None) -> float:
-    return physics.peak_with_sic(alpha, terms) if paces is None else turns.peak(alpha, terms, paces)
+def _peak(alpha: float, terms: Terms, in_turn: TurnRates | None) -> float:
+    return (
+        physics.peak_with_sic(alpha, terms)
+        if in_turn is None
+        else turns.peak(alpha, terms, in_turn)
+    )
 
 
 @inlined
 def _write_convex(
-    out: Record, mode: Record, terms: Terms, paces: Paces | None, sinr: float
+    out: Record, mode: Record, terms: Terms, in_turn: TurnRates | None, sinr: float
 ) -> tuple[float, float, Spending]:
-    if paces is None:
+    if in_turn is None:
         spending = physics.spending_with_sic(terms, sinr)
         earnings, nats, su_nats = physics.earnings(mode.pu_weight, terms, sinr, spending, 0.0)
     else:
         nats = math.log1p(sinr)
-        spending, su_nats = turns.spending(terms, paces, sinr, nats)
+        spending, su_nats = turns.spending(terms, in_turn, sinr, nats)
         cost = terms.primary_cost * sinr + terms.price * spending.power
         earnings = mode.pu_weight * nats + terms.m * su_nats - cost
     _write(out, mode, sinr, nats, su_nats, spending)

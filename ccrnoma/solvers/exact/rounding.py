@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.rows import Rows, needed_rate
-from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table
+from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table, sort_falling
 
 SURE_SHARE = 0.999
 UNLIKELY = 0.1  # a share this far below its users' and its subcarrier's best is not considered
 
 
-@allocating
+@merged
 def round_shares(dual: Dual, secured: float) -> Table:
     """One mode per subcarrier, keeping each user's number of subcarriers of each kind.
 
@@ -70,7 +70,7 @@ def _is_starved(rows: Rows, user: int, served: Floats, secured: float) -> bool:
     return needed_rate(rows, user) > 0 and served[user] <= secured * needed_rate(rows, user)
 
 
-@allocating
+@merged
 def _contenders(dual: Dual) -> Ints:
     """The responses that have a fair part of a torn subcarrier, by falling share."""
     modes, responses = dual.modes, dual.responses.records[: n_responses(dual)]
@@ -97,22 +97,8 @@ def _contenders(dual: Dual) -> Ints:
         if share >= UNLIKELY * top:
             found[count] = r
             count += 1
-    _sort_by_share(found[:count], responses)
+    sort_falling(found[:count], responses["share"])
     return found[:count]
-
-
-@step
-def _sort_by_share(places: Ints, responses: Table) -> None:
-    """Largest first, and equal ones in order. This Shell sort compiles faster than NumPy's."""
-    stride = len(places)
-    while stride > 1:
-        stride = stride // 3 + 1 if stride > 2 else 1
-        for i in range(stride, len(places)):
-            for j in range(i - stride, -1, -stride):
-                a, b = places[j], places[j + stride]
-                if (responses[a].share, b) > (responses[b].share, a):
-                    break
-                places[j], places[j + stride] = b, a
 
 
 @step

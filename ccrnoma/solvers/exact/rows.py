@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccrnoma._checks import Floats, Ints
-from ccrnoma.solvers.exact.compiling import allocating, inlined, kernel, step
+from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
 from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Demands, Record, Table
 from ccrnoma.solvers.physics import Terms
 
@@ -35,7 +35,6 @@ ABOVE_ANY_RATE = 1e12  # bit/s/Hz. A subcarrier carries under 1,000, as its SNR 
 ANY = -1
 ALL_KINDS = DIRECT + RELAYED + FOR_SU
 PU, SU, KINDS, SIGN, LIMIT = range(5)
-NO_COUNTS = np.empty((0, LIMIT + 1), dtype=np.int64)
 
 
 class Rows(NamedTuple):
@@ -46,7 +45,7 @@ class Rows(NamedTuple):
     first_count: int  # the rows before it are the problem's own
 
 
-@allocating
+@merged
 def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
     floors = demands.floors
     caps = np.full(demands.n_pus, math.inf) if demands.max_min else floors
@@ -78,15 +77,16 @@ def _is_slight(modes: Table, su: int, floor: float) -> bool:
     return floor < SLIGHT
 
 
+@allocating
 def first_counts(demands: Demands) -> Ints:
     """An SU with a floor needs a subcarrier. So does every user, for a lowest rate above 0."""
     floors, n_pus, max_min = demands
-    users = [u for u in range(len(floors)) if max_min or (u >= n_pus and floors[u] > 0)]
-    counts = np.empty((len(users), LIMIT + 1), dtype=np.int64)
-    for c, u in enumerate(users):
+    counts, c = np.empty((len(floors), LIMIT + 1), dtype=np.int64), 0
+    for u in range(len(floors)):
         counts[c, PU], counts[c, SU] = (u, ANY) if u < n_pus else (ANY, u - n_pus)
         counts[c, KINDS], counts[c, SIGN], counts[c, LIMIT] = ALL_KINDS, 1, 1
-    return counts
+        c += max_min or (u >= n_pus and floors[u] > 0)
+    return counts[:c]
 
 
 @step
@@ -140,7 +140,7 @@ def _su_row(rows: Rows, mode: Record) -> int:
     return _FIRST_FLOOR + rows.demands.n_pus + mode.su
 
 
-@kernel
+@inlined
 def in_group(mode: Record, pu: int, su: int, kinds: int) -> bool:
     """A mode is in a user's group only if it can serve that user."""
     wrong_pu = pu != ANY and not (mode.pu == pu and mode.f > 0)
@@ -226,20 +226,14 @@ def price_of_budgets(prices: Floats) -> float:
     return prices[_PRIMARY] + prices[_SECONDARY]
 
 
+@allocating
 def first_prices(modes: Table, demands: Demands, n_counts: int) -> Floats:
-    """A price for each row, to start from."""
-    prices = np.zeros(_FIRST_FLOOR + len(demands.floors) + n_counts)
-    _guess_prices(modes, len(demands.floors) * demands.max_min, prices)
-    return prices
-
-
-@kernel
-def _guess_prices(modes: Table, n_equals: int, prices: Floats) -> None:
     """Water-filling's prices at high SNR, lowered to where the best link is worth using.
 
-    The ``n_equals`` users of max-min get equal rewards, as if a subcarrier carried 10 bit/s/Hz.
+    The users of max-min get equal rewards, as if a subcarrier carried 10 bit/s/Hz.
     """
-    n_subcarriers = modes[-1].subcarrier + 1
+    prices = np.zeros(_FIRST_FLOOR + len(demands.floors) + n_counts)
+    n_subcarriers, n_equals = modes[-1].subcarrier + 1, len(demands.floors) * demands.max_min
     reward = 0.5 / math.sqrt(10 * n_subcarriers * n_equals) if n_equals else 0.0
     for u in range(n_equals):
         prices[_FIRST_FLOOR + u] = reward
@@ -253,3 +247,4 @@ def _guess_prices(modes: Table, n_equals: int, prices: Floats) -> None:
     largest_weight = reward if n_equals else 1.0
     prices[_PRIMARY] = max(min(primary / 2, n_subcarriers * 1.2 * largest_weight), MIN_PRICE)
     prices[_SECONDARY] = max(min(secondary / 2, n_subcarriers * 0.2 * largest_weight), MIN_PRICE)
+    return prices

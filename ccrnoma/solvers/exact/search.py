@@ -1,43 +1,50 @@
-"""Branch and bound: dive to a leaf, then go on from the node with the highest bound.
-
-This runs as Python, which can read the clock and hear Ctrl-C between kernels. The book also
-compiles it and ``nodes`` for its pages, so both keep to the Python that numba understands.
-"""
+"""The chapter's Algorithm A: dive to a leaf, then go on from the node with the highest bound."""
 
 import heapq
 import math
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma.solvers.exact.bounding import Best, Part, advance
-from ccrnoma.solvers.exact.branching import Branch
-from ccrnoma.solvers.exact.descent import Goal, Progress
-from ccrnoma.solvers.exact.nodes import Node, drop_modes, split, split_anywhere
-from ccrnoma.solvers.exact.pacing import Pace
+from ccrnoma._checks import Floats
+from ccrnoma.solvers.exact.bounding import Best, bound_and_round
+from ccrnoma.solvers.exact.compiling import allocating, merged, step
+from ccrnoma.solvers.exact.descent import Stop
+from ccrnoma.solvers.exact.nodes import Node, any_branch, bytes_of, drop_modes, restarted, split
 from ccrnoma.solvers.exact.primal import SETTLED
-from ccrnoma.solvers.exact.rows import ANY, first_counts, first_prices, price_of_budgets
+from ccrnoma.solvers.exact.rows import first_counts
 from ccrnoma.solvers.exact.table import MODE, Demands, Table
+from ccrnoma.solvers.exact.timing import Timer, affordable, is_late, tick
 from ccrnoma.solvers.exact.upper_bound import BELOW_ANY_OBJECTIVE
 
-SHARPNESS = 0.3  # branch once the smoothing hides at most this part of a node's gap
-REHEAT = 3.0  # a child starts this much warmer than its parent ended
+LOSS_PART = 0.3  # split once the sharing loss is at most this part of the way down to the cutoff
+REHEAT = 3.0  # a child's temperature starts at this multiple of its parent's last
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
-WORK_PER_CALL = 3_000_000  # modes evaluated; Python sees Ctrl-C only between calls
+WORK_PER_DESCENT = 3_000_000  # modes evaluated; the clock and Ctrl-C are read only in between
 HURRIED_BELOW = 100  # evaluations left at the start
-MAX_OPEN_BYTES = 400e6
+USED_GAP = 0.99  # the rest of the gap is left for the audit's rounding
+
+LIMIT_NAMES = ("", "time", "node", "memory")
+NO_LIMIT, TIME_LIMIT, NODE_LIMIT, MEMORY_LIMIT = range(4)
+
+STATE = np.dtype(
+    [
+        ("closed_bound", np.float64),  # the highest of the closed nodes and the dropped modes
+        ("open_bound", np.float64),  # the highest of the nodes that wait
+        ("n_nodes", np.int64),
+        ("n_records", np.int64),
+    ]
+)
 
 
-class Limit(IntEnum):
-    """What stopped a search before it was done."""
-
-    NONE = 0
-    TIME = 1
-    NODE = 2
-    MEMORY = 3
+class Limits(NamedTuple):
+    gap: float
+    deadline_s: float
+    max_nodes: float
+    max_open_bytes: float
 
 
-class Search:
+class Search(NamedTuple):
     """One run. Objectives and bounds are in units of the largest weight.
 
     The gap is relative to the objective, or to ``least_scale`` where that is larger. Under
@@ -45,154 +52,157 @@ class Search:
     and only allocations that serve every user are searched.
     """
 
-    def __init__(
-        self, table: Table, demands: Demands, gap: float, least_scale: float, pace: Pace
-    ) -> None:
-        self.demands, self.gap, self.least_scale = demands, gap, least_scale
-        self.objective = BELOW_ANY_OBJECTIVE
-        n = int(table[-1]["subcarrier"]) + 1
-        self.best = Best(np.empty(n, dtype=MODE), np.empty((4, n)), np.array([self.objective]))
-        self.n_nodes = 0
-        self.history = [(0, 0.0, 0.0)][:0]  # of nodes, objective and bound; typed for numba
-        self._cutoff = BELOW_ANY_OBJECTIVE  # a bound this low ends a node
-        self._closed_bound = -math.inf  # the highest bound on what has been set aside
-        self._open_bytes = 0
-        self._n_opened = 0
-        self._pace = pace
-        counts = first_counts(demands)
-        self._node = Node(math.inf, table, np.arange(len(table)), counts, np.empty(0), 0.0, False)
-        self._start_cold(self._node)
-        self._open = [self._node][:0]  # a heap
-        self._is_done = False
+    demands: Demands
+    gap: float
+    least_scale: float
+    timer: Timer
+    best: Best
+    state: Table  # one record
+    history: Floats  # rows of nodes, objective and bound. If it is full, the last is the latest
 
-    @property
-    def bound(self) -> float:
-        """No allocation does better."""
-        current = -math.inf if self._is_done else self._node.bound
-        waiting = self._open[0].bound if len(self._open) else -math.inf
-        return max(self._closed_bound, current, waiting, self.objective)
 
-    @property
-    def found(self) -> bool:
-        return self.objective > BELOW_ANY_OBJECTIVE
+@allocating
+def make_search(
+    table: Table, demands: Demands, gap: float, least_scale: float, timer: Timer, history: Floats
+) -> Search:
+    n, state = table[-1].subcarrier + 1, np.empty(1, dtype=STATE)
+    state[0].closed_bound = state[0].open_bound = -math.inf
+    state[0].n_nodes = state[0].n_records = 0
+    best = Best(np.empty(n, dtype=MODE), np.empty((4, n)), np.full(1, BELOW_ANY_OBJECTIVE))
+    return Search(demands, gap, least_scale, timer, best, state, history)
 
-    @property
-    def infeasible(self) -> bool:
-        return self.bound <= BELOW_ANY_OBJECTIVE
 
-    @property
-    def gave_up(self) -> bool:
-        """Whether a node was set aside that could neither be closed nor split."""
-        return self._closed_bound > self._cutoff
+@merged
+def run_search(search: Search, table: Table, limits: Limits) -> tuple[int, float]:
+    """Returns the limit that stopped it, and a bound that no allocation passes."""
+    state, counts = search.state[0], first_counts(search.demands)
+    root = Node(math.inf, table, np.arange(len(table)), counts, np.empty(0), 0.0, False)
+    node = restarted(root, search.demands)
+    # The open nodes wait in places, and a heap of (−bound, age, place) says whose turn it is.
+    places, free, heap, open_bytes = [root], [0], [(0.0, 0, 0)][:0], 0
+    while True:
+        if node.bound > cutoff_of(search):
+            stopped_by = _limit_reached(search, node, limits, open_bytes)
+            if stopped_by:
+                return stopped_by, _record(search, node.bound)
+            state.n_nodes += 1
+        children = _visit(search, node)
+        if len(children) == 2:
+            if not len(free):
+                free.append(len(places))
+                places.append(root)
+            places[free[-1]], open_bytes = children[1], open_bytes + bytes_of(children[1])
+            heapq.heappush(heap, (-children[1].bound, state.n_nodes, free.pop()))
+        if len(children):
+            node = children[0]
+        elif state.open_bound > cutoff_of(search):
+            free.append(heapq.heappop(heap)[2])
+            node, places[free[-1]] = places[free[-1]], root
+            open_bytes -= bytes_of(node)
+        else:
+            return NO_LIMIT, _record(search, -math.inf)
+        state.open_bound = -heap[0][0] if len(heap) else -math.inf
+        if state.n_nodes & (state.n_nodes - 1) == 0:  # a power of two
+            _record(search, node.bound)
 
-    def run(self, max_nodes: float) -> Limit:
-        """Search until done, or return the limit that stopped it."""
-        while not self._is_done:
-            if self._node.bound > self._cutoff:
-                late = self.n_nodes > 0 and self._pace.late
-                if late or self._pace.affordable(len(self._node.live)) < 1:
-                    return Limit.TIME
-                if self.n_nodes >= max_nodes:
-                    return Limit.NODE
-                if self._open_bytes > MAX_OPEN_BYTES:
-                    return Limit.MEMORY
-                self.n_nodes += 1
-            children = self._visit(self._node)
-            for child in children[1:]:
-                child.order = self._n_opened = self._n_opened + 1
-                heapq.heappush(self._open, child)
-                self._open_bytes += child.n_bytes
-            if len(children):
-                self._node = children[0]
-            else:
-                self._pop()
-            if self.n_nodes & (self.n_nodes - 1) == 0:  # a power of two
-                self.record()
-        return Limit.NONE
 
-    def record(self) -> None:
-        row = self.n_nodes, self.objective, self.bound
-        if not len(self.history) or row != self.history[-1]:
-            self.history.append(row)
+@merged
+def _visit(search: Search, node: Node) -> list[Node]:
+    """Lines 3 to 6: bound, round, and close or split. Returns what is left of the node.
 
-    @property
-    def _scale(self) -> float:
-        return max(self.objective, self.least_scale)
+    If the prices show nothing to split on, there are three remedies, in this order: converge them
+    fully, start them afresh, and split anywhere.
+    """
+    state, timer = search.state[0], search.timer
+    left, loss_part, has_restarted = MAX_EVALUATIONS, LOSS_PART, False  # evaluations left
+    while node.bound > cutoff_of(search):
+        n_live, objective = len(node.live), search.best.objective[0]
+        stop = _next_stop(search, node, loss_part, left)
+        node, progress, branch, mode_bounds = bound_and_round(
+            node, search.demands, stop, stop.pause_after == left, search.best
+        )
+        tick(timer, n_live, progress.n_evaluations)
+        if search.best.objective[0] > objective:
+            _record(search, node.bound)
+        cutoff = cutoff_of(search)
+        if node.bound <= cutoff:
+            break
+        node, dropped_bound = drop_modes(node, mode_bounds, cutoff)
+        state.closed_bound = max(state.closed_bound, dropped_bound)
+        if is_late(timer) or affordable(timer, len(node.live)) < 1:
+            return [node]
+        left = MAX_EVALUATIONS if progress.finished else left - stop.pause_after
+        if not progress.finished or cutoff > stop.cutoff + _negligible(search, objective):
+            continue  # the descent only paused, or a higher cutoff may now be within its reach
 
-    def _start_cold(self, node: Node) -> None:
-        node.prices = first_prices(node.table, self.demands, len(node.counts))
-        node.temperature = 0.3 * float(price_of_budgets(node.prices)) / len(self.best.modes)
-
-    def _pop(self) -> None:
-        self._is_done = not len(self._open) or self._open[0].bound <= self._cutoff
-        if not self._is_done:
-            self._node = heapq.heappop(self._open)
-            self._open_bytes -= self._node.n_bytes
-
-    def _visit(self, node: Node) -> list[Node]:
-        """Bound the node and look for an allocation in it. Returns what is left to search."""
-        left, sharpness, is_warm = MAX_EVALUATIONS, SHARPNESS, True
-        while node.bound > self._cutoff:
-            n_live, slight = len(node.live), 0.01 * min(self.gap, 1e-4) * self._scale
-            goal = self._goal(node, sharpness, slight if sharpness else SETTLED, left)
-            progress, branch = self._advance(node, goal, goal.pause_after == left)
-            left = MAX_EVALUATIONS if progress.finished else left - goal.pause_after
-            if node.bound <= self._cutoff:
-                break
-            if self._pace.late or self._pace.affordable(len(node.live)) < 1:
-                return [node]
-            if not progress.finished or self._cutoff > goal.cutoff + slight:
-                continue
-
-            # Prices can run off along a flat direction, until rounding hides every slope.
-            left_open = node.bound - self._cutoff
-            if not (is_warm and progress.rounding > left_open):
-                children = split(node, branch, min(REHEAT * node.temperature, left_open))
-                if len(children):
-                    return children
-                if len(node.live) < n_live:  # what was torn has just been dropped
-                    continue
-                if sharpness:  # nothing is torn, so converge fully
-                    sharpness = 0.0
-                    continue
-            if is_warm:
-                self._start_cold(node)
-                sharpness, is_warm = SHARPNESS, False
-                continue
-            children = split_anywhere(node)
+        # Prices can run off along a flat direction, until rounding hides every slope.
+        ran_off = not has_restarted and progress.rounding > node.bound - cutoff
+        if not ran_off:
+            children = split(node, branch, min(REHEAT * node.temperature, node.bound - cutoff))
             if len(children):
                 return children
-            break
-        self._closed_bound = max(self._closed_bound, node.bound)
-        return [node][:0]
+            if len(node.live) < n_live:  # what was torn has just been dropped
+                continue
+            if loss_part:  # nothing is torn, so converge fully
+                loss_part = 0.0
+                continue
+        if not has_restarted:
+            node, loss_part, has_restarted = restarted(node, search.demands), LOSS_PART, True
+            continue
+        children = split(node, any_branch(node), node.temperature)
+        if len(children):
+            return children
+        break
+    state.closed_bound = max(state.closed_bound, node.bound)
+    return [node][:0]
 
-    def _goal(self, node: Node, sharpness: float, tolerance: float, evaluations_left: int) -> Goal:
-        pause_after = min(max(WORK_PER_CALL // len(node.live), 1), evaluations_left)
-        stop_after = self._pace.affordable(len(node.live))
-        if node.bound == math.inf and stop_after < HURRIED_BELOW:
-            stop_after = 1  # round the first guess, before a step can be cut off halfway
-        return Goal(self._cutoff, sharpness, tolerance, pause_after, stop_after)
 
-    def _advance(self, node: Node, goal: Goal, last_call: bool) -> tuple[Progress, Branch]:
-        """Make one compiled call, keep what it found, and drop the modes that it rules out."""
-        live, mode_bounds = node.live, np.empty(len(node.live))
-        part = Part(node.table, live, node.counts, self.demands, node.prices, node.temperature)
-        self._pace.start_call()
-        reached, chosen = advance(part, goal, last_call, self.best, mode_bounds)
-        progress, branch = Progress(*reached), Branch(*chosen)
-        self._pace.end_call(len(live), progress.n_evaluations)
+@step
+def cutoff_of(search: Search) -> float:
+    """A node whose bound is this low is finished."""
+    objective = search.best.objective[0]
+    if not objective > BELOW_ANY_OBJECTIVE:
+        return BELOW_ANY_OBJECTIVE
+    scale = max(objective, search.least_scale)
+    if search.demands.max_min:
+        return math.sqrt(objective**2 + USED_GAP * search.gap * scale**2)
+    return objective + USED_GAP * search.gap * scale
 
-        node.bound, node.temperature = min(node.bound, progress.bound), progress.temperature
-        if self.best.objective[0] > self.objective:
-            self.objective = float(self.best.objective[0])
-            self._cutoff = self.objective + 0.99 * self.gap * self._scale
-            if self.demands.max_min:
-                self._cutoff = math.sqrt(self.objective**2 + 0.99 * self.gap * self._scale**2)
-            self.record()
-        if node.bound > self._cutoff:
-            dropped_bound = drop_modes(node, mode_bounds, self._cutoff)
-            self._closed_bound = max(self._closed_bound, dropped_bound)
-        if branch.mode != ANY:  # the kernel counts only the live modes
-            score, amount, subcarrier, pu, su, kinds, mode, sinr = branch
-            branch = Branch(score, amount, subcarrier, pu, su, kinds, int(live[mode]), sinr)
-        return progress, branch
+
+@step
+def _negligible(search: Search, objective: float) -> float:
+    """A change of a bound that is small beside the gap."""
+    return 0.01 * min(search.gap, 1e-4) * max(objective, search.least_scale)
+
+
+@step
+def _next_stop(search: Search, node: Node, loss_part: float, evaluations_left: int) -> Stop:
+    tolerance = _negligible(search, search.best.objective[0]) if loss_part else SETTLED
+    pause_after = min(max(WORK_PER_DESCENT // len(node.live), 1), evaluations_left)
+    abort_after = affordable(search.timer, len(node.live))
+    if node.bound == math.inf and abort_after < HURRIED_BELOW:
+        abort_after = 1  # round the first guess, before a step can be cut off halfway
+    return Stop(cutoff_of(search), loss_part, tolerance, pause_after, abort_after)
+
+
+@step
+def _limit_reached(search: Search, node: Node, limits: Limits, open_bytes: int) -> int:
+    n_nodes, timer = search.state[0].n_nodes, search.timer
+    if (n_nodes > 0 and is_late(timer)) or affordable(timer, len(node.live)) < 1:
+        return TIME_LIMIT
+    if n_nodes >= limits.max_nodes:
+        return NODE_LIMIT
+    return MEMORY_LIMIT if open_bytes > limits.max_open_bytes else NO_LIMIT
+
+
+@step
+def _record(search: Search, node_bound: float) -> float:
+    """Add to the history, and return the bound on the whole problem."""
+    state, history, objective = search.state[0], search.history, search.best.objective[0]
+    bound = max(state.closed_bound, node_bound, state.open_bound, objective)
+    row, last = (float(state.n_nodes), objective, bound), state.n_records - 1
+    if last < 0 or row != (history[last, 0], history[last, 1], history[last, 2]):
+        state.n_records = min(state.n_records + 1, len(history))
+        for column in range(3):
+            history[state.n_records - 1, column] = row[column]
+    return bound

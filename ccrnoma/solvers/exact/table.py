@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ccrnoma._checks import Floats
-from ccrnoma.problem import Problem
+from ccrnoma._checks import Floats, Ints
 from ccrnoma.solvers import physics
-from ccrnoma.solvers.exact.compiling import inlined, kernel
-from ccrnoma.solvers.modes import Pairing, mark_partners, pairing_of
+from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.modes import ProblemArrays, mark_partners, stays
 
 Table = NDArray[Any]
 Record = Any
@@ -59,125 +58,109 @@ class Demands(NamedTuple):
     max_min: bool
 
 
-class Settings(NamedTuple):
-    """What the table needs of a problem besides its ``Pairing``."""
-
-    direct: Floats  # (N, K)
-    feeder: Floats  # (N,)
-    primary_budget_w: float
-    secondary_budget_w: float
-    min_rate: Floats  # (K,): a PU's rate is rewarded up to this
-    pu_weight: Floats  # (K,), in units of the largest weight
-    su_weight: Floats  # (J,), likewise
-    residual: float
-    oma: bool
+@step
+def weight_unit(problem: ProblemArrays) -> float:
+    largest = 0.0
+    for weights in (problem.pu_weight, problem.su_weight):
+        for weight in weights:
+            largest = max(largest, weight)
+    return largest
 
 
-def weight_unit(problem: Problem) -> float:
-    if problem.goal == "max-min":
-        return 1.0
-    return max(problem.pu_weight.tolist() + problem.su_weight.tolist())
+@allocating
+def demands_of(problem: ProblemArrays, max_min: bool) -> Demands:
+    n_pus, n_sus = len(problem.min_rate), len(problem.su_min_rate)
+    floors, sus_priced = np.empty(n_pus + n_sus), max_min
+    for u in range(len(floors)):
+        floors[u] = problem.min_rate[u] if u < n_pus else problem.su_min_rate[u - n_pus]
+        sus_priced |= u >= n_pus and floors[u] > 0
+    return Demands(floors[: n_pus + n_sus * sus_priced], n_pus, max_min)
 
 
-def demands_of(problem: Problem) -> Demands:
-    floors, max_min = problem.min_rate.tolist(), problem.goal == "max-min"
-    su_floors = problem.su_min_rate.tolist()
-    return Demands(np.array(floors + su_floors * (max_min or any(su_floors))), len(floors), max_min)
+@allocating
+def list_modes(problem: ProblemArrays, max_min: bool, unit: float) -> Table:
+    """At least one mode for each subcarrier. An idle subcarrier is any mode at zero power."""
+    (n_subcarriers, n_pus), n_sus = problem.direct.shape, len(problem.su_weight)
+    ranked_sus, partners = np.arange(n_sus), np.empty(n_sus + 1, dtype=np.bool_)
+    mode = np.empty(1, dtype=MODE)
+    room = problem.direct.size * (2 if problem.sic and not problem.sic_residual else 4)
+    while True:  # again, if the guess of the room was too low
+        table, count = np.empty(room, dtype=MODE), 0
+        for n in range(n_subcarriers):
+            first = count
+            sort_falling(ranked_sus, problem.relay_su[n])
+            for k in range(n_pus):
+                # Under max-min only the rewards pay for a rate, and they pay for all of it.
+                cap = math.inf if max_min else problem.min_rate[k]
+                mark_partners(problem, n, k, ranked_sus, max_min, partners)
+                for rank in range(n_sus + 2):  # the SUs, then relayed alone, then direct
+                    relayed = rank <= n_sus
+                    if relayed and not partners[rank]:
+                        continue
+                    mode[0].subcarrier, mode[0].pu = n, k
+                    mode[0].su = ranked_sus[rank] if rank < n_sus else -1
+                    last_chance = count == first and k == n_pus - 1 and not relayed
+                    if _describe(mode[0], relayed, problem, max_min, unit) or last_chance:
+                        count = _append(table, count, mode[0], cap)
+        if count <= room:
+            return table[:count]
+        room = count
 
 
-def mode_table(problem: Problem, unit: float) -> Table:
-    """At least one mode for each subcarrier. An idle subcarrier is any mode at zero power.
-
-    ``unit`` is the problem's ``weight_unit``.
-    """
-    channels, pairing = problem.channels, pairing_of(problem)
-    settings = Settings(
-        channels.direct,
-        channels.feeder,
-        problem.primary_budget_w,
-        problem.secondary_budget_w,
-        problem.min_rate.copy(),  # numba would compile anew for a read-only array
-        # With no weight at all, any feasible point is optimal; weights only guide the search.
-        problem.pu_weight / unit if unit else np.ones(channels.n_pus),
-        problem.su_weight / (unit or 1.0),
-        problem.sic_residual if problem.sic else 1.0,
-        problem.oma,
-    )
-    return list_modes(pairing, settings, problem.goal == "max-min")
-
-
-def list_modes(pairing: Pairing, settings: Settings, max_min: bool) -> Table:
-    if max_min:  # only the rewards pay for a rate, and they pay for all of it
-        direct, feeder, primary_w, secondary_w, floors, w, mu, residual, oma = settings
-        no_caps = np.full(len(floors), math.inf)
-        settings = Settings(
-            direct, feeder, primary_w, secondary_w, no_caps, 0 * w, 0 * mu, residual, oma
-        )
-    table = np.empty(settings.direct.size * (4 if settings.residual else 2), dtype=MODE)
-    count = _fill(table, pairing, settings)
-    if count > len(table):
-        table = np.empty(count, dtype=MODE)
-        _fill(table, pairing, settings)
-    return table[:count]
-
-
-@kernel
-def _fill(table: Table, pairing: Pairing, settings: Settings) -> int:
-    """Write as many modes as fit, and return how many there are."""
-    (n_subcarriers, n_pus), n_sus = settings.direct.shape, len(settings.su_weight)
-    partners, draft = np.empty(n_sus + 1, dtype=np.bool_), np.empty(1, dtype=MODE)
-    count = 0
-    for n in range(n_subcarriers):
-        first = count
-        for k in range(n_pus):
-            mark_partners(pairing, n, k, partners)
-            for rank in range(n_sus + 2):  # the SUs, then relayed alone, then direct
-                relayed = rank <= n_sus
-                if relayed and not partners[rank]:
-                    continue
-                mode = draft[0]
-                mode.subcarrier, mode.pu = n, k
-                mode.su = pairing.ranked_sus[n, rank] if rank < n_sus else -1
-                last_chance = count == first and k == n_pus - 1 and not relayed
-                if _describe(mode, relayed, pairing, settings) or last_chance:
-                    count = _append(table, count, mode, settings.min_rate[k])
-    return count
+@step
+def sort_falling(places: Ints, values: Floats) -> None:
+    """By value, and equal ones by place. This Shell sort compiles faster than NumPy's."""
+    stride = len(places)
+    while stride > 1:
+        stride = stride // 3 + 1 if stride > 2 else 1
+        for i in range(stride, len(places)):
+            for j in range(i - stride, -1, -stride):
+                a, b = places[j], places[j + stride]
+                if (values[a], b) > (values[b], a):
+                    break
+                places[j], places[j + stride] = b, a
 
 
 @inlined
-def _describe(mode: Record, relayed: bool, pairing: Pairing, settings: Settings) -> bool:
+def _describe(
+    mode: Record, relayed: bool, problem: ProblemArrays, max_min: bool, unit: float
+) -> bool:
     """Fill in a mode from its subcarrier and users, and return whether it can carry anything."""
-    n, k, j, relay_w = mode.subcarrier, mode.pu, mode.su, settings.secondary_budget_w
-    first_hop = settings.feeder[n] if relayed else settings.direct[n, k]
-    first_hop *= settings.primary_budget_w
-    second_hop = pairing.relay_pu[n, k] * relay_w if relayed else math.inf
-    su_snr = pairing.relay_su[n, j] * relay_w if j >= 0 else 0.0
+    n, k, j, relay_w = mode.subcarrier, mode.pu, mode.su, problem.secondary_budget_w
+    first_hop = (problem.feeder[n] if relayed else problem.direct[n, k]) * problem.primary_budget_w
+    second_hop = problem.relay_pu[n, k] * relay_w if relayed else math.inf
+    su_snr = problem.relay_su[n, j] * relay_w if j >= 0 else 0.0
+    # With no weight at all, any feasible point is optimal; weights only guide the search.
+    pu_weight = 0.0 if max_min else problem.pu_weight[k] / unit if unit else 1.0
+    su_weight = problem.su_weight[j] / unit if j >= 0 and unit and not max_min else 0.0
     serves_pu = min(first_hop, second_hop) > physics.NEGLIGIBLE_SNR
-    serves_su = su_snr > physics.NEGLIGIBLE_SNR and (settings.su_weight[j] > 0 or pairing.kept[j])
+    serves_su = su_snr > physics.NEGLIGIBLE_SNR and (su_weight > 0 or stays(problem, j, max_min))
 
     mode.kind = (RELAYED if serves_pu else FOR_SU) if relayed else DIRECT
-    mode.in_turns = serves_pu and serves_su and settings.oma
-    mode.residual = settings.residual if serves_pu and serves_su and not settings.oma else 0.0
-    mode.interfered, mode.su_priced = mode.residual > 0, serves_su and pairing.kept[j]
+    mode.in_turns = serves_pu and serves_su and problem.oma
+    mode.residual = 0.0
+    if serves_pu and serves_su and not problem.oma:
+        mode.residual = problem.sic_residual if problem.sic else 1.0
+    mode.interfered, mode.su_priced = mode.residual > 0, serves_su and stays(problem, j, max_min)
     mode.bits_per_nat = physics.bits_per_nat(relayed)
-    mode.pu_weight = settings.pu_weight[k] * mode.bits_per_nat
-    mode.su_weight = settings.su_weight[j] * mode.bits_per_nat if serves_su else 0.0
+    mode.pu_weight = pu_weight * mode.bits_per_nat
+    mode.su_weight = su_weight * mode.bits_per_nat if serves_su else 0.0
     mode.f = 1 / first_hop if serves_pu else 0.0
     mode.h = 1 / second_hop if serves_pu else 0.0
     mode.g = 1 / su_snr if serves_su else 1.0
     mode.low, mode.high = 0.0, HEADROOM * min(first_hop, second_hop) if serves_pu else 0.0
-    mode.floor_sinr = math.expm1(settings.min_rate[k] / mode.bits_per_nat)
     return serves_pu or serves_su
 
 
 @inlined
-def _append(table: Table, count: int, mode: Record, floor: float) -> int:
-    """Add a mode. One that is not convex is cut where the PU counts as served, and at its floor."""
+def _append(table: Table, count: int, mode: Record, cap: float) -> int:
+    """Add a mode. One that is not convex is cut where the PU counts as served, and at its cap."""
+    mode.floor_sinr = math.expm1(cap / mode.bits_per_nat)
     if not mode.interfered:
         if count < len(table):
             table[count] = mode
         return count + 1
-    most, served = mode.high, math.expm1(min(floor, FOR_SU_BELOW_RATE) / mode.bits_per_nat)
+    most, served = mode.high, math.expm1(min(cap, FOR_SU_BELOW_RATE) / mode.bits_per_nat)
     for kind, end in ((FOR_SU, served), (RELAYED, mode.floor_sinr), (RELAYED, most)):
         mode.kind, mode.high = kind, min(end, most)
         if mode.high > mode.low:

@@ -1,32 +1,18 @@
 """Successive convex approximation: the paper's Algorithm 1, and a tuned form of it."""
 
-from ccrnoma import _checks
+from ccrnoma._checks import choice, integer, number
 from ccrnoma.problem import MAX_SETTING, Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma.solvers.support import BASIC, Support
 
-NEEDS_SIC = (
-    "SCA and the greedy choice need sic=True: without SIC the power allocation is not convex. "
-    "Use method='exact' for a problem with sic=False"
+SUPPORT = Support(
+    BASIC | {"su_min_rate"},
+    reasons={
+        "sic": "the power allocation is convex only with sic=True",
+        "sic_residual": "with a residual the power allocation is not convex",
+    },
 )
-_LEFT_OUT = {
-    "sic_residual": "with a residual the power allocation is not convex",
-    "goal": "it maximises only the weighted sum of rates",
-    "oma": "it has no time shares",
-}
-
-
-def support_of(method: str) -> Support:
-    """SCA and the greedy choice share their modes and their power step, and so their limits."""
-    refusals = {
-        name: f"method {method!r} does not support {name}: {reason}. Use method='exact'"
-        for name, reason in _LEFT_OUT.items()
-    }
-    return Support(BASIC | {"su_min_rate"}, refusals={"sic": NEEDS_SIC, **refusals})
-
-
-SUPPORT = support_of("sca")
 
 
 def run(
@@ -59,8 +45,8 @@ def run(
             ``"tuned"`` it is the first factor after 0, by default 2% of the relaxation's
             throughput per subcarrier.
     """
-    recipe = RECIPES[_checks.choice("variant", variant, RECIPES)]
-    max_iterations = _checks.integer("max_iterations", max_iterations, 1)
-    rho = None if rho is None else _checks.number("rho", rho, 0, MAX_SETTING)
+    recipe = RECIPES[choice("variant", variant, RECIPES)]
+    max_iterations = integer("max_iterations", max_iterations, 1)
+    rho = None if rho is None else number("rho", rho, 0, MAX_SETTING)
     search = Search(problem, recipe, time_limit_s)
     return search.run(gap=gap, max_iterations=max_iterations, rho=rho)

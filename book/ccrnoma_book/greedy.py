@@ -6,11 +6,10 @@ import numpy as np
 
 from ccrnoma.allocation import Allocation
 from ccrnoma.problem import Problem
-from ccrnoma.solvers.sca import support_of
+from ccrnoma.solvers.sca import SUPPORT  # it shares SCA's modes and power step
 from ccrnoma.solvers.sca.modes import list_modes
 from ccrnoma.solvers.sca.repair import repair
 
-SUPPORT = support_of("greedy")
 MAX_MODES = 2**21  # keeps memory under about 1 GB
 
 

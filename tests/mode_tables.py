@@ -1,0 +1,24 @@
+"""The exact method's inputs for a problem, in its own weights, for tests of the parts within."""
+
+import numba
+import numpy as np
+
+from ccrnoma.solvers.exact import table
+from ccrnoma.solvers.exact.rows import LIMIT
+from ccrnoma.solvers.modes import arrays_of
+
+NO_COUNTS = np.empty((0, LIMIT + 1), dtype=np.int64)
+
+
+@numba.njit(error_model="numpy")
+def _inputs(arrays):
+    max_min = arrays.lowest_rate
+    return table.list_modes(arrays, max_min, 1.0), table.demands_of(arrays, max_min)
+
+
+def mode_table(problem):
+    return _inputs(arrays_of(problem))[0]
+
+
+def demands_of(problem):
+    return _inputs(arrays_of(problem))[1]
