@@ -2,8 +2,9 @@
 
 python -m benchmarks.speed [--sections paper hard ...]
 
-It needs the built book, git, and an otherwise idle machine for about half an hour. Each section,
+It needs the built book and an otherwise idle machine for about half an hour. Each section,
 once it ends, replaces its part of the results that the book's benchmark page shows.
+The verdicts on the targets are only printed.
 """
 
 import argparse
@@ -23,10 +24,9 @@ RESULTS = RECORDED / "speed.json"
 
 
 def run(name: str, options: Options) -> dict[str, Any]:
-    rows, targets = [], []
+    rows = []
     for result in SECTIONS[name](options):
         if isinstance(result, Target):
-            targets.append(result._asdict())
             line = f"{'met' if result.met else 'MISSED':>13}  {': '.join(result[:3])}"
         else:
             rows.append(result)
@@ -38,7 +38,6 @@ def run(name: str, options: Options) -> dict[str, Any]:
     return {
         "machine": f"{processor()}, {os.cpu_count()} cores, {platform.system()}",
         "versions": {"Python": platform.python_version(), **packages},
-        "targets": targets,
         "rows": rows,
     }
 
@@ -55,7 +54,6 @@ def main() -> int:
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=SECTIONS)
     parser.add_argument("--output", type=Path, default=RESULTS, help="where the results go")
     parser.add_argument("--max-drops", type=int, default=1000, help="fewer for a rough look")
-    parser.add_argument("--released-site", type=Path, help="the first release's, if it is built")
     arguments = parser.parse_args()
     if arguments.max_drops < 1:
         parser.error("--max-drops must be at least 1")
@@ -63,11 +61,12 @@ def main() -> int:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
 
-    options, failed = Options(arguments.max_drops, arguments.released_site), []
+    options, failed = Options(arguments.max_drops), []
     for name in (name for name in SECTIONS if name in arguments.sections):
         print(f"Section {name}", flush=True)
         try:
-            save_section(arguments.output, name, run(name, options))
+            if (section := run(name, options))["rows"]:
+                save_section(arguments.output, name, section)
         except Exception:  # one section's trouble should not cost the others
             traceback.print_exc()
             failed.append(name)

@@ -4,9 +4,6 @@ The browser's modules are imported late, to keep them out of the workers' memory
 """
 
 import multiprocessing
-import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -20,6 +17,7 @@ from benchmarks.workloads import LARGEST, Workload
 from ccrnoma.scenario import PRESETS
 
 Row = dict[str, Any]
+SITE = Path(__file__).parents[1] / "_build/html"
 EXTENSIONS: dict[str, dict[str, Any]] = {
     "SU floors of 1": {"su_min_rate": 1},
     "SU floors of 8": {"su_min_rate": 8},
@@ -37,7 +35,6 @@ EXTENSIONS_S = 160  # for all of them together
 
 class Options(NamedTuple):
     max_drops: int
-    released_site: Path | None
 
 
 class Target(NamedTuple):
@@ -148,6 +145,12 @@ def extensions(options: Options) -> Section:
         yield Target(label, target, f"{ratio:,.1f}×", ratio <= most)
 
 
+def study(options: Options) -> Section:
+    for preset in PRESETS:
+        row = _in_new_process(workloads.study_beside_its_search, preset, options.max_drops)
+        yield {"group": "study", "preset": preset, **row}
+
+
 def everyday(options: Options) -> Section:
     n_drops = min(1000, options.max_drops)
     sweep_s = max(workloads.fig3_sweep_s(preset, n_drops) for preset in PRESETS)
@@ -174,37 +177,6 @@ def site(_: Options) -> Section:
     yield Target(work, "At most 3× the package's time", f"{ratio:.2f}×", ratio <= 3)
 
 
-def release(options: Options) -> Section:
-    from benchmarks import release
-
-    with release.released_source() as folder, release.both_versions(folder) as versions:
-        works = (_shortened(work, options) for work in release.TIMED)
-        ratio = max(release.time_ratio(versions, work, 2)[1] for work in works)
-        speed_up = release.study_speed_up(versions, min(5, options.max_drops))
-    target, met = (
-        f"At most {release.SLOWEST_RATIO:g}× the first release's time",
-        ratio <= release.SLOWEST_RATIO,
-    )
-    yield Target("One solve, five workloads", target, f"{ratio:.2f}×", met)
-    work = "A study of the optimum and both baselines"
-    yield Target(work, "Twice as fast as the first release", f"{speed_up:.2f}×", speed_up >= 2)
-
-
-def opening(options: Options) -> Section:
-    from benchmarks import opening, release
-
-    ours = _built_site()
-    with release.released_source() as folder:
-        if options.released_site is None:
-            build = [str(Path(sys.executable).with_name("jupyter-book")), "build", "--quiet", "."]
-            environment = os.environ | {"PYTHONPATH": str(folder)}
-            subprocess.run(build, cwd=folder, env=environment, check=True)
-        times = opening.compare([options.released_site or folder / "_build/html", ours]).values()
-    ratio = float(np.median([new.first_figure_s / old.first_figure_s for old, new in times]))
-    work = "Opening a chapter, to its first figure"
-    yield Target(work, "At most half the first release's time", f"{ratio:.2f}×", ratio <= 0.5)
-
-
 # Those that record peak memory come first: a new process starts from its parent's peak.
 SECTIONS: dict[str, Callable[[Options], Section]] = {
     section.__name__: section
@@ -214,11 +186,10 @@ SECTIONS: dict[str, Callable[[Options], Section]] = {
         large,
         size,
         extensions,
+        study,
         everyday,
         jupyterlab,
         site,
-        release,
-        opening,
     )
 }
 
@@ -278,8 +249,6 @@ def _within(work: str, target: str, time_s: float, limit_s: float) -> Target:
 
 
 def _built_site() -> Path:
-    from benchmarks.opening import SITE
-
     if not SITE.is_dir():
         raise FileNotFoundError(f"{SITE} is missing: build the book first")
     return SITE

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import Channels, Problem, Scenario, solve
+from ccrnoma import Channels, Problem, Scenario, baselines, solve
 from ccrnoma.channels import LINKS
 
 LARGEST = {"n_subcarriers": 3300, "n_pus": 32, "n_sus": 32}
@@ -118,6 +118,42 @@ def fig3_sweep_s(preset: str, n_drops: int) -> float:
         progress=False,
     )
     return time.perf_counter() - started_s
+
+
+def study_beside_its_search(preset: str, n_drops: int) -> dict[str, Any]:
+    """CPU time a drop: of a study, and of the compiled search alone on the same problems.
+
+    The two take turns, a hundred drops at a time, and the medians of those turns are given.
+    """
+    from ccrnoma import run_study
+    from ccrnoma.solvers import exact
+    from ccrnoma.solvers.exact.search import Limits
+    from ccrnoma.solvers.exact.timing import new_clock
+    from ccrnoma.solvers.modes import arrays_of
+    from ccrnoma.solving import DEFAULT_GAPS
+    from ccrnoma.study.schemes import BUILT_IN
+
+    scenario, at_once, times_s = Scenario.preset(preset), min(100, n_drops), []
+    max_nodes = float(BUILT_IN["exact"][0]["max_nodes"])
+    limits = Limits(DEFAULT_GAPS["exact"], np.inf, max_nodes, exact.MAX_OPEN_BYTES)
+    outputs = np.empty((7, scenario.n_subcarriers)), np.empty((exact.MAX_HISTORY, 3))
+    solve_arrays = exact.loaded_kernel()
+    run_study(scenario, n_drops=1, n_jobs=1, progress=False)  # load the rest
+    for turn in range(n_drops // at_once):
+        started_s = time.process_time()
+        table = run_study(scenario, n_drops=at_once, seed=turn + 1, n_jobs=1, progress=False)
+        study_s = time.process_time() - started_s
+        problems: list[Any] = []
+        for seed in table["seed"].unique().tolist():
+            drop = scenario.draw(seed=seed)
+            changed = baselines.no_sic(drop), baselines.random_pairing(drop, seed=seed)
+            problems += map(arrays_of, (drop, *changed))
+        clock, started_s = new_clock([]), time.process_time()
+        for problem in problems:
+            solve_arrays(problem, limits, clock, *outputs)
+        times_s.append((study_s, time.process_time() - started_s))
+    study_s, search_s = (np.median(times_s, axis=0) / at_once).tolist()
+    return {"n_drops": len(times_s) * at_once, "median_s": study_s, "search_s": search_s}
 
 
 def new_process_s() -> float:

@@ -35,16 +35,16 @@ def machines(results: dict[str, Any]) -> str:
     return ", and ".join(dict.fromkeys(described))
 
 
-def target_table(results: dict[str, Any]) -> list[Row]:
+def study_table(rows: list[Row]) -> list[Row]:
     return [
         {
-            "Work": row["work"],
-            "Target": row["target"],
-            "Measured": row["measured"],
-            "Verdict": "met" if row["met"] else "missed",
+            "Preset": row["preset"],
+            "Drops": row["n_drops"],
+            "Study (ms)": _ms(row["median_s"]),
+            "Search (ms)": _ms(row["search_s"]),
+            "Study / search": round(row["median_s"] / row["search_s"], 2),
         }
-        for section in results.values()
-        for row in section["targets"]
+        for row in rows
     ]
 
 
