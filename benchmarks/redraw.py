@@ -29,6 +29,7 @@ def median_redraw_s() -> float:
         page.set_viewport_size({"width": 1300, "height": 1500})
         run_notebook(page, home, token, "system_model")
         page.get_by_text("50 of 50 drops").first.wait_for()  # the kernel is idle from here on
+        page.get_by_text("The controls are off").first.wait_for(state="detached")
         drop = page.locator(".jp-CodeCell", has_text="live_drop(")
         drop.scroll_into_view_if_needed()
         handle = drop.locator(".widget-slider", has_text="distance").locator(".noUi-handle")

@@ -43,6 +43,7 @@ def opened(lab):
                 page.locator(".jp-OutputArea", has_text="The end").or_(errors(page))
             ).to_be_visible()
             assert errors(page).all_inner_texts() == []
+            expect(page.locator(".ccr-notice", has_text="off")).to_have_count(0)
             return page
 
         yield run
@@ -152,22 +153,92 @@ def test_fig4_follows_its_controls_and_is_still_there_with_no_kernel(lab, opened
     assert not any(message.is_visible() for message in lost.all())
 
 
-def test_controls_work_while_the_chapter_waits_for_the_figure(lab):
+@pytest.fixture
+def running(lab):
+    """Fig. 3 under Run All, with more drops than it will ever finish."""
     folder, home, token, browser = lab
-    edit_notebook(
-        folder,
-        "fig3_distance",
-        parameters="n_drops = 10_000\nn_pus = 3",
-        last_cell="print('Kept', results['n_pus'].unique())",
-    )
-    with watched_page(browser, home) as (page, _):
-        run_notebook(page, home, token, "fig3_distance")
-        figure = page.locator(".ccr-live").first
-        slide(figure, "Number of PUs", "ArrowRight")
-        wait_for(figure, title="K = 4", note="of 10000 drops")
-        figure.get_by_role("button", name="Stop").click()
-        expect(page.get_by_text("Kept [4]")).to_be_attached()
+    with watched_page(browser, home, viewport={"width": 1300, "height": 1200}) as (page, _):
+
+        def start(last_cell):
+            many = f"{FEW}n_drops = 10_000\ndistances = [0.3, 0.6]"
+            edit_notebook(folder, "fig3_distance", parameters=many, last_cell=last_cell)
+            run_notebook(page, home, token, "fig3_distance")
+            figure = page.locator(".ccr-live").first
+            wait_for(figure, title="K = 3", note=re.compile(r"^\d\d+ of 10000 drops"))
+            return page, figure
+
+        yield start
         page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+
+
+def drag(page, figure, label, *shares):
+    """By mouse, which a disabled slider does not refuse to be tried with."""
+    track = figure.locator(".widget-slider", has_text=label).locator(".noUi-base")
+    track.scroll_into_view_if_needed()
+    box = track.bounding_box()
+    for share in shares:
+        page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+        page.wait_for_timeout(400)  # the handle's glide, during which it takes no click
+
+
+def test_controls_are_off_under_run_all_and_what_they_then_show_is_saved(lab, running):
+    page, figure = running("print('Kept', results['n_pus'].unique())")
+    readout = figure.locator(".widget-slider", has_text="Number of PUs").locator(".widget-readout")
+    expect(figure).to_contain_text("The controls are off while cells run")
+    expect(figure.get_by_label("Direct only")).to_be_disabled()
+    drag(page, figure, "Number of PUs", 0.45, 0.99)
+    expect(readout).to_have_text("3")
+
+    command(page, "notebook:interrupt-kernel")
+    expect(page.get_by_text("Kept [3]")).to_be_attached()
+    assert errors(page).all_inner_texts() == []
+    wait_for(figure, title="K = 3", note="Stopped at")
+    n_drawn = int(figure.locator(".ccr-note").inner_text().split()[2])
+    figure.get_by_role("button", name="Resume").click()
+    expect(figure.locator(".ccr-note")).to_contain_text(re.compile(r"^\d+ of 10000"))
+    assert int(figure.locator(".ccr-note").inner_text().split()[0]) >= n_drawn
+    command(page, "notebook:interrupt-kernel")  # now with no cell running
+    wait_for(figure, title="K = 3", note="Stopped at")
+
+    figure.get_by_text("Keep the result").click()
+    figure.get_by_label("Folder").fill("hurried")
+    figure.get_by_label("Folder").press("Enter")
+    # All in one task of the browser, so that the press overtakes the later moves.
+    figure.evaluate("""figure => {
+        const row = [...figure.querySelectorAll('.widget-slider')].find(
+            slider => slider.textContent.includes('Number of PUs'));
+        const right = new KeyboardEvent('keydown', {key: 'ArrowRight', bubbles: true});
+        for (let i = 0; i < 5; i++) row.querySelector('.noUi-handle').dispatchEvent(right);
+        [...figure.querySelectorAll('button')].find(b => b.textContent === 'Save').click();
+    }""")
+    expect(figure).to_contain_text("Wrote")
+    expect(readout).to_have_text("8")
+    wait_for(figure, title="K = 8", note="Stopped at")
+    saved = pd.read_csv(lab[0] / "notebooks/hurried/fig3_distance.csv")
+    assert set(saved["n_pus"]) == {8}
+    expect(figure.locator("pre")).to_contain_text(f"-p n_drops {saved['drop'].nunique()} ")
+    figure.get_by_role("button", name="Reset").click()
+    wait_for(figure, title="K = 3", note="of 10000 drops")
+    expect(figure).not_to_contain_text("Wrote")
+
+
+WAITS = """import asyncio, os
+await figure.finished()
+print("Wai", "ting")
+while not os.path.exists("go-on"):
+    await asyncio.sleep(0.05)"""
+
+
+def test_a_cell_that_awaits_leaves_no_slider_dead(lab, running):
+    page, figure = running(WAITS)
+    command(page, "notebook:interrupt-kernel")
+    expect(page.get_by_text("Wai ting")).to_be_attached()
+    drag(page, figure, "Number of PUs", 0.45, 0.99)
+    (lab[0] / "notebooks/go-on").touch()
+    expect(figure.get_by_label("Direct only")).to_be_enabled()
+    for k in (4, 5):
+        slide(figure, "Number of PUs", "ArrowRight")
+        wait_for(figure, title=f"K = {k}", note="of 10000 drops")
 
 
 def test_the_system_models_sliders_solve_live(opened):

@@ -28,7 +28,7 @@ class Output:
 def reader(monkeypatch):
     for module in (live_study, labs):
         monkeypatch.setattr(module, "has_reader", lambda: True)
-    monkeypatch.setattr(live.asyncio, "get_running_loop", lambda: None)
+    monkeypatch.setattr(live, "later", lambda *_: False)
     monkeypatch.setattr(live, "display", Output)
     monkeypatch.setattr(still, "display", Output)
 
@@ -129,10 +129,55 @@ def test_stop_keeps_whole_drops():
     n_drops = int(shown(figure)["note"].split()[0])
     figure._figure._step()
     press(figure, "Stop")
-    expected = study(**figure.arguments | {"n_drops": n_drops})
+    assert figure.arguments["n_drops"] == n_drops
+    expected = study(**figure.arguments)
     assert_same_results(figure.table, expected)
     assert figure.table.attrs == expected.attrs
     assert shown(figure)["note"].startswith(f"Stopped at {n_drops} of 1000 drops")
+
+
+def test_an_interrupt_stops_the_study_and_resume_goes_on():
+    seeds = []
+
+    def impatient(problem, seed):
+        seeds.append(seed)
+        if seeds.count(3) == 1 and seed == 3:
+            raise KeyboardInterrupt
+        return equal_power(problem)
+
+    figure = make(SMALL, schemes=["exact", impatient], n_drops=40)
+    stopped = figure.table
+    assert shown(figure)["note"].startswith(f"Stopped at {stopped['drop'].nunique()} of 40")
+    assert stopped["drop"].max() < 3
+    press(figure, "Resume")
+    assert_same_results(figure.table, study(**figure.arguments))
+    assert figure.arguments["n_drops"] == 40
+
+
+@pytest.mark.parametrize("n_sampled", [0, 1])
+def test_the_command_repeats_what_was_saved_and_a_move_takes_its_message_away(
+    tmp_path, monkeypatch, n_sampled
+):
+    monkeypatch.chdir(tmp_path)
+    fixed = {"sca_drops": 4}
+    figure = make(
+        schemes=["exact", "sca"],
+        sample={"sca": {"n_points": 1, "n_drops": 4}},
+        command=lambda f: figure_chapters.papermill_command("fig", f, ["distances"], fixed, {}),
+    )
+    assert figure.quick_table["scheme"].tolist() == ["exact"] * 10
+    figure._figure.run(until=lambda: figure._drawn().get("sca", 0) == n_sampled)
+    press(figure, "Save")
+    expected = study(**figure.arguments)
+    assert len(expected) == 10 + n_sampled
+    assert pd.read_csv("results/study.csv")["objective"].tolist() == pytest.approx(
+        expected["objective"].tolist()
+    )
+    assert ("-p schemes exact,sca " in texts(figure)) == ("-p sca_drops 1 " in texts(figure))
+    assert ("-p sca_drops 1 " in texts(figure)) == bool(n_sampled)
+    assert "Wrote" in texts(figure)
+    move(figure, n_pus=1)
+    assert "Wrote" not in texts(figure) and "-p sca_drops 4 " in texts(figure)
 
 
 def test_stop_straight_after_a_move_shows_the_new_setting():
@@ -310,7 +355,7 @@ def test_live_sweep_shows_the_mean_of_the_drops(monkeypatch):
     figures = []
     monkeypatch.setattr(live, "display", lambda figure, **_: figures.append(figure))
     assert labs.live_sweep(SMALL, n_drops=2) is None
-    figures[0].finish()
+    figures[0].run()
     near = SMALL.replace(normalized_distance=0.1)
     rates = [ccrnoma.solve(near.draw(seed=seed)).pu_rates.mean() for seed in (0, 1)]
     traces = json.loads(figures[0].panels.view.value)["panels"][0]["data"]

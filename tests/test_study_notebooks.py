@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 
 import ccrnoma
+from tests.browser import chromium, watched_page
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+PLOTLY = "application/vnd.plotly.v1+json"
 
 
 def papermill(folder, name, arguments):
@@ -34,9 +36,11 @@ def text_shown(folder):
     texts = []
     for output in (output for cell in cells for output in cell.get("outputs", [])):
         data = output.get("data", {})
-        layout = data.get("application/vnd.plotly.v1+json", {}).get("layout", {})
+        layout = data.get(PLOTLY, {}).get("layout", {})
         texts += [layout.get("title", {}).get("text", ""), *map(str, layout.get("annotations", []))]
-        texts.append("".join(data.get("text/markdown") or data.get("text/html") or ""))
+        markup = "".join(data.get("text/markdown") or data.get("text/html") or "")
+        texts.append(re.sub(r"(?s)<script.*?</script>", "", markup))
+        texts += [t.get("name", "") for t in data.get(PLOTLY, {}).get("data", [])]
         texts.append("".join(output.get("text", "")) if output.get("name") == "stdout" else "")
     return " ".join(" ".join(texts).split())
 
@@ -79,6 +83,20 @@ def test_fig4_runs_both_presets_and_both_floors(tmp_path):
     assert (tmp_path / "fig4_users.pdf").exists()
 
 
+@pytest.mark.site
+def test_a_rerun_exported_as_html_draws_every_figure_offline(tmp_path):
+    few = "-p n_drops 2 -p distances 0.2,0.8 -p schemes exact,no-sic -p n_subcarriers 4"
+    assert papermill(tmp_path, "fig3_distance", few).returncode == 0
+    convert = [sys.executable, "-m", "nbconvert", "--to", "html", "out.ipynb"]
+    subprocess.run(convert, cwd=tmp_path, check=True)
+    n_figures = (tmp_path / "out.ipynb").read_text("utf-8").count(f'"{PLOTLY}"')
+    assert (tmp_path / "out.html").read_text("utf-8").count("* plotly.js v") == 1
+    with chromium() as browser, watched_page(browser, tmp_path.as_uri()) as (page, _):
+        page.goto((tmp_path / "out.html").as_uri())
+        assert page.locator(".js-plotly-plot:has(.main-svg)").count() == n_figures > 5
+        assert page.locator(".ytitle", has_text="Rate per SU").first.is_visible()
+
+
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
@@ -114,7 +132,7 @@ def test_a_floor_that_no_drop_meets_is_put_in_words(tmp_path):
     run = papermill(tmp_path, "fig3_distance", f"-p min_rate 500 {few}")
     assert run.returncode == 0, run.stderr
     text = text_shown(tmp_path)
-    for words in ("0 of 6 drops are feasible", "Nothing to draw", "No drop has an allocation"):
+    for words in ("Optimum: 100% unserved", "delivers zero", "No drop has an allocation"):
         assert words in text
 
 

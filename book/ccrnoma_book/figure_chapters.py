@@ -103,6 +103,8 @@ def papermill_command(
     run = figure.arguments
     given: dict[str, Any] = {"preset": list(run["scenario"]), "schemes": list(run["schemes"])}
     given |= {name: run[name] for name in ("n_drops", "seed")} | {**fixed, **figure.reading}
+    if run["sample"] and "sca_drops" in fixed:  # fewer after Stop
+        given["sca_drops"] = max(size["n_drops"] for size in run["sample"].values())
     given |= dict(zip(lists, run["sweep"].values(), strict=True))
     given |= run["options"].get("random-pairing", {})
     swept = [name for key in run["sweep"] for name in ([key] if isinstance(key, str) else key)]
@@ -204,16 +206,22 @@ def show_sample(part: str, results: pd.DataFrame, *, unsolved: str) -> None:
     record, and the whole record is shown.
     """
     study, axis = results.attrs["study"], closeness.AXES[part]
-    slow = results["scheme"].isin(study.get("sample", ()))
-    if slow.all() or not slow.any():
+    slow, is_own = (
+        results["scheme"].isin(study.get("sample", ())),
+        is_own_run(part, results, unsolved),
+    )
+    if slow.all() or not study.get("sample"):
         prose("This run does not compare SCA with a quick scheme: choose both among the schemes.")
+        return
+    if not (slow.any() or is_own):
+        prose("SCA fills in last. Once the figure has it, run the cells below the figure again.")
         return
     reference, note = on_every_drop(results[~slow])[1], ""
     sample = _sampled_drops(results, slow, [axis, "scenario", "seed"])
     if part == "fig4":
-        sample = sample[sample["min_rate"] == (floor := sample["min_rate"].max())]
+        sample = sample[sample["min_rate"] == (floor := results["min_rate"].max())]
         note = f" The floor is {floor:g}."
-    if is_own_run(part, results, unsolved):
+    if is_own:
         sample = _whole_record(part, sample)
         note += (
             " This is the scorecard's recorded experiment; the figure's sample repeats its start."

@@ -13,6 +13,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import plotly.io
+import plotly.offline
 
 from ccrnoma.figures.theme import INK, SHARED_LEGEND, TEMPLATE, escape
 
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PRINT_INK = "#23272e"
+_plotly_is_in: dict[str | None, str] = {}  # the cell, and which run of it
 
 
 def show(view: Any, *, caption: str, alt: str) -> None:
@@ -37,15 +40,34 @@ def show(view: Any, *, caption: str, alt: str) -> None:
     state = plain_view(view)
     if state["note"]:
         publish({"text/html": f"<p>{state['note']}</p>"})
+    publish_plotly()
     for bundle in still_bundles(state, alt):
         publish(bundle)
     publish({"text/html": f"<p><em>{inline_html(caption)}</em></p>", "text/plain": caption})
 
 
 def still_bundles(state: dict[str, Any], alt: str) -> list[dict[str, Any]]:
-    """A notebook's outputs for the panels of a plain view."""
-    figures = standalone(state["panels"])
-    return [{"application/vnd.plotly.v1+json": figure, "text/plain": alt} for figure in figures]
+    """A notebook's outputs for the panels of a plain view. nbconvert shows only their HTML."""
+    embedded = {"include_plotlyjs": False, "full_html": False, "validate": False}
+    return [
+        {"application/vnd.plotly.v1+json": figure, "text/plain": alt}
+        | {"text/html": plotly.io.to_html(figure, {"displaylogo": False}, **embedded)}
+        for figure in standalone(state["panels"])
+    ]
+
+
+def publish_plotly() -> None:
+    """Put plotly.js in the notebook once, before its first figure, so that an export has it."""
+    from IPython.core.getipython import get_ipython
+
+    if (kernel := getattr(get_ipython(), "kernel", None)) is None:
+        return
+    request = kernel.get_parent()
+    cell, run = request["metadata"].get("cellId"), request["msg_id"]
+    # A cell that is run again loses its outputs.
+    if not _plotly_is_in or (cell and _plotly_is_in.get(cell, run) != run):
+        _plotly_is_in[cell] = run
+        publish({"text/html": f"<script>{plotly.offline.get_plotlyjs()}</script>"})
 
 
 def standalone(panels: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -81,9 +81,10 @@ class Choice:
 
     def idle(self) -> dict[str, str]:
         """Why each setting does nothing, for those that act at no point and on no ticked scheme."""
-        scenarios = {name: self._changed(name) for name in self.ticked_scenarios}
-        at_points = [point.scenario for point in points.grid(scenarios, self.sweep)]
-        return idle.reasons(at_points, [self.schemes[label] for label in self.ticked_schemes])
+        run = self.arguments()
+        grid = points.grid(points.named_scenarios(run["scenario"]), self.sweep)
+        at_points = [point.scenario for point in grid]
+        return idle.reasons(at_points, list(run["schemes"].values()))
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of ``run_study``."""

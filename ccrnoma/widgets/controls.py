@@ -93,14 +93,13 @@ def explore(draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str
         output.show(draw(**start), caption=caption, alt=alt)
 
 
-def show_live(draw: Callable[..., Any], sliders: Sequence[Slider], **texts: str) -> dict[str, Any]:
-    """``explore`` in JupyterLab. Returns the controls by name."""
+def show_live(draw: Callable[..., Any], sliders: Sequence[Slider], **more: Any) -> None:
+    """``explore`` in JupyterLab. ``more`` goes to ``LiveFigure``."""
     from ccrnoma.widgets import inputs, live
 
     widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
     in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
-    live.LiveFigure(draw, widgets, **texts).display(in_view, *inputs.folds(sliders, widgets))
-    return widgets
+    live.LiveFigure(draw, widgets, **more).display(in_view, *inputs.folds(sliders, widgets))
 
 
 def has_reader() -> bool:

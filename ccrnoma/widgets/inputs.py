@@ -1,8 +1,7 @@
 """The ipywidgets that stand for a figure's controls. Each has a ``value``."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import ipywidgets
@@ -14,9 +13,7 @@ from ccrnoma.widgets.controls import Slider
 def for_slider(slider: Slider) -> ipywidgets.Widget:
     kind = ipywidgets.Dropdown if slider.is_choice else ipywidgets.SelectionSlider
     options = list(zip(slider.texts, slider.values, strict=True))
-    return kind(
-        options=options, index=slider.start, disabled=len(options) == 1, **_labelled(slider.label)
-    )
+    return kind(options=options, index=slider.start, **_labelled(slider.label))
 
 
 def text_box(label: str, value: str) -> ipywidgets.Widget:
@@ -44,23 +41,6 @@ class Ticks(ipywidgets.Box, ipywidgets.ValueWidget):
     def _tick(self, change: Any) -> None:
         for name, box in self.boxes.items():
             box.value = name in change.new
-
-
-def disable_idle(
-    widgets: Mapping[str, ipywidgets.Widget], reasons: Callable[[dict[str, Any]], Mapping[str, str]]
-) -> None:
-    """After each move, disable the controls that ``reasons`` names for all the values."""
-
-    def update(_: Any = None) -> None:
-        with suppress(ValueError):  # a bad setting, which the figure explains
-            idle = reasons({name: widget.value for name, widget in widgets.items()})
-            for name, widget in widgets.items():
-                if hasattr(widget, "options"):
-                    widget.disabled = name in idle or len(widget.options) == 1
-
-    for widget in widgets.values():
-        widget.observe(update, names="value")
-    update()
 
 
 def grid(widgets: Iterable[ipywidgets.Widget]) -> ipywidgets.Widget:

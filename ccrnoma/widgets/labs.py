@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-import ccrnoma
 from ccrnoma import _checks
 from ccrnoma.figures import network, output
 from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.solving import solve
 from ccrnoma.study import idle
 from ccrnoma.widgets.controls import Slider, has_reader, show_live
 from ccrnoma.widgets.live_study import LiveStudy
@@ -33,16 +33,14 @@ def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> Non
     """
     seed, max_nodes = _checks.integer("seed", seed), _checks.integer("max_nodes", max_nodes, 1)
     if _can_go_live(scenario):
-        from ccrnoma.widgets import inputs
-
         drops = Slider("seed", "Drop (seed)", range(seed, seed + 21), text="{}")
-        controls = show_live(
+        show_live(
             partial(drop_view, scenario, max_nodes=max_nodes),
             [*drop_sliders(scenario), ACCESS, drops],
             caption=DROP_CAPTION,
             alt="A map of the network, its time slot, and a bar for each user's rate.",
+            idle=partial(_idle_in_drop, scenario),
         )
-        inputs.disable_idle(controls, partial(_idle_in_drop, scenario))
 
 
 def live_sweep(scenario: Scenario, *, n_drops: int = 100) -> None:
@@ -66,7 +64,7 @@ def drop_view(
     scenario: Scenario, *, seed: int, max_nodes: int, scheme: str = "exact", **settings: Any
 ) -> list[Any]:
     scenario = scenario.replace(**settings_at(settings))
-    solution = ccrnoma.solve(scenario.draw(seed=seed), method=scheme, max_nodes=max_nodes)
+    solution = solve(scenario.draw(seed=seed), method=scheme, max_nodes=max_nodes)
     return network.network_view(scenario, seed, solution)
 
 

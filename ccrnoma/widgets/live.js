@@ -21,8 +21,9 @@ export default {
       clearTimeout(timer);
       timer = setTimeout(() => draw(JSON.parse(view.get("value"))));
     };
-    view.on("change:value", update);
+    const echo = (message) => view.send(message); // see LiveFigure.button
+    view.on("change:value", update).on("msg:custom", echo);
     update();
-    return () => view.off("change:value", update);
+    return () => view.off("change:value", update).off("msg:custom", echo);
   },
 };

@@ -1,6 +1,5 @@
 """A study whose figure follows its controls, and whose result can be kept."""
 
-import asyncio
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -31,12 +30,14 @@ if TYPE_CHECKING:
     from ccrnoma.widgets.live import LiveFigure
 
 _ROUND_S = 0.6  # the work between two redraws
+_BY_SCHEME = ("schemes", "options", "sample")
 
 
 class LiveStudy:
     """Show a study as a figure with controls, which restart it on every move.
 
-    In JupyterLab the curves appear at once and sharpen as drops arrive. Anywhere else, as under
+    In JupyterLab the curves appear at once and sharpen as drops arrive. The controls are off
+    while a cell runs, and Interrupt stops the study as Stop does. Anywhere else, as under
     papermill, the whole study runs and its figure is shown with no controls.
 
     Args:
@@ -130,18 +131,21 @@ class LiveStudy:
         self._store = None if store is None else writable_folder("store", store)
         self._workers = 1 if n_jobs is None else workers.worker_count(n_jobs)
         self._figure: LiveFigure | None = None
-        self._stopping, self._table = False, pd.DataFrame()
+        self._table = pd.DataFrame()
         if has_reader():
             from ccrnoma.widgets.study_controls import StudyControls
 
             self._study = Study(**self.arguments)  # bad arguments are an error of this cell
-            controls = StudyControls(self.choice, stop=self.stop, save=self._save_anew)
-            self._figure = controls.display(
-                self._run,
+            controls = StudyControls(self.choice)
+            self._figure = controls.figure(
+                self._run, stopped=self._stopped, caption=caption, alt=alt
+            )
+            controls.display(
+                self._figure,
+                stop=self.stop,
+                save=self._save_anew,
                 command=None if command is None else lambda: command(self),
                 n_panels=len(self.choice.scenarios) * (len(self.metrics) + len(self.distributions)),
-                caption=caption,
-                alt=alt,
             )
         else:
             self._keep(run_study(**self.arguments, store=store, n_jobs=n_jobs))
@@ -149,8 +153,13 @@ class LiveStudy:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keywords with which ``run_study`` repeats the current setting."""
-        return self.choice.arguments() | self._extras
+        """The keywords with which ``run_study`` repeats ``table``, also after Stop."""
+        run: dict[str, Any] = self.choice.arguments() | self._extras
+        if self._figure is None or not self._figure.is_stopped or not (drawn := self._drawn()):
+            return run
+        run |= {part: {n: run[part][n] for n in drawn if n in run[part]} for part in _BY_SCHEME}
+        run["sample"] = {n: {**size, "n_drops": drawn[n]} for n, size in run["sample"].items()}
+        return run | {"n_drops": max(drawn.values())}
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -164,21 +173,26 @@ class LiveStudy:
 
         Drops still to come are computed first. After Stop, it has the drops that were drawn.
         """
-        if self._figure is not None:
-            self._figure.finish()
-            if self._figure.error is not None:
-                raise self._figure.error
-        return self._table.copy()
+        return self._table_when(lambda: False)
+
+    @property
+    def quick_table(self) -> pd.DataFrame:
+        """As ``table``, but it does not wait for the schemes that run on a sample."""
+        run = self.arguments
+        quick = [label for label in run["schemes"] if label not in run["sample"]]
+        return self._table_when(
+            lambda: bool(quick) and self._drawn().get(quick[0]) == run["n_drops"]
+        )
 
     async def finished(self) -> pd.DataFrame:
-        """``await figure.finished()`` gives ``table``, and the controls work while it waits."""
-        while self._figure is not None and self._figure.is_running:
-            await asyncio.sleep(0.05)
+        """``await figure.finished()`` is ``figure.table``."""
         return self.table
 
     def stop(self) -> None:
         """End the run, as the Stop button does."""
-        self._stopping = True
+        if self._figure is not None:
+            self._figure.run(until=lambda: not self._table.empty)  # so that there is a curve
+            self._figure.stop()
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write ``table`` and its means as CSV, and the figure as HTML, PDF and SVG."""
@@ -188,24 +202,53 @@ class LiveStudy:
     def __repr__(self) -> str:
         return f"<LiveStudy of {', '.join(self.metrics)} against {next(iter(self._axis))}>"
 
+    def _table_when(self, is_enough: Callable[[], bool]) -> pd.DataFrame:
+        if self._figure is not None:
+            self._figure.run(until=is_enough)
+            if self._figure.error is not None:
+                raise self._figure.error
+            if self._table.empty:
+                raise ValueError("the study was stopped before its first drop: press Resume")
+        return self._table.copy()
+
     def _run(self, choice: Choice) -> Iterator[tuple[float, Any]]:
-        self.choice, self._stopping, self._table = choice, False, pd.DataFrame()
+        self.choice, self._table = choice, pd.DataFrame()
         return self._steps()
 
     def _steps(self) -> Iterator[tuple[float, Any]]:
         study = Study(**self.arguments, store=self._store)
         study.adopt(self._study)
-        self._study, total = study, study.wanted.sum()
-        progress = ""
-        for index, (cells, next_progress) in enumerate(_rounds(study)):
+        self._study = study
+        for index, cells in enumerate(_rounds(study)):
             for _ in study.compute(cells, self._workers if index else 1):
-                if self._stopping and index:  # the first round is what there is to show
-                    yield 0, self._view(f"Stopped at {progress}", *study.failures(self._table))
-                    return
                 yield 0, None
             self._keep(study.table(cells))
-            progress, notes = next_progress, study.failures(self._table)
-            yield cells.sum() / total, self._view(progress, *notes)
+            yield cells.sum() / study.wanted.sum(), self._view(*self._progress())
+
+    def _stopped(self) -> Any:
+        if self._table.empty:
+            return "Stopped before the first drop."
+        return self._view("Stopped at", *self._progress())
+
+    def _drawn(self) -> dict[str, int]:
+        """How many drops each scheme has in the figure."""
+        if self._table.empty:
+            return {}
+        last = self._table["drop"].groupby(self._table["scheme"], sort=False).max()
+        return {str(label): int(drop) + 1 for label, drop in last.items()}
+
+    def _progress(self) -> Iterator[str]:
+        study, drawn = self._study, self._drawn()
+        wanted = study.wanted.any(axis=0).sum(axis=0).tolist()
+        for is_sampled, text in ((False, "drops."), (True, "drops of the sample.")):
+            counts = [
+                (drawn.get(scheme.label, 0), n_drops)
+                for scheme, n_drops in zip(study.schemes, wanted, strict=True)
+                if (scheme.label in study.sample) == is_sampled
+            ]
+            if counts:
+                yield "{} of {} {}".format(*np.max(counts, axis=0), text)
+        yield from study.failures(self._table)
 
     def _keep(self, table: pd.DataFrame) -> None:
         made = {name: make for name, make in (self._axis | self.metrics).items() if make}
@@ -252,6 +295,7 @@ class LiveStudy:
 
     def _save_anew(self, folder: str) -> list[Path]:
         """For the button: what is drawn now, and never over an earlier result."""
+        self.stop()  # so that the figure and its command stay those of the files
         if self._table.empty or (self._figure is not None and self._figure.error is not None):
             raise ValueError("there is no result for this setting")
         target, copy = writable_folder("folder", folder), 1
@@ -261,22 +305,20 @@ class LiveStudy:
         return self._write(self._table, target)
 
 
-def _rounds(study: Study) -> Iterator[tuple[Bools, str]]:
-    """Ever more cells, and how many drops they are: the quick schemes first, then the sampled."""
+def _rounds(study: Study) -> Iterator[Bools]:
+    """Ever more cells: the quick schemes first, then the sampled."""
     is_sampled = np.array([scheme.label in study.sample for scheme in study.schemes])
-    cells, earlier = np.zeros_like(study.wanted), ""
-    for schemes, text in ((~is_sampled, "drops."), (is_sampled, "drops of the sample.")):
+    cells = np.zeros_like(study.wanted)
+    for schemes in (~is_sampled, is_sampled):
         wanted = study.wanted & schemes
         n_drops, reached, length = int(wanted.any(axis=(0, 2)).sum()), 0, 1
         lacking = (wanted & ~study.done).any(axis=(0, 2))
         at_hand = int(lacking.argmax()) if lacking.any() else n_drops
         while reached < n_drops:
             reached, started_s = min(max(reached + length, at_hand), n_drops), time.monotonic()
-            cells = cells | (wanted & (np.arange(study.n_drops) < reached)[:, None])
-            yield cells, (progress := f"{earlier}{reached} of {n_drops} {text}")
+            yield (cells := cells | (wanted & (np.arange(study.n_drops) < reached)[:, None]))
             speed_up = _ROUND_S / (time.monotonic() - started_s + 1e-9)
             length = max(1, round(length * min(speed_up, 2)))
-        earlier = f"{progress} " if n_drops else ""
 
 
 def _checked_metrics(metrics: Any, of_solutions: Iterable[str]) -> dict[str, Any]:

@@ -28,10 +28,8 @@ _MOST_SLIDERS_FOR_A_KEY = 3
 class StudyControls:
     """Inputs that start at a choice, and the choice that their values make."""
 
-    def __init__(
-        self, start: Choice, *, stop: Callable[[], None], save: Callable[[str], list[Path]]
-    ) -> None:
-        self.start, self.stop, self.save = start, stop, save
+    def __init__(self, start: Choice) -> None:
+        self.start = start
         main, self.folded_sliders = study_sliders(start)
         self.main = dict(self._swept_inputs()) | _widgets(main)
         self.folded = _widgets(self.folded_sliders)
@@ -43,46 +41,55 @@ class StudyControls:
             self.ticks["scenarios"] = inputs.Ticks(title, names, start.ticked_scenarios)
         self.inputs = self.main | self.folded | self.ticks
         self.start_values = {name: widget.value for name, widget in self.inputs.items()}
-        inputs.disable_idle(self.inputs, lambda values: self.choice(values).idle())
+
+    def figure(self, run: Callable[[Choice], Any], **more: Any) -> LiveFigure:
+        """``more`` goes to ``LiveFigure``."""
+        return LiveFigure(
+            lambda **values: run(self.choice(values)),
+            self.inputs,
+            idle=lambda values: self.choice(values).idle(),
+            **more,
+        )
 
     def display(
         self,
-        run: Callable[[Choice], Any],
+        figure: LiveFigure,
         *,
+        stop: Callable[[], None],
+        save: Callable[[str], list[Path]],
         command: Callable[[], str] | None,
         n_panels: int,
-        **texts: str,
-    ) -> LiveFigure:
+    ) -> None:
         repeat, saved = ipywidgets.HTML(), ipywidgets.HTML()
+        folder = inputs.text_box("Folder", "results")
+        halt = figure.button("Stop", lambda: figure.refresh() if figure.is_stopped else stop())
 
-        def draw(**values: Any) -> Any:
-            repeat.value = ""
-            steps = run(self.choice(values))
-            if command is not None:
+        def follow() -> None:
+            halt.description = "Resume" if figure.is_stopped else "Stop"
+            halt.layout.visibility = None if figure.is_stopped or figure.is_running else "hidden"
+            saved.value = repeat.value = ""
+            if command is not None and figure.error is None:
                 repeat.value = f"To repeat it from the shell:<pre>{html.escape(command())}</pre>"
-            return steps
 
-        def save() -> None:
+        def keep() -> None:
             try:
-                paths = self.save(folder.value)
+                paths = save(folder.value)
                 names = ", ".join(f"`{path.name}`" for path in paths)
                 saved.value = inline_html(f"Wrote {names} to `{paths[0].parent.resolve()}`.")
             except (ValueError, OSError) as error:
                 saved.value = inline_html(f"Not saved: {error}")
 
-        figure = LiveFigure(draw, self.inputs, **texts)
-        folder = inputs.text_box("Folder", "results")
-        buttons = [_button("Stop", self.stop), _button("Reset", self.reset), figure.progress]
-        keep = inputs.grid([folder]), _button("Save", save), saved, repeat
+        figure.on_change = follow
+        follow()
+        keeping = inputs.grid([folder]), figure.button("Save", keep), saved, repeat
         figure.display(
             inputs.grid(self.main.values()),
             *self.ticks.values(),
             *inputs.folds(self.folded_sliders, self.folded),
-            ipywidgets.HBox(buttons),
-            below=[inputs.folded("Keep the result", *keep)],
+            ipywidgets.HBox([figure.button("Reset", self.reset), halt, figure.progress]),
+            below=[inputs.folded("Keep the result", *keeping)],
             n_panels=n_panels,
         )
-        return figure
 
     def reset(self) -> None:
         for name, value in self.start_values.items():
@@ -158,9 +165,3 @@ def has_a_slider_each(start: Choice, key: Any) -> bool:
 
 def _widgets(sliders: list[Slider]) -> dict[str, ipywidgets.Widget]:
     return {slider.name: inputs.for_slider(slider) for slider in sliders}
-
-
-def _button(label: str, action: Callable[[], None]) -> ipywidgets.Widget:
-    button = ipywidgets.Button(description=label, layout={"width": "6em", "flex": "none"})
-    button.on_click(lambda _: action())
-    return button
