@@ -111,7 +111,11 @@ def test_too_few_telling_drops_give_no_verdict_though_they_agree(the_rest, n_dro
     rest = table["drop"] >= n_drops
     table = {
         "absent": table[~rest],
-        "infeasible": table.assign(drop_infeasible=rest),
+        "infeasible": table.assign(
+            drop_infeasible=rest,
+            status=table["status"].mask(rest, "infeasible"),
+            pu_rate=table["pu_rate"].mask(rest),
+        ),
         "zero": table.assign(pu_rate=table["pu_rate"] * ~rest),
     }[the_rest]
     (check,) = scorecard.trend(table, "pu_rate", "n_pus", scorecard.RISES)
@@ -251,7 +255,7 @@ def expected_checks(drops, gaps_left):
         "polyblock": [near("objective", "polyblock", 0.01, n_subcarriers=2, k=2)],
         **{f"sca {metric}": close("sca-paper", metric) for metric in curves},
         "tuned": [check for metric in curves for check in close("sca", metric)],
-        "complexity": [(*mean_and_interval(gaps_left), 0.01, inf)],
+        "complexity": [(*np.maximum(mean_and_interval(gaps_left), 0), 0.01, inf)],
         "total": [gain("total_rate", "no-sic")],
         "all": [gain(*key) for key in quoted],
         "floor": [
@@ -381,7 +385,7 @@ def test_the_search_drops_are_not_fresh():
 def test_committed_table_covers_the_grid_and_is_what_the_code_gives():
     table = readings.load()
     first = table[table["round"] == 1]
-    assert len(first.drop_duplicates(readings.READING)) == 6 * math.prod(
+    assert len(first.drop_duplicates(readings.READING)) == 4 * math.prod(
         map(len, readings.AXES.values())
     )
     best = readings.nearest(table, 1).iloc[0]

@@ -13,10 +13,7 @@ from ccrnoma.widgets.live_study import LiveStudy
 from ccrnoma.widgets.settings import BEYOND, LEFT_OPEN, scenario_sliders, settings_at
 
 _SWEEP_SCHEMES = ("exact", "no-sic", "random-pairing")
-DROP_CAPTION = (
-    "One drop, solved afresh on every move. A link is as wide as the rate that is planned for it; "
-    "with a channel error, a study gives the rates that arrive."
-)
+DROP_CAPTION = "One drop, solved afresh on every move. A link is as wide as its planned rate."
 ACCESS = Slider(
     "scheme",
     "Scheme",
