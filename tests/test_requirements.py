@@ -107,11 +107,12 @@ def test_all_that_a_user_installs_has_a_lower_bound():
 @pytest.mark.parametrize(
     ("extra", "name", "too_old"),
     [
+        pytest.param("", "matplotlib", "3.9.4", id="EPS with no Type 3 font"),
         pytest.param("", "plotly", "6.2.0", id="legend.maxheight"),
         pytest.param("book", "llvmlite", "0.43.0", id="create_pass_builder"),
     ],
 )
-def test_a_version_that_lacks_what_we_call_is_refused(extra, name, too_old):
+def test_a_version_that_lacks_what_we_need_is_refused(extra, name, too_old):
     asked = own_requirements(declared("ccrnoma", extra))
     assert any(r.name == name and too_old not in r.specifier for r in asked)
 
