@@ -108,8 +108,9 @@ def test_all_that_a_user_installs_has_a_lower_bound():
     ("extra", "name", "too_old"),
     [
         pytest.param("", "matplotlib", "3.9.4", id="EPS with no Type 3 font"),
+        pytest.param("", "numpy", "2.0.0", id="a flat inverse from np.unique"),
         pytest.param("", "plotly", "6.2.0", id="legend.maxheight"),
-        pytest.param("book", "llvmlite", "0.43.0", id="create_pass_builder"),
+        pytest.param("book", "llvmlite", "0.44.0", id="WebAssembly"),
     ],
 )
 def test_a_version_that_lacks_what_we_need_is_refused(extra, name, too_old):
