@@ -96,7 +96,8 @@ def describe_repository(app: Sphinx, docname: str, source: list[str]) -> None:
             f"[Binder]({links['Binder']}) opens JupyterLab with all its sliders; it can take "
             f"minutes to start, and keeps no files. [Colab]({links['Colab']}) needs a Google "
             "account. Its first cell installs the packages, and its figures have stored states "
-            "only: to compute another setting, edit the parameters cell and run all cells.\n"
+            "only: to compute another setting, edit the parameters cell and run all cells. We have "
+            "tried both only in [local imitations](contributing.md#colab-and-binder).\n"
         )
     source[0] = source[0].replace(_MARK, text)
 
