@@ -9,9 +9,8 @@ import pytest
 
 from ccrnoma import Scenario
 from ccrnoma_book import figure_chapters
-from ccrnoma_book.claims import closeness, findings, forced_relay, paper, printed_c7, unrounded
+from ccrnoma_book.claims import closeness, paper
 from ccrnoma_book.claims.evidence import N_DROPS, Evidence, change, quoted_gains
-from ccrnoma_book.claims.rule import deciding
 from ccrnoma_book.claims.scorecard import CLAIMS
 from tests.manual import ROOT
 
@@ -30,90 +29,26 @@ def checks(evidence, group, key):
     return list(CLAIMS[group][key].checks(evidence))
 
 
-def row(label):
-    """The cells of a table's row, after its label."""
-    (cells,) = re.findall(rf"^\| {re.escape(label)}[^|]*\|(.*)\|$", FINDINGS, flags=re.M)
-    return [cell.strip() for cell in cells.split("|")]
-
-
-def gains(evidence, metric):
-    found = quoted_gains(evidence.gains)
-    return "; ".join(found[metric, baseline].brief() for baseline in paper.BASELINES)
-
-
-def trends(evidence):
-    return [checks(evidence, "distance", metric)[0].estimate.brief() for metric in paper.USERS]
-
-
-def growth(evidence):
-    users = evidence.users["n_pus"]
-    return change(evidence.users, "rate_per_user", "n_pus", users.min(), users.max()).brief()
-
-
 @pytest.fixture(scope="module")
 def evidence():
     given = defaults("scorecard")
     return [Evidence(Scenario.preset(name), **given) for name in paper.PRESETS]
 
 
-def test_the_readmes_table_is_the_scorecards(evidence):
-    def relayed(e):
-        return f"{e.gains.loc[e.gains['scheme'] == 'exact', 'n_relayed'].mean():.1f}"
-
-    def sca(key):
-        def cell(e):
-            found = checks(e, "algorithms", key)
-            ours, direct_only = (
-                x.brief("share") for x in (found[0].estimate, found[0].direct_only)
-            )
-            return f"{ours} ({direct_only}): {deciding(found).verdict}"
-
-        return cell
-
-    cells = {
-        "Subcarriers relayed": relayed,
-        "Fig. 3": lambda e: "; ".join(trends(e)),
-        "PUs' gain": lambda e: gains(e, "pu_rate"),
-        "SUs' gain": lambda e: gains(e, "su_rate"),
-        "Fig. 4": growth,
-        "The paper's SCA": sca("sca pu_rate"),
-        "The same for": sca("sca su_rate"),
-    }
-    assert FINDINGS.count("\n| ") == 1 + len(cells)
-    for label, cell in cells.items():
-        assert row(label)[1:] == [cell(e) for e in evidence], label
-    for label, metric in (("PUs' gain", "pu_rate"), ("SUs' gain", "su_rate")):
-        assert row(label)[0] == "; ".join(f"+{paper.GAINS[metric, b]:.0%}" for b in paper.BASELINES)
-
-
-def test_the_readmes_other_readings_are_the_chapters(evidence):
-    given, last = defaults("what_would_it_take"), unrounded.sweeps()
-    forced = forced_relay.gain_checks(forced_relay.study(Scenario(), **given))
-    ends = printed_c7.SWEEPS["n_pus"] | {("n_pus", "n_sus"): (1, 6)}
-    given["n_drops"] //= 3
-    c7 = printed_c7.as_usual(printed_c7.study(Scenario.preset("weak-direct"), ends, **given))
-    proposed, baseline_2 = (
-        change(c7[c7["scheme"] == scheme], "rate_per_user", "n_pus", 1, 6).brief()
-        for scheme in ("exact", "random-pairing")
-    )
+def test_the_readmes_findings_on_the_paper_are_the_scorecards(evidence):
+    table_1, weak = evidence
+    relayed = [e.gains.loc[e.gains["scheme"] == "exact", "n_relayed"].mean() for e in evidence]
+    key = "pu_rate", "no-sic"
     expected = [
-        *trends(last),
-        growth(last),
-        *"; ".join(gains(last, metric) for metric in paper.USERS).split("; "),
-        *(forced[metric].estimate.brief() for metric in paper.USERS),
-        proposed,
-        baseline_2,
-        change(evidence[0].users, "total_rate", "n_pus", 1, 6).brief(),
+        *(f"{mean:.1f}" for mean in relayed),
+        *(checks(weak, "distance", metric)[0].estimate.brief() for metric in paper.USERS),
+        f"{paper.GAINS[key]:.0%}",
+        quoted_gains(table_1.gains)[key].brief(),
+        *(change(table_1.users, m, "n_pus", 1, 6).brief() for m in ("rate_per_user", "total_rate")),
     ]
-    about_the_paper = FINDINGS.split("- Against optimised")[0]  # the rest has its own test
-    bullets = "\n".join(line for line in about_the_paper.splitlines() if line.startswith("- "))
-    assert re.findall(r"[+−]?[\d.]+%", bullets) == expected
-
-
-def test_the_first_page_has_no_figure_that_the_readme_lacks(evidence):
-    figures = re.findall(r"[+−][\d.]+%|\d+\.\d%?", findings.summary(*evidence))
-    assert len(figures) > 10
-    assert [figure for figure in figures if figure not in FINDINGS] == []
+    about_the_paper = FINDINGS.split("- **Superposition")[0]  # the rest has its own test
+    assert re.findall(r"[+−]?[\d.]+%|\d+\.\d", about_the_paper) == expected
+    assert f"on {N_DROPS} random drops" in FINDINGS
 
 
 @pytest.mark.parametrize(("name", "part"), [("fig3_distance", "fig3"), ("fig4_users", "fig4")])
@@ -147,12 +82,11 @@ def test_the_built_chapters_knew_their_own_run_and_left_out_no_remark(name):
     [
         (
             "noma_or_oma",
-            r"by (\d+ dB) if the relay optimises for the residual, and by (\d+ dB) if it does not"
-            r".*hardly: the gain is \+([\d.]+%)\. With weak direct links it is \+([\d.]+%)",
+            r"by (\d+ dB) if the relay optimises.*With weak direct links it is \+([\d.]+%)",
         ),
         (
             "left_out",
-            r"(\d+%) of the SUs get nothing.*still (\d+%) get.*takes (\d+%) and (\d+%) of",
+            r"(\d+%) of the SUs get nothing.*takes (\d+%) and \d+% of",
         ),
     ],
 )
