@@ -16,8 +16,6 @@ from pathlib import Path
 import ccrnoma
 from ccrnoma.auditing import TOLERANCE
 from ccrnoma.goals import GOALS
-from ccrnoma.solvers.exact.entry import Result
-from ccrnoma.solvers.exact.search import LIMIT_NAMES
 from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.plan import SEEDS_PER_STUDY, Study
 from ccrnoma.study.schemes import BUILT_IN
@@ -29,6 +27,10 @@ _WORKER_FILES = ("memory.js", "drops.js", "audit.js", "worker.js")
 
 def script(wasm: bytes) -> str:
     """All of it as one classic script, which defines ``ccrnomaSolver``."""
+    # Imported late, since ``wasm`` must set numba up before anything loads it.
+    from ccrnoma.solvers.exact.entry import Result
+    from ccrnoma.solvers.exact.search import LIMIT_NAMES
+
     empty = Study(None, sweep=None, schemes=["exact"], n_drops=1, seed=0)
     model = {
         "columns": list(empty.table(empty.done)),

@@ -6,8 +6,6 @@ This file and memory.js are all that lean on numba's inner workings.
 import os
 import re
 import sys
-import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -46,12 +44,12 @@ def translated(function: Any, signature: tuple[Any, ...]) -> bytes:
 
 
 def main(target: Path) -> None:
-    with tempfile.TemporaryDirectory() as empty:  # code from a cache has no LLVM text
-        os.environ.update({f"NUMBA_{n}": v for n, v in _NUMBA.items()}, NUMBA_CACHE_DIR=empty)
-        from ccrnoma_book.page_solver import entry
+    if "numba" in sys.modules:
+        raise RuntimeError("numba was loaded too early, and would optimise for 64-bit pointers")
+    os.environ.update({f"NUMBA_{name}": value for name, value in _NUMBA.items()})
+    from ccrnoma_book.page_solver import entry
 
-        warnings.filterwarnings("ignore", "Cannot cache")
-        target.write_bytes(translated(entry.solve, entry.SIGNATURE))
+    target.write_bytes(translated(entry.solve, entry.SIGNATURE))
 
 
 if __name__ == "__main__":
