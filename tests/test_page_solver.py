@@ -105,7 +105,8 @@ def test_a_study_in_the_page_is_the_packages(page, seed, pairing, n_drops):
     points = [dataclasses.asdict(scenario) for scenario in SCENARIOS.values()]
     rows = json.loads(page.evaluate(STUDY, plan | {"points": points, "pairing": pairing}))
     theirs = pd.DataFrame(rows).sort_values("point", kind="stable", ignore_index=True)
-    assert list(theirs.drop(columns="point")) == list(ours.drop(columns="scenario"))
+    labels = ["scenario", "changed_settings"]  # the figure adds these, and the solver does not
+    assert list(theirs.drop(columns="point")) == list(ours.drop(columns=labels))
     for name in ("drop", "seed", "scheme", "drop_infeasible", "n_subcarriers", "n_pus", "n_sus"):
         assert theirs[name].astype(str).tolist() == ours[name].astype(str).tolist(), name
 

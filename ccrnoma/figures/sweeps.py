@@ -172,7 +172,8 @@ def metric_title(metric: str, throughput: str | None = None, table: Any = None) 
         if table is not None:
             scenarios = table.attrs.get("study", {}).get("scenarios", {}).values()
             goals = set(table["goal"] if "goal" in table else (s.get("goal") for s in scenarios))
-        metric = "any_objective" if len(goals) > 1 else next(iter(goals & GOALS.keys()), default)
+        goals = {goal if goal in GOALS else default for goal in goals} or {default}
+        metric = goals.pop() if len(goals) == 1 else "any_objective"
     if user := PER_USER.fullmatch(metric):
         form = "Rate of {} (bit/s/Hz)" if user[2] == "rate" else "Outage probability of {}"
         title = form.format(_user_name(metric))

@@ -74,9 +74,10 @@ function measures(solution) {
   const total_rate = sum(pu_rates) + sum(su_rates);
   const rates = [...pu_rates, ...su_rates];
   return {
-    objective, planned_objective, total_rate, outage,
+    objective, planned_objective, total_rate,
     min_user_rate: Math.min(...rates),
     jain_index: total_rate && total_rate ** 2 / (rates.length * sum(rates.map((rate) => rate ** 2))),
+    outage,
     pu_rate: sum(pu_rates) / pu_rates.length,
     su_rate: sum(su_rates) / Math.max(su_rates.length, 1),
     min_pu_rate: Math.min(...pu_rates),
