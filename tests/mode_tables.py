@@ -1,4 +1,4 @@
-"""The exact method's inputs for a problem, in its own weights, for tests of the parts within."""
+"""The exact method's inputs for a problem, for tests of the parts within."""
 
 import numba
 import numpy as np
@@ -11,14 +11,14 @@ NO_COUNTS = np.empty((0, LIMIT + 1), dtype=np.int64)
 
 
 @numba.njit(error_model="numpy")
-def _inputs(arrays):
+def _inputs(arrays, unit):
     max_min = arrays.lowest_rate
-    return table.list_modes(arrays, max_min, 1.0), table.demands_of(arrays, max_min)
+    return table.list_modes(arrays, max_min, unit), table.demands_of(arrays, max_min)
 
 
-def mode_table(problem):
-    return _inputs(arrays_of(problem))[0]
+def mode_table(problem, unit):
+    return _inputs(arrays_of(problem), unit)[0]
 
 
 def demands_of(problem):
-    return _inputs(arrays_of(problem))[1]
+    return _inputs(arrays_of(problem), 1.0)[1]

@@ -29,7 +29,7 @@ def best_response(alpha, m, c, price, h, g, **settings):
     weights = {"pu_weight": alpha / PER_NAT, "su_weight": m / PER_NAT}
     budgets = {"primary_budget_w": 1, "secondary_budget_w": 1}
     problem = Problem(channels, min_rate=0, **weights, **budgets, **settings)
-    (mode,) = modes = mode_table(problem)
+    (mode,) = modes = mode_table(problem, 1.0)
     assert mode["kind"] != DIRECT
     modes["f"], modes["high"] = 1.0, 1e30
     prices = np.array([c, price, 0.0])

@@ -69,7 +69,7 @@ def _bound_alone(modes, demands, counts, prices):
 
 def bound_alone(problem, prices, counts=NO_COUNTS):
     """D with no search and no smoothing. The budgets are priced whole, not per watt."""
-    return _bound_alone(mode_table(problem), demands_of(problem), counts, prices)
+    return _bound_alone(mode_table(problem, 1.0), demands_of(problem), counts, prices)
 
 
 @quick
@@ -205,7 +205,7 @@ def smoothed(modes, demands, counts, prices):
 @given(problems(), each(3 + K, decades(-1, 1)))
 def test_the_use_of_each_row_is_the_slope_along_its_price(problem, prices):
     counts = np.array([[0, ANY, DIRECT, -1, 1]])
-    fixed = mode_table(problem), demands_of(problem), counts
+    fixed = mode_table(problem, 1.0), demands_of(problem), counts
     prices = prices * (1 + np.arange(1, len(prices) + 1) * math.pi / 100)  # off the kinks at ties
     _, bound, gradient = smoothed(*fixed, prices)
     assert bound == bound_alone(problem, prices, counts)
