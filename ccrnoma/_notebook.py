@@ -5,6 +5,7 @@ import copy
 import difflib
 import sys
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -22,6 +23,16 @@ class _Cell(NamedTuple):
     def reads_parameters(self) -> bool:
         return {"globals", "parameters"} <= self.uses
 
+    @property
+    def borrows(self) -> set[str]:
+        """The names that it sets for work of its own, such as the variable of a loop."""
+        return self.sets & self.uses if self.uses - self.sets else set()
+
+    def declares(self, own: Collection[str]) -> bool:
+        """Whether it is the parameters cell. One of plain values may have misspelt a name."""
+        found = all(_is_near(name, self.sets, 1.0 if self.uses else 0.7) for name in own)
+        return found and not self.is_injected and not self.borrows >= set(own)
+
 
 def given_names(
     namespace: Mapping[str, Any],
@@ -36,7 +47,7 @@ def given_names(
     """
     cells = [_cell(source) for source in namespace.get("_ih", [])]
     cells = [cell for cell in cells if not cell.reads_parameters]
-    starts = [i for i, c in enumerate(cells) if c.sets >= set(own) and not c.is_injected]
+    starts = [index for index, cell in enumerate(cells) if cell.declares(own)]
     start = max(starts, default=0)
     left_over = set().union(*(cell.sets for cell in cells[:start]))
     left_over -= set().union(*(cell.sets for cell in cells[start:]))
@@ -49,35 +60,42 @@ def given_names(
             names |= unused | (cell.sets & set(settings))
         else:  # a cell of plain values is taken to be about parameters, so a near miss counts
             near, likeness = [*own, *settings], 1.0 if cell.uses else 0.85
-            names |= {name for name in unused if difflib.get_close_matches(name, near, 1, likeness)}
+            names |= {name for name in unused if _is_near(name, near, likeness)}
     return (names | injected) & namespace.keys(), injected
 
 
-def guard(
-    namespace: dict[str, Any], current: Callable[[], dict[str, Any]] | None, *, watched: set[str]
-) -> None:
-    """Refuse cells while ``current()`` differs from what it is now. None lifts the guard."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if shell is not None and shell.user_ns is namespace:
-        shell.ast_transformers = [t for t in shell.ast_transformers if not isinstance(t, _Guard)]
-        if current is not None:
-            shell.ast_transformers.append(_Guard(namespace, current, watched))
+def _is_near(name: str, others: Collection[str], likeness: float) -> bool:
+    return bool(difflib.get_close_matches(name, others, 1, likeness))
 
 
-class _Guard(ast.NodeTransformer):
-    """Of IPython's hooks, only a transformer can stop a cell before it runs."""
+@dataclass
+class Guard:
+    """Refuses cells while ``current()`` is not as ``applied``, and takes back what they borrow."""
 
-    def __init__(
-        self, namespace: dict[str, Any], current: Callable[[], dict[str, Any]], watched: set[str]
-    ) -> None:
-        self.namespace, self.current, self.watched = namespace, current, watched
-        self.applied = copy.deepcopy(current())
+    namespace: dict[str, Any]
+    current: Callable[[], dict[str, Any]]
+    own: Collection[str]
+    watched: Collection[str]
+    applied: dict[str, Any]
+    lent: Collection[str] = ()
 
-    def visit(self, node: Any) -> Any:
+    def switch(self, is_on: bool) -> None:
+        """Lift any earlier guard, and put this one in its place if ``is_on``."""
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        if shell is not None and shell.user_ns is self.namespace:
+            for earlier in [each for each in shell.ast_transformers if isinstance(each, Guard)]:
+                shell.ast_transformers.remove(earlier)
+                shell.events.unregister("post_execute", earlier.take_back)
+            if is_on:  # of IPython's hooks, only a transformer can stop a cell before it runs
+                shell.ast_transformers.append(self)
+                shell.events.register("post_execute", self.take_back)
+
+    def visit(self, node: ast.AST) -> ast.AST:
         from IPython.core.error import InputRejected
 
         cell = _names_in(node)
-        if cell.reads_parameters or cell.sets & self.watched or not cell.uses:
+        self.lent = () if cell.declares(self.own) else cell.borrows.intersection(self.watched)
+        if cell.reads_parameters or cell.sets.intersection(self.watched) or not cell.uses:
             return node
         try:
             now = self.current()
@@ -92,6 +110,12 @@ class _Guard(ast.NodeTransformer):
             )
         self.namespace.update(now)  # the parameters cell may have put raw values back
         return node
+
+    def take_back(self) -> None:
+        for name in sorted(self.lent):
+            self.namespace[name] = value = copy.deepcopy(self.applied.get(name))
+            print(f"{name} is {value!r} again: only the parameters cell changes it for good.")
+        self.lent = ()
 
 
 @lru_cache(maxsize=4096)
@@ -111,6 +135,8 @@ def _names_in(tree: ast.AST) -> _Cell:
         if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
             sets.add(node.id)
         waiting += [n for n in ast.iter_child_nodes(node) if not isinstance(n, _OWN_SCOPE)]
+    loops = [node.target for node in ast.walk(tree) if isinstance(node, ast.For)]
+    counters = [node for target in loops for node in ast.walk(target)]  # a loop uses its variable
     names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
-    uses = {name.id for name in names if isinstance(name.ctx, ast.Load)}
+    uses = {name.id for name in names if isinstance(name.ctx, ast.Load) or name in counters}
     return _Cell({name for name in sets if not name.startswith("_")}, uses)

@@ -5,6 +5,7 @@ misspelt name. A notebook calls ``read`` in the cell after its ``parameters`` ce
 for each parameter: a function of (name, value) that returns the clean value or raises.
 """
 
+import copy
 import math
 import os
 import re
@@ -47,7 +48,8 @@ def read(
         settings: Whether the notebook takes ``Scenario`` settings by name.
         swept: Settings that the notebook varies itself, each with the parameter to use instead.
         guard: Whether to refuse later cells once a parameter has changed, until this call has
-            run again. Without it, they would mix the old values with the new.
+            run again. Without it, they would mix the old values with the new. A cell that
+            sets one for its own work, as a loop does, is not refused: the value is put back.
     """
     quick, swept = quick or {}, swept or {}
     swept = {twin: instead for name, instead in swept.items() for twin in _in_any_unit(name)}
@@ -56,12 +58,12 @@ def read(
     _checks.known("quick parameter", quick, accepted)
 
     def current() -> dict[str, Any]:
-        if missing := [name for name in kinds if name not in namespace]:
-            raise ValueError(f"{missing[0]} is not set: run the parameters cell first")
         names, injected = _notebook.given_names(namespace, kinds, accepted, SETTINGS)
         for name in names & swept.keys():
             raise ValueError(f"this notebook varies {name} itself: set {swept[name]} instead")
         _checks.known("parameter", sorted(names), accepted)
+        for name in kinds.keys() - namespace.keys():
+            raise ValueError(f"{name} is not set: run the parameters cell, and check its spelling")
         values = {name: namespace[name] for name in accepted if name in names}
         for name in injected & values.keys():
             if accepted[name](name, values[name]) is not None:
@@ -73,7 +75,7 @@ def read(
 
     values = current()
     namespace.update(values)
-    _notebook.guard(namespace, current if guard else None, watched={*kinds, *SETTINGS})
+    _notebook.Guard(namespace, current, kinds, accepted, copy.deepcopy(values)).switch(guard)
     given = {n: value for n, value in values.items() if n not in kinds and value is not None}
     return in_watts(given, SETTINGS)
 

@@ -247,6 +247,45 @@ def test_the_guard_lets_other_work_through(run):
     assert run("del ndrops", "print(x)") == ""
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "for n_drops in range(3):\n    total = 2 * n_drops",
+        "for n_drops in range(3):\n    pass",
+        "for index, (n_pus, show) in enumerate([(2, 'maybe')]):\n    pass",
+        "n_drops = 5\nprint(n_drops)",
+        "for n_drops in range(3):\n    1 / n_drops",
+        "%%time\nfor n_drops in range(3):\n    pass",
+    ],
+)
+def test_a_cell_may_borrow_a_parameters_name(run, cell, capsys):
+    run(cell)
+    assert "again: only the parameters cell changes it" in capsys.readouterr().out
+    assert run("assert (n_drops, show) == (200, True)") == ""
+    assert run(GUARDED, "assert (n_drops, settings) == (200, {})") == ""
+
+
+ONE_PARAMETER = "parameters.read(globals(), {'seed': parameters.whole()}, guard=True)"
+
+
+def test_a_loop_over_the_only_parameter_is_not_the_parameters_cell(run):
+    loop = "for seed in range(3):\n    last = 2 * seed"
+    assert run("seed = 7", ONE_PARAMETER, loop, "assert (seed, last) == (7, 4)") == ""
+
+
+@pytest.mark.parametrize("misspelt", ["ndrops", "n_drop", "n_dorps", "num_drops", "drops"])
+@pytest.mark.parametrize("earlier", [[], [DEFAULTS]], ids=["new kernel", "used kernel"])
+def test_a_name_misspelt_in_the_parameters_cell_gets_the_right_one(misspelt, earlier):
+    namespace = run_cells(*earlier, DEFAULTS.replace("n_drops", misspelt))
+    with pytest.raises(ValueError, match=f"'{misspelt}': did you mean 'n_drops'"):
+        parameters.read(namespace, KINDS)
+
+
+def test_a_parameter_that_is_missing_is_named():
+    with pytest.raises(ValueError, match=r"n_drops is not set.*spelling"):
+        parameters.read(run_cells(DEFAULTS.replace("n_drops", "count")), KINDS)
+
+
 def test_a_notebook_without_the_guard_may_reuse_the_names(run):
     unguarded = GUARDED.replace("guard=True", "guard=False")
     assert run(unguarded, "n_drops = n_pus = 4", "print(n_drops, n_pus)") == ""

@@ -13,7 +13,7 @@ NAME = "ccrnoma-source.zip"
 _FOLDERS = (".binder", ".ci", ".github", "benchmarks", "book", "ccrnoma", "notebooks", "tests")
 _FILES = (
     *(".gitignore", "CITATION.cff", "LICENSE", "README.md", "_config.yml", "_toc.yml"),
-    *("pyproject.toml", "requirements.txt", "tasks.py"),
+    *("conftest.py", "pyproject.toml", "requirements.txt", "tasks.py"),
 )
 
 

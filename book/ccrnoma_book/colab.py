@@ -17,6 +17,7 @@ _STYLE = """
 def show_figures_as_pages() -> None:
     """Make this kernel draw figures as the site does, each with the scripts that it needs."""
     os.environ["CCRNOMA_BOOK"] = "1"
+    os.environ["CCRNOMA_STRICT"] = "0"  # it looks like the build, but is a reader's run
     shell: Any = get_ipython()
     shell.display_pub.unregister_hook(_add_scripts)
     shell.display_pub.register_hook(_add_scripts)

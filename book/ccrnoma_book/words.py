@@ -1,5 +1,7 @@
 """Phrases that say what a run was, what it showed, and how much it rests on."""
 
+import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,25 +10,45 @@ from ccrnoma.figures.comparison import FEW_DROPS
 from ccrnoma.scenario import Scenario
 
 ENOUGH_DROPS = FEW_DROPS  # with fewer, one odd drop moves a mean, and its interval is a guess
+_LEFT_OUT = "The book has a remark here that this run does not bear out, so it is left out."
 
 
-def state(is_true: Any, markdown: str, *, required: bool = True) -> None:
-    """Show prose that states a result, if this run bears it out.
+def is_strict() -> bool:
+    """Whether a false statement is an error, as in the build and the tests but for no reader."""
+    return os.environ.get("CCRNOMA_STRICT", os.environ.get("CCRNOMA_BOOK")) == "1"
 
-    The book's own run ``required`` it, so there a false sentence fails the build. A run with other
-    parameters leaves the sentence out.
+
+def check(is_true: Any, found: str, *, required: bool = True) -> None:
+    """Check what the text or a caption says. If it is false, say what was ``found``.
+
+    A strict run fails instead, unless its parameters are such that the text is not ``required``.
     """
+    if not is_true:
+        _report(found, f"the text. {found}", required)
+
+
+def state(is_true: Any, markdown: str, *, found: str = _LEFT_OUT, required: bool = True) -> None:
+    """As ``check``, for prose that is shown only if it is true."""
     if is_true:
         prose(markdown)
-    elif required:
-        raise AssertionError(f"the results contradict this text: {' '.join(markdown.split())}")
     else:
-        prose("*The book has a remark here that this run does not bear out, so it is left out.*")
+        _report(found, f"this text: {markdown}", required)
 
 
-def counted(number: int, noun: str) -> str:
+def _report(found: str, contradicted: str, required: bool) -> None:
+    if required and is_strict():
+        raise AssertionError(f"the results contradict {' '.join(contradicted.split())}")
+    prose(f"> **This run differs from the book's.** {' '.join(found.split())}")
+
+
+def number(value: float | None, spec: str = ".3f") -> str:
+    """A result that a run may lack, such as the objective of an infeasible problem."""
+    return format(value, spec) if value is not None and math.isfinite(value) else "none"
+
+
+def counted(count: int, noun: str) -> str:
     """Such as ``1 drop`` or ``2,000 drops``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def too_few(n_drops: int, *, parameter: str = "n_drops", enough: int = ENOUGH_DROPS) -> str:
