@@ -58,11 +58,14 @@ def market_view(
     asked.update(name="Asked for", marker={"color": theme.GREEN})
     dash = {"symbol": "line-ew", "size": 70, "line": {"width": 2, "color": theme.INK}}
     budget = {"x": stations, "y": budgets_w, "name": "Budget", "mode": "markers", "marker": dash}
-    note = f"Bound {bound:.2f}"
+    if not optimum:
+        note = f"Bound {bound:.2f}. This drop has no allocation to compare it with."
+    elif bound >= optimum:
+        note = f"Bound {bound:.2f}, which is {bound / optimum - 1:.2%} above the optimum."
+    else:
+        note = f"{bound:.2f} is below the optimum, {optimum:.2f}, so it is no bound."
     return [
-        f"{note}, which is {bound / optimum - 1:.2%} above the optimum."
-        if optimum
-        else f"{note}. This drop has no allocation to compare it with.",
+        note,
         theme.panel(
             offers, x="Subcarrier", y="Earnings (weighted bit/s/Hz)", yaxis={"range": [0, top]}
         ),
@@ -73,6 +76,16 @@ def market_view(
             yaxis={"range": [0, 4 * max(budgets_w)]},
         ),
     ]
+
+
+def splits_panel(bounds: Sequence[float], cutoff: float) -> dict[str, Any]:
+    """The bound of the chapter's own search after each split, and the cutoff that it must reach."""
+    splits = list(range(len(bounds)))
+    trace = theme.line_trace(splits, bounds, "Upper bound", theme.RED, "dash")
+    trace["line"]["shape"], trace["mode"] = "hv", "lines+markers"
+    goal = theme.line_trace([0, max(splits[-1], 1)], [cutoff] * 2, "Cutoff", theme.INK, "dot")
+    layout: dict[str, Any] = {"height": 300, "xaxis": {"dtick": 1 + len(bounds) // 15}}
+    return theme.panel([trace, goal], x="Splits", y="Weighted throughput (bit/s/Hz)", **layout)
 
 
 def history_panel(solution: Solution) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from ccrnoma._checks import Floats
 from ccrnoma.figures import theme
 from ccrnoma.monotonic import Step
+from ccrnoma_book import words
 
 Panel = dict[str, Any]
 History = Sequence[Mapping[str, Any]]
@@ -27,6 +28,18 @@ def set_traces(normal: Callable[[Floats], Any], conormal: Callable[[Floats], Any
     ]
 
 
+def grid_optimum(
+    objective: Callable[[Floats], Any],
+    normal: Callable[[Floats], Any],
+    conormal: Callable[[Floats], Any],
+    top: Floats,
+) -> float | None:
+    """The best value on a fine grid up to ``top``, whatever a reader has made of the two sets."""
+    grid = np.stack(np.meshgrid(*np.linspace(0, top, 1001).T)).reshape(2, -1)
+    values = objective(grid)[normal(grid) & conormal(grid)]
+    return float(values.max()) if values.size else None
+
+
 def as_record(step: Step) -> dict[str, Any]:
     """A step of ``monotonic.maximize``, in the form that the chapter's own loop records."""
     cut = {"v": step.chosen[0], "z": step.projections[0]} if len(step.chosen) else {}
@@ -35,26 +48,42 @@ def as_record(step: Step) -> dict[str, Any]:
     return {"vertices": step.vertices, "best": step.x, "lower": lower, "upper": upper, **cut}
 
 
+def as_history(steps: History) -> History:
+    """The records of the chapter's own loop, in the form of a solution's ``history``."""
+    return [
+        {
+            "iteration": number,
+            "upper_bound": step["upper"],
+            "objective": None if step["best"] is None else step["lower"],
+        }
+        for number, step in enumerate(steps)
+    ]
+
+
+def bounds_text(steps: History) -> str:
+    """Where a run ended."""
+    lower, upper = steps[-1]["lower"], steps[-1]["upper"]
+    if steps[-1]["best"] is None:
+        bound = f"a bound of {upper:.3f}" if np.isfinite(upper) else "no vertex left"
+        return f"no feasible point and {bound}"
+    apart = f", {upper / lower - 1:.1%} apart" if lower > 0 else ""
+    return f"bounds of {lower:.3f} and {upper:.3f}{apart}"
+
+
 def step_view(
-    sets: list[Panel], steps: History, iteration: int, optimum: float, *, longest: int
+    sets: list[Panel], steps: History, iteration: int, optimum: float | None, *, longest: int
 ) -> list[Any]:
     """One iteration of a run in the plane: its polyblock, and its place on the bounds."""
     index = min(iteration, len(steps) - 1)
     step = steps[index]
     found = "no feasible point yet" if step["best"] is None else f"best point {step['lower']:.3f}"
-    text = f"Upper bound {step['upper']:.3f}, {found}, vertices: {len(step['vertices'])}."
+    text = f"Upper bound {words.number(step['upper'])}, {found}, vertices: {len(step['vertices'])}."
     if step is steps[-1]:
         text += f" The search ended at iteration {index}."
-    history = [
-        {
-            "iteration": number,
-            "upper_bound": each["upper"],
-            "objective": None if each["best"] is None else each["lower"],
-        }
-        for number, each in enumerate(steps)
-    ]
-    frame: Panel = {"xaxis": {"range": [-1, longest]}, "yaxis": {"range": [0.8, 2.05]}}
-    bounds = bounds_panel(history, optimum, at=index, height=260, **frame)
+    first = steps[0]["upper"]
+    heights = [min(0.4 * first, 0.75 * (optimum or first)), 1.025 * first]
+    frame: Panel = {"xaxis": {"range": [-1, longest]}, "yaxis": {"range": heights}}
+    bounds = bounds_panel(as_history(steps), optimum, at=index, height=260, **frame)
     return [text, plane_panel(sets, steps, index), bounds]
 
 
@@ -77,7 +106,8 @@ def plane_panel(sets: list[Panel], steps: History = (), index: int = 0) -> Panel
             traces.append(_dots(step["z"][None], "Projection", theme.RED, "circle", 8))
         if step["best"] is not None:
             traces.append(_dots(step["best"][None], "Best point", theme.ORANGE, "star", 14))
-    axis = {"range": [0, 1.04], "constrain": "domain", "dtick": 0.25}
+    reach = steps[0]["vertices"].max(initial=1) if steps else 1
+    axis = {"range": [0, 1.04 * reach], "constrain": "domain", "dtick": 0.25 * reach}
     return theme.panel(
         traces,
         x="x<sub>0</sub>",

@@ -18,10 +18,9 @@ from ccrnoma.figures.theme import (
     scheme_style,
     translucent,
 )
-from ccrnoma.problem import Problem
-from ccrnoma.solution import Solution
-from ccrnoma.solvers.sca.algorithm import RECIPES, Search
+from ccrnoma_book import words
 from ccrnoma_book.sca_quality import ABLATION_SEEDS, SCHEMES
+from ccrnoma_book.sca_runs import Run
 
 Panel = dict[str, Any]
 SMALLEST_LOSS = 1e-6  # the exact method's own gap; anything nearer is drawn here
@@ -54,27 +53,21 @@ def sliver_panel(snr_db: float) -> Panel:
     )
 
 
-class Stepper:
-    """One run of a variant, with every iterate kept."""
-
-    def __init__(self, problem: Problem, variant: str) -> None:
-        self._search = Search(problem, RECIPES[variant])
-        self._ending = self._search.run().message.split(". ")[0]
-
-    def indicators(self, iteration: int) -> Floats:
-        return self._search.points[iteration].indicators
-
-    def view(self, iteration: int) -> list[Any]:
-        shown = min(iteration, len(self._search.history))
-        note = f"Iterate {shown}." if shown else "The start."
-        if shown == len(self._search.history):
-            note += f" {self._ending}."
-        return [note, *iterate_panels(self._search, shown)]
+def step_view(run: Run, iteration: int) -> list[Any]:
+    """One iterate of a run, or its last if it has fewer."""
+    if not run.points:
+        return [run.message, panel()]
+    last = len(run.points) - 1
+    shown = min(iteration, last)
+    note = f"Iterate {shown}." if shown else "The start."
+    if shown == last:
+        note += f" The run ended after {words.counted(last, 'iteration')}."
+    return [note, *iterate_panels(run, shown)]
 
 
-def iterate_panels(search: Search, iteration: int) -> list[Panel]:
+def iterate_panels(run: Run, iteration: int) -> list[Panel]:
     """Each mode's indicator, and its part of its subcarrier's throughput, at one iterate."""
-    modes, point = search.modes, search.points[iteration]
+    modes, point = run.modes, run.points[iteration]
     n, k, j = modes.problem.admissible_pairs().shape
     names = [f"PU {pu}" for pu in range(k)]
     names += [f"PU {pu} + SU {su}" for pu in range(k) for su in range(j)]
@@ -112,27 +105,32 @@ def iterate_panels(search: Search, iteration: int) -> list[Panel]:
     ]
 
 
-def history_panels(solutions: Mapping[str, Solution], optimum: float) -> list[Panel]:
+def history_panels(runs: Mapping[str, Run], optimum: float) -> list[Panel]:
     """The relaxed throughput and the number of active modes by iteration, for each scheme."""
+    longest = max(len(run.points) for run in runs.values())
 
-    def curves(column: str, unit: float, y: str, top: float) -> Panel:
+    def curves(by_scheme: Mapping[str, Any], y: str, least_top: float) -> Panel:
         traces = [
             {
-                "x": [row["iteration"] for row in solution.history],
-                "y": [row[column] / unit for row in solution.history],
+                "x": list(range(1, len(values))),
+                "y": values[1:],
                 "mode": "lines+markers",
                 **scheme_style(scheme).trace(),
             }
-            for scheme, solution in solutions.items()
+            for scheme, values in by_scheme.items()
         ]
         one = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1}
         shapes = [{**one, "line": {"color": GREY, "width": 1}, "layer": "below"}]
-        axes: dict[str, Any] = {"xaxis": {"range": [0, 20.5]}, "yaxis": {"range": [0, top]}}
-        return panel(traces, x="Iteration", y=y, shapes=shapes, **axes)
+        # The axes stay still as the slider moves, unless a run needs more room.
+        top = max([least_top, *(1.03 * value for trace in traces for value in trace["y"])])
+        axes: dict[str, Any] = {"xaxis": {"range": [0, max(25, longest)]}}
+        return panel(traces, x="Iteration", y=y, shapes=shapes, yaxis={"range": [0, top]}, **axes)
 
+    relaxed = {scheme: np.divide(run.throughputs, optimum) for scheme, run in runs.items()}
+    active = {scheme: run.active_modes for scheme, run in runs.items()}
     return [
-        curves("objective", optimum, "Relaxed throughput / optimum", 3.7),
-        curves("modes_per_subcarrier", 1, "Active modes per subcarrier", 6.2),
+        curves(relaxed, "Relaxed throughput / optimum", 3.7),
+        curves(active, "Active modes per subcarrier", 6.2),
     ]
 
 
