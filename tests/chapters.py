@@ -3,6 +3,7 @@
 import ast
 import io
 import os
+import re
 import warnings
 from contextlib import redirect_stdout
 from functools import cache
@@ -14,6 +15,11 @@ import nbformat
 from tests.manual import ROOT
 
 _OPEN = {"parameters"}  # besides those with no tag, the cells that a reader edits
+_SLOW_CELLS = {
+    "polyblock": ["cell-15", "cell-16", "cell-17", "cell-19", "cell-20"],
+    "sca": ["cell-17", "cell-18"],
+    "your_own": ["cell-28"],
+}
 
 
 def code_cells(name, tag=None):
@@ -40,7 +46,7 @@ class Run:
         cells = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells
         self.cells = {cell.id: cell for cell in cells if cell.cell_type == "code"}
         self.name, self.strict, self.namespace = name, strict, {"__name__": "__main__"}
-        self.shown = {}  # by cell
+        self.shown, self.drawn = {}, {}  # by cell: its text, and its figures and tables
 
     def edit(self, old, new):
         """Change the one place where this stands in a cell that is not folded."""
@@ -49,24 +55,36 @@ class Run:
         cell.source = cell.source.replace(old, new)
         return self
 
-    def run_all(self, *, skip=()):
+    def run_all(self, *, skip=(), until=None):
         assert set(skip) <= self.cells.keys()
         for key, cell in self.cells.items():
             if key not in skip:
-                self.shown[key] = self.execute(cell.source, f"{self.name}, {key}")
+                self.shown[key] = self.execute(cell.source, key)
+            if key == until:
+                break
         return self
 
-    def execute(self, source, place="a new cell"):
-        """Returns all that it printed and showed, as text."""
-        printed = io.StringIO()
+    def execute(self, source, key="a new cell"):
+        """Returns the text that it printed and showed."""
+        printed, self.drawn[key] = io.StringIO(), []
+
+        def display(bundle, **_):
+            if figure := bundle.get("application/vnd.plotly.v1+json"):
+                self.drawn[key].append(figure["data"])
+            elif "<table>" in bundle.get("text/html", ""):
+                self.drawn[key].append(bundle["text/plain"])
+                print(bundle["text/html"])
+            else:
+                print(bundle.get("text/plain") or bundle.get("text/html"))
+
         variables = {"CCRNOMA_QUICK": "1", "CCRNOMA_STRICT": str(int(self.strict))}
         with (
             mock.patch.dict(os.environ, variables),
-            mock.patch("IPython.display.display", lambda shown, **_: print(_text_of(shown))),
+            mock.patch("IPython.display.display", display),
             warnings.catch_warnings(action="ignore"),
             redirect_stdout(printed),
         ):
-            exec(compile(source, place, "exec"), self.namespace)
+            exec(compile(source, f"{self.name}, {key}", "exec"), self.namespace)
         return " ".join(printed.getvalue().split())
 
     @property
@@ -74,9 +92,9 @@ class Run:
         return " ".join(self.shown.values())
 
 
-def _text_of(shown):
-    """A figure gives its data, so that two runs' figures can be compared."""
-    if not isinstance(shown, dict):
-        return shown
-    figure = shown.get("application/vnd.plotly.v1+json")
-    return figure["data"] if figure else shown.get("text/html") or shown.get("text/plain")
+def quick_run(run):
+    """All the cells but some slow ones that no other needs. SCA's slider keeps two values of ρ."""
+    if run.name == "sca":
+        cell = run.cells["cell-15"]
+        cell.source = re.sub(r"rhos = .*", "rhos = [table_1_rho, 1e4]", cell.source)
+    return run.run_all(skip=_SLOW_CELLS.get(run.name, ()))

@@ -21,7 +21,7 @@ def shared_subcarriers(problem: Problem, with_sic: Any, without_sic: Any) -> str
         solution, count = solve(problem, method=method), 0
         if solution.allocation:
             rates = subcarrier_rates(solution.problem, solution.allocation)
-            count = np.sum(np.minimum(rates.pu, rates.su) > LEAST_RATE)
+            count = int(np.sum(np.minimum(rates.pu, rates.su) > LEAST_RATE))
         require(
             is_near(name, answer, count),
             f"For `{name}`, solve with `method={method!r}`. A relayed subcarrier counts only if "

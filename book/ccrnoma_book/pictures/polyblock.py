@@ -1,6 +1,7 @@
 """Pictures of the polyblock method: its steps in the plane, its bounds and its cost."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ History = Sequence[Mapping[str, Any]]
 
 
 def set_traces(normal: Callable[[Floats], Any], conormal: Callable[[Floats], Any]) -> list[Panel]:
-    """The two sets within the unit square, traced from their vectorised tests."""
+    """The two sets within the unit square, traced from their tests."""
     x, y = np.linspace(0, 1, 201), np.linspace(0, 1, 2001)
     grid = np.stack(np.meshgrid(x, y, indexing="ij")).reshape(2, -1)
-    top = np.where(normal(grid).reshape(len(x), -1), y, 0).max(axis=1)
-    bottom = np.where(conormal(grid).reshape(len(x), -1), y, 1).min(axis=1)
+    top = np.where(_on_grid(normal, grid).reshape(len(x), -1), y, 0).max(axis=1)
+    bottom = np.where(_on_grid(conormal, grid).reshape(len(x), -1), y, 1).min(axis=1)
     feasible = _line([*x, *x[::-1]], [*top, *np.minimum(top, bottom)[::-1]], "Feasible")
     return [
         feasible | _filled(theme.GREEN, 0.4) | {"line": {"width": 0}},
@@ -36,8 +37,16 @@ def grid_optimum(
 ) -> float | None:
     """The best value on a fine grid up to ``top``, whatever a reader has made of the two sets."""
     grid = np.stack(np.meshgrid(*np.linspace(0, top, 1001).T)).reshape(2, -1)
-    values = objective(grid)[normal(grid) & conormal(grid)]
+    values = _on_grid(objective, grid)[_on_grid(normal, grid) & _on_grid(conormal, grid)]
     return float(values.max()) if values.size else None
+
+
+def _on_grid(function: Callable[[Floats], Any], grid: Floats) -> Any:
+    """At each column of the grid: all at once if the function allows that, as the chapter's do."""
+    with suppress(TypeError, ValueError):
+        if np.shape(values := function(grid)) == grid.shape[1:]:
+            return values
+    return np.array([function(point) for point in grid.T])
 
 
 def as_record(step: Step) -> dict[str, Any]:
