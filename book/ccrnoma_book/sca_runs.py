@@ -15,6 +15,7 @@ from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma.solvers.sca.modes import Modes
 from ccrnoma.solvers.sca.rounding import Rounding
 from ccrnoma.solvers.sca.subproblem import Point
+from ccrnoma_book import words
 
 Iterate = Mapping[str, Floats]  # the chapter's x
 ACTIVE_SHARE = 0.01  # a mode is active if it carries more of its subcarrier's throughput
@@ -22,12 +23,13 @@ ACTIVE_SHARE = 0.01  # a mode is active if it carries more of its subcarrier's t
 
 @dataclass(frozen=True)
 class Run:
-    """The start and every iterate, and the allocation that was made of them, if any."""
+    """The start and every iterate, the allocation made of them if any, and how the loop ended."""
 
     modes: Modes
     points: Sequence[Point]
     allocation: Allocation | None
-    message: str
+    rounding: str
+    ending: str
 
     @property
     def objective(self) -> float | None:
@@ -52,7 +54,8 @@ def tuned(problem: Problem, rho: float | None = None) -> Run:
     """A run of the package's tuned variant."""
     search = Search(problem, RECIPES["tuned"])
     outcome = search.run(rho=rho)
-    return Run(search.modes, search.points, outcome.allocation, outcome.message)
+    ending, _, rounding = outcome.message.partition(". ")
+    return Run(search.modes, search.points, outcome.allocation, rounding, ending)
 
 
 class Model(NamedTuple):
@@ -75,9 +78,9 @@ class Model(NamedTuple):
         last = points[-1], f"iterate {len(points) - 1}" if len(points) > 1 else "the start"
         rounding.round(*last)
         rounding.repair_floors(*last)
-        return Run(
-            modes, points, rounding.best.allocation if rounding.best else None, str(rounding)
-        )
+        allocation = rounding.best.allocation if rounding.best else None
+        ending = f"Our loop ended after {words.counted(len(points) - 1, 'iteration')}"
+        return Run(modes, points, allocation, str(rounding), ending)
 
     def _point(self, x: Iterate, order: Ints) -> Point:
         """A mode's part of the throughput is what is left when only it has power."""

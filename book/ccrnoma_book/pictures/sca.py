@@ -18,7 +18,6 @@ from ccrnoma.figures.theme import (
     scheme_style,
     translucent,
 )
-from ccrnoma_book import words
 from ccrnoma_book.sca_quality import ABLATION_SEEDS, SCHEMES
 from ccrnoma_book.sca_runs import Run
 
@@ -56,12 +55,12 @@ def sliver_panel(snr_db: float) -> Panel:
 def step_view(run: Run, iteration: int) -> list[Any]:
     """One iterate of a run, or its last if it has fewer."""
     if not run.points:
-        return [run.message, panel()]
+        return [f"{run.ending}.", panel()]
     last = len(run.points) - 1
     shown = min(iteration, last)
     note = f"Iterate {shown}." if shown else "The start."
     if shown == last:
-        note += f" The run ended after {words.counted(last, 'iteration')}."
+        note += f" {run.ending}."
     return [note, *iterate_panels(run, shown)]
 
 
