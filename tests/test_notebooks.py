@@ -7,6 +7,7 @@ import re
 import sys
 from pathlib import Path
 
+import nbconvert
 import nbformat
 import openpyxl
 import papermill
@@ -128,6 +129,25 @@ def test_your_own_needs_the_library_alone():
 def test_the_parameters_are_read_with_the_guard(cells):
     (call,) = (n for n in nodes(cells, ast.Call) if ast.unparse(n.func) == "parameters.read")
     assert "guard=True" in map(ast.unparse, call.keywords)
+
+
+def test_no_cell_asserts(cells):
+    """A reader's edit would stop there."""
+    assert [ast.unparse(node) for node in nodes(cells, ast.Assert)] == []
+
+
+def test_no_function_keeps_another_as_a_default(cells):
+    """It would go on calling the old one after a reader has defined that again."""
+    functions = nodes(cells, ast.FunctionDef)
+    defaults = {ast.unparse(value) for function in functions for value in function.args.defaults}
+    assert defaults & {function.name for function in functions} == set()
+
+
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_chapter_exports_as_plain_python(path):
+    script, resources = nbconvert.ScriptExporter().from_filename(path)
+    assert resources["output_extension"] == ".py" and "get_ipython" not in script
+    compile(script, path.stem, "exec")  # refuses a top-level await
 
 
 def test_jupyterlab_folds_what_the_site_hides(cells):
