@@ -24,10 +24,10 @@ from ccrnoma_book import words
 from ccrnoma_book.claims import closeness, evidence, paper, rule, scorecard, views
 
 _UNSOLVED_NOTES = {
-    "exclude-infeasible": "Drops proven infeasible are left out of the means; on any other drop, "
-    "a scheme that finds no allocation scores zero.",
-    "zero": "Every drop counts in the means, and one with no allocation scores zero.",
-    "common": "Only the drops that all the schemes compared solve count in the means.",
+    "zero": "Every drop counts in the means, and one that a scheme does not serve delivers zero.",
+    "exclude-infeasible": "Infeasible drops that no scheme serves are left out of the means; any "
+    "other drop that a scheme does not serve delivers zero.",
+    "common": "Only the drops that all the schemes compared serve count in the means.",
 }
 _TRENDS = {  # by metric and setting: the paper's claim, and its direction
     ("pu_rate", "normalized_distance"): ("The PUs' rate falls", scorecard.FALLS),
@@ -103,6 +103,8 @@ def papermill_command(
     run = figure.arguments
     given: dict[str, Any] = {"preset": list(run["scenario"]), "schemes": list(run["schemes"])}
     given |= {name: run[name] for name in ("n_drops", "seed")} | {**fixed, **figure.reading}
+    if run["sample"] and "sca_drops" in fixed:  # fewer after Stop
+        given["sca_drops"] = max(size["n_drops"] for size in run["sample"].values())
     given |= dict(zip(lists, run["sweep"].values(), strict=True))
     given |= run["options"].get("random-pairing", {})
     swept = [name for key in run["sweep"] for name in ([key] if isinstance(key, str) else key)]
@@ -152,7 +154,7 @@ def is_own_run(part: str, results: pd.DataFrame, unsolved: str) -> bool:
         and study["schemes"]["random-pairing"].get("pairing") == "admissible"
         and study.get("sample", {}).get("sca") == sample
         and all(set(results[name]) == set(values) for name, values in own["sweep"].items())
-        and unsolved == "exclude-infeasible"
+        and unsolved == "zero"
     )
 
 
@@ -204,16 +206,22 @@ def show_sample(part: str, results: pd.DataFrame, *, unsolved: str) -> None:
     record, and the whole record is shown.
     """
     study, axis = results.attrs["study"], closeness.AXES[part]
-    slow = results["scheme"].isin(study.get("sample", ()))
-    if slow.all() or not slow.any():
+    slow, is_own = (
+        results["scheme"].isin(study.get("sample", ())),
+        is_own_run(part, results, unsolved),
+    )
+    if slow.all() or not study.get("sample"):
         prose("This run does not compare SCA with a quick scheme: choose both among the schemes.")
+        return
+    if not (slow.any() or is_own):
+        prose("SCA fills in last. Once the figure has it, run the cells below the figure again.")
         return
     reference, note = on_every_drop(results[~slow])[1], ""
     sample = _sampled_drops(results, slow, [axis, "scenario", "seed"])
     if part == "fig4":
-        sample = sample[sample["min_rate"] == (floor := sample["min_rate"].max())]
+        sample = sample[sample["min_rate"] == (floor := results["min_rate"].max())]
         note = f" The floor is {floor:g}."
-    if is_own_run(part, results, unsolved):
+    if is_own:
         sample = _whole_record(part, sample)
         note += (
             " This is the scorecard's recorded experiment; the figure's sample repeats its start."

@@ -7,7 +7,7 @@ from typing import Any
 from ccrnoma import _checks
 from ccrnoma._settings import in_watts
 from ccrnoma.scenario import PRESETS, SETTINGS, Scenario, fields_of
-from ccrnoma.study import points
+from ccrnoma.study import idle, points
 from ccrnoma.study.schemes import BUILT_IN, labelled
 
 _SLOW = ("sca", "sca-paper", "polyblock")
@@ -78,6 +78,13 @@ class Choice:
             for name in self.ticked_scenarios
         }
         return {name: first.setdefault(text, name) for name, text in physics.items()}
+
+    def idle(self) -> dict[str, str]:
+        """Why each setting does nothing, for those that act at no point and on no ticked scheme."""
+        run = self.arguments()
+        grid = points.grid(points.named_scenarios(run["scenario"]), self.sweep)
+        at_points = [point.scenario for point in grid]
+        return idle.reasons(at_points, list(run["schemes"].values()))
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of ``run_study``."""

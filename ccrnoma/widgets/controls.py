@@ -87,15 +87,19 @@ def explore(draw: Callable[..., Any], sliders: Sequence[Slider], *, caption: str
         markup = output.figure_html(views, caption=caption, alt=alt, controls=controls)
         output.publish({"text/html": markup})
     elif has_reader():
-        from ccrnoma.widgets import inputs, live
-
-        widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
-        figure = live.LiveFigure(draw, widgets, caption=caption, alt=alt)
-        in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
-        figure.display(in_view, *inputs.folds(sliders, widgets))
+        show_live(draw, sliders, caption=caption, alt=alt)
     else:
         start = {slider.name: slider.values[slider.start] for slider in sliders}
         output.show(draw(**start), caption=caption, alt=alt)
+
+
+def show_live(draw: Callable[..., Any], sliders: Sequence[Slider], **more: Any) -> None:
+    """``explore`` in JupyterLab. ``more`` goes to ``LiveFigure``."""
+    from ccrnoma.widgets import inputs, live
+
+    widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
+    in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
+    live.LiveFigure(draw, widgets, **more).display(in_view, *inputs.folds(sliders, widgets))
 
 
 def has_reader() -> bool:

@@ -13,9 +13,7 @@ from ccrnoma.widgets.controls import Slider
 def for_slider(slider: Slider) -> ipywidgets.Widget:
     kind = ipywidgets.Dropdown if slider.is_choice else ipywidgets.SelectionSlider
     options = list(zip(slider.texts, slider.values, strict=True))
-    return kind(
-        options=options, index=slider.start, disabled=len(options) == 1, **_labelled(slider.label)
-    )
+    return kind(options=options, index=slider.start, **_labelled(slider.label))
 
 
 def text_box(label: str, value: str) -> ipywidgets.Widget:
