@@ -30,6 +30,7 @@ EDITS = [
     ("polyblock", "(n_subcarriers=2)", "(n_subcarriers=2, min_rate=50)", "has no allocation"),
     ("sca", "<= 1e-3 *", "<= 1e-2 *", "and the package's 6 are not the same"),
     ("sca", "10 * np.log2(1 + 10 / 1e-14)", "2000", "Our cells use ρ = 2000.0"),
+    ("sca", '"C13": x', '# "C13": x', "Rounded, our run gets"),
     ("sca", "scenario()", "scenario(min_rate=100)", "The first subproblem was not solved"),
     ("sca", "scenario()", "scenario(n_subcarriers=2)", "No allocation meets a floor of 20"),
     ("exact", "min_rate=19", "min_rate=10", "no split is needed"),
@@ -37,6 +38,8 @@ EDITS = [
     ("exact", "n_steps=400", "n_steps=10", "fault of our search? Yes"),
     ("exact", "max_splits=12", "max_splits=1", "stops above the cutoff"),
     ("exact", "k, j = max(", "k, j = min(", "is no bound"),
+    ("noma_or_oma", "return share / 2 *", "return share *", "The package has"),
+    ("left_out", "(len(rates) * (rates**2)", "(2 * (rates**2)", "The study disagrees on"),
 ]
 
 
@@ -63,7 +66,7 @@ def test_the_same_edit_fails_the_books_own_run(name, old, new):
     ("name", "first", "second", "cells"),
     [
         ("polyblock", "gap=0.05, other", "limit=1", ["cell-08", "one-bounds"]),
-        ("sca", "<= 1e-2 *", "2000", ["cell-07", "cell-11", "cell-13", "cell-15"]),
+        ("sca", "<= 1e-2 *", '# "C13": x', ["cell-07", "cell-11", "cell-13", "cell-15"]),
         ("exact", "max_splits=1", "n_steps=10", ["branch-verdict"]),
     ],
 )
@@ -130,6 +133,11 @@ def test_your_own_studies_the_scenarios_own_fading(settings):
     scenario, drops = run.namespace["scenario"], run.namespace["drops"]
     assert (drops[1].direct == scenario.draw(seed=1).channels.direct).all()
     assert "always on the scenario's own channels" in run.text
+
+
+def test_your_own_takes_a_setting_that_only_shapes_its_channels():
+    run = quick_run(Run("your_own").edit("n_pus = None", "shadowing_db = 8"))
+    assert "optimum on 4 out of 4 drops" in run.text and "always on three-tap" in run.text
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ MEAN_RELAYED = """np.mean([
     ccrnoma.solve(ccrnoma.Scenario.preset("weak-direct", noise_per="{}").draw(seed=s))
     .allocation.relayed.sum() for s in range(20)])"""
 ITERATIONS = "monotonic.maximize(sum, normal=lambda x: {}, upper=[1, 1], gap={}).iterations"
+UNSOLVED = ("exclude-infeasible", "zero", "common")
 TURNS = "np.eye(K)[np.arange(N) % K]"
 
 
@@ -140,6 +141,51 @@ ANSWERS = {
         [POOLED],
         (POOLED, "bound(problem, prices, menus)"),
         "94.332 in place of 93.826",
+    ),
+    ("what_would_it_take", 2): (
+        [f"evidence.quoted_gains(fresh[0], '{choice}')" for choice in UNSOLVED],
+        ("fresh[0], 'zero'", "fresh[1], 'zero'"),
+        "with `common`",
+    ),
+    ("noma_or_oma", 1): (
+        ["[ccrnoma.solve(d).objective - ccrnoma.solve(d, method='oma').objective for d in few]"],
+        ("'oma'", "'direct-only'"),
+        "to 0.00",
+    ),
+    ("noma_or_oma", 2): (
+        [
+            "(ccrnoma.solve(drop).objective"
+            " - (turns := ccrnoma.solve(drop, method='oma')).objective)"
+            " / (turns.prices.secondary_budget_w * np.log(10))"
+        ],
+        (" * np.log(10)", ""),
+        "OMA makes up",
+    ),
+    ("noma_or_oma", 3): (
+        [
+            """np.mean([
+    unsure.replace(csi_error=0).draw(seed=s).channels.relay_su[i, a.su[i]] < gains[i, a.su[i]]
+    for s in seeds
+    for gains, a in [(unsure.draw(seed=s).channels.relay_su,
+                      ccrnoma.solve(unsure.draw(seed=s)).allocation)]
+    for i in np.flatnonzero(a.relay_su_power_w)])"""
+        ],
+        ("] < gains", "] > gains"),
+        "fall short",
+    ),
+    ("left_out", 2): (
+        ["ccrnoma.solve(without).objective - ccrnoma.solve(with_floor).objective"],
+        ("ccrnoma.solve(without).objective - ccrnoma.solve(with_floor).objective", "0"),
+        "The floor takes",
+    ),
+    ("left_out", 4): (
+        [
+            "sum(known['objective'] < floor)",
+            "sum(ccrnoma.solve(scenario.replace(min_rate=floor, su_min_rate=floor).draw(seed=s),"
+            " gap=0.1).status == 'infeasible' for s in known['seed'])",
+        ],
+        ("(min_rate=floor, su_min_rate=floor)", "(su_min_rate=1)"),
+        "and found 1",
     ),
     ("your_own", 1): (
         [

@@ -137,7 +137,7 @@ def test_a_chapter_refuses_a_record_that_its_own_sample_contradicts(preset):
 @pytest.mark.parametrize("name", ["fig3_distance", "fig4_users", "scorecard", "what_would_it_take"])
 def test_the_built_chapters_knew_their_own_run_and_left_out_no_remark(name):
     page = (SITE / "notebooks" / f"{name}.html").read_text("utf-8")
-    assert "does not bear out" not in page
+    assert "This run differs" not in page
     assert "recorded experiment; the figure" in page or not name.startswith("fig")
 
 

@@ -164,11 +164,12 @@ class Sharing(NamedTuple):
 
 
 def sharing(problems: Iterable[Problem]) -> Sharing:
-    """Every problem must be feasible."""
+    """Over the problems that are feasible, of which there must be one."""
     objectives, snrs = [], []
     for problem in problems:
         solution = solve(problem)
-        assert solution.allocation is not None and solution.objective is not None
+        if solution.allocation is None or solution.objective is None:
+            continue
         a, carried = solution.allocation, rates.subcarrier_rates(problem, solution.allocation)
         is_shared = np.minimum(carried.pu, carried.su) > _TRACE_OF_A_RATE
         snr = a.relay_pu_power_w * rates.gain_of(problem.channels.relay_su, a.su)

@@ -40,7 +40,10 @@ def summary(table_1: Evidence, weak_direct: Evidence) -> str:
     last = unrounded.sweeps()
     pu, su = (_checks(last, "distance", metric)[0].estimate for metric in paper.USERS)
     growth = _checks(last, "users", "rate_per_user rises")[0].estimate
-    assert pu.high < 0 < min(su.low, growth.low), "the unrounded curves contradict the text below"
+    words.check(
+        pu.high < 0 < min(su.low, growth.low),
+        "Without rounding, SCA's curves do not all move the paper's way, as the last finding says.",
+    )
     lines = [
         f"**Relaying.** With the paper's parameters the optimum relays {relayed[0]:.1f} of "
         f"{table_1.at_fig3.n_subcarriers} subcarriers on average. With direct links "
@@ -86,9 +89,9 @@ def _n_held(evidence: Evidence) -> int | str:
 
 def _sca(evidence: Evidence) -> str:
     pu, su = (next(CLAIMS["algorithms"][f"sca {m}"].checks(evidence)) for m in paper.USERS)
-    assert pu.direct_only is not None
+    direct_only = pu.direct_only.brief("share") if pu.direct_only else "nothing"
     return (
         f"primary users {pu.estimate.brief('share')} of their rate at the optimum (no relay at "
-        f"all gives them {pu.direct_only.brief('share')}), and secondary users "
+        f"all gives them {direct_only}), and secondary users "
         f"{su.estimate.brief('share')} of theirs"
     )
