@@ -30,7 +30,7 @@ EDITS = [
     ("polyblock", "(n_subcarriers=2)", "(n_subcarriers=2, min_rate=50)", "has no allocation"),
     ("sca", "<= 1e-3 *", "<= 1e-2 *", "and the package's 6 are not the same"),
     ("sca", "10 * np.log2(1 + 10 / 1e-14)", "2000", "Our cells use ρ = 2000.0"),
-    ("sca", '"C13": x', '# "C13": x', "Rounded, our run gets"),
+    ("sca", '"C13": x', '# "C13": x', "and the package's 6 are not the same"),
     ("sca", "scenario()", "scenario(min_rate=100)", "The first subproblem was not solved"),
     ("sca", "scenario()", "scenario(n_subcarriers=2)", "No allocation meets a floor of 20"),
     ("exact", "min_rate=19", "min_rate=10", "no split is needed"),
