@@ -201,7 +201,8 @@ def run(tmp_path, monkeypatch):
         for output in (output for cell in done.cells for output in cell.get("outputs", [])):
             data = output.get("data", {})
             parts += [output.get("text", ""), data.get("text/plain", ""), data.get("text/html", "")]
-        text = " ".join(" ".join(parts).split())
+        text = re.sub(r"<script\b.*?</script>", "", " ".join(parts), flags=re.S)  # plotly's code
+        text = " ".join(text.split())
         assert not re.search(r"\b(nan|inf)\b|\b1 (drops|iterations)\b", text)
         return text
 

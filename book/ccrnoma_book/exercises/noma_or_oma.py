@@ -30,7 +30,7 @@ def equal_weights(leads: Any, drops: Sequence[Problem]) -> str:
 def gain_in_db(extra_db: Any, drop: Problem) -> str:
     extra_db = float(numbers("extra_db", extra_db))
     turns, lead = solve(drop, method="oma"), _lead(drop)
-    price_per_w = turns.prices.secondary_budget_w if turns.prices else 0
+    price_per_w = (turns.prices.secondary_budget_w or 0) if turns.prices else 0
     needs(price_per_w and lead > 0.01, "NOMA has no lead here, or OMA's power has no price")
     estimate_db = lead / (price_per_w * drop.secondary_budget_w * math.log(10) / 10)
     louder_w = drop.secondary_budget_w * 10 ** (np.clip(extra_db, 0, 60) / 10)
