@@ -142,6 +142,19 @@ ANSWERS = {
         (POOLED, "bound(problem, prices, menus)"),
         "94.332 in place of 93.826",
     ),
+    ("fig3_distance", 3): (
+        [
+            "scenarios[(row := solved.loc[solved.n_relayed.idxmax()]).scenario]"
+            ".replace(normalized_distance=row.normalized_distance).draw(seed=row.seed)"
+        ],
+        ("idxmax", "idxmin"),
+        "and the exact method now gives",
+    ),
+    ("fig4_users", 2): (
+        ["(solved.min_pu_rate < floor + 1e-3).mean()"],
+        ("< floor", "> floor"),
+        "A floor binds in",
+    ),
     ("what_would_it_take", 2): (
         [f"evidence.quoted_gains(fresh[0], '{choice}')" for choice in UNSOLVED],
         ("fresh[0], 'zero'", "fresh[1], 'zero'"),
@@ -226,7 +239,7 @@ def test_every_solution_in_code_follows_a_starter_that_is_done_here():
     for path in (ROOT / "notebooks").glob("*.ipynb"):
         cells = nbformat.read(path, 4).cells
         for before, cell in pairwise(cells):
-            if "solution" in cell.metadata.get("tags", []) and not path.stem.startswith("fig"):
+            if "solution" in cell.metadata.get("tags", []):
                 assert "exercise" in before.metadata.get("tags", []), (path.stem, cell.id)
                 found.add((path.stem, int(before.id.removeprefix("starter-"))))
     assert found == ANSWERS.keys()

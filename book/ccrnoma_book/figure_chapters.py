@@ -260,11 +260,11 @@ def _whole_record(part: str, sample: pd.DataFrame) -> pd.DataFrame:
     means = both.groupby(["scenario", "scheme"]).mean(numeric_only=True)
     for metric in ("objective", *paper.CURVES):
         moved = (means[f"{metric}_x"] - means[f"{metric}_y"]).abs()
-        if not (moved <= 1e-3 * means["objective_y"]).all():
-            raise AssertionError(
-                f"this run's {metric} is not that of {closeness.TABLE.name}: record it again with "
-                "python -m benchmarks.record_claims closeness"
-            )
+        words.check(
+            (moved <= 1e-3 * means["objective_y"]).all(),
+            f"This run's {metric} is not that of {closeness.TABLE.name}, which the table below "
+            "shows. `python -m benchmarks.record_claims closeness` records it again.",
+        )
     return record
 
 

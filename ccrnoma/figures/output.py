@@ -157,9 +157,13 @@ def building_book() -> bool:
 
 
 def publish(bundle: dict[str, Any]) -> None:
-    from IPython.display import display  # only notebooks need IPython
+    from IPython.core.getipython import get_ipython  # only notebooks need IPython
+    from IPython.display import display
 
-    display(bundle, raw=True)
+    if get_ipython() is not None:
+        display(bundle, raw=True)
+    elif "text/plain" in bundle:  # a chapter exported as a script
+        print(bundle["text/plain"])
 
 
 def inline_html(text: object) -> str:
