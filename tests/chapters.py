@@ -81,6 +81,7 @@ class Run:
         with (
             mock.patch.dict(os.environ, variables),
             mock.patch("IPython.display.display", display),
+            mock.patch("IPython.core.getipython.get_ipython", object),  # a shell, with no kernel
             warnings.catch_warnings(action="ignore"),
             redirect_stdout(printed),
         ):
