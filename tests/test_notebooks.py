@@ -7,6 +7,7 @@ import re
 import sys
 from pathlib import Path
 
+import nbconvert
 import nbformat
 import openpyxl
 import papermill
@@ -130,6 +131,25 @@ def test_the_parameters_are_read_with_the_guard(cells):
     assert "guard=True" in map(ast.unparse, call.keywords)
 
 
+def test_no_cell_asserts(cells):
+    """A reader's edit would stop there."""
+    assert [ast.unparse(node) for node in nodes(cells, ast.Assert)] == []
+
+
+def test_no_function_keeps_another_as_a_default(cells):
+    """It would go on calling the old one after a reader has defined that again."""
+    functions = nodes(cells, ast.FunctionDef)
+    defaults = {ast.unparse(value) for function in functions for value in function.args.defaults}
+    assert defaults & {function.name for function in functions} == set()
+
+
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_chapter_exports_as_plain_python(path):
+    script, resources = nbconvert.ScriptExporter().from_filename(path)
+    assert resources["output_extension"] == ".py" and "get_ipython" not in script
+    compile(script, path.stem, "exec")  # refuses a top-level await
+
+
 def test_jupyterlab_folds_what_the_site_hides(cells):
     for cell in cells:
         if cell.cell_type == "code":
@@ -181,7 +201,8 @@ def run(tmp_path, monkeypatch):
         for output in (output for cell in done.cells for output in cell.get("outputs", [])):
             data = output.get("data", {})
             parts += [output.get("text", ""), data.get("text/plain", ""), data.get("text/html", "")]
-        text = " ".join(" ".join(parts).split())
+        text = re.sub(r"<script\b.*?</script>", "", " ".join(parts), flags=re.S)  # plotly's code
+        text = " ".join(text.split())
         assert not re.search(r"\b(nan|inf)\b|\b1 (drops|iterations)\b", text)
         return text
 

@@ -14,7 +14,7 @@ _FOLDERS = (".binder", ".ci", ".github", "benchmarks", "book", "ccrnoma", "noteb
 _FILES = (
     *(".gitignore", "CHANGELOG.md", "CITATION.cff", "LICENSE", "README.md"),
     *("_config.yml", "_toc.yml"),
-    *("pyproject.toml", "requirements.txt", "tasks.py"),
+    *("conftest.py", "pyproject.toml", "requirements.txt", "tasks.py"),
 )
 
 

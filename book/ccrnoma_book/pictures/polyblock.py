@@ -1,6 +1,7 @@
 """Pictures of the polyblock method: its steps in the plane, its bounds and its cost."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,44 @@ import numpy as np
 from ccrnoma._checks import Floats
 from ccrnoma.figures import theme
 from ccrnoma.monotonic import Step
+from ccrnoma_book import words
 
 Panel = dict[str, Any]
 History = Sequence[Mapping[str, Any]]
 
 
 def set_traces(normal: Callable[[Floats], Any], conormal: Callable[[Floats], Any]) -> list[Panel]:
-    """The two sets within the unit square, traced from their vectorised tests."""
+    """The two sets within the unit square, traced from their tests."""
     x, y = np.linspace(0, 1, 201), np.linspace(0, 1, 2001)
     grid = np.stack(np.meshgrid(x, y, indexing="ij")).reshape(2, -1)
-    top = np.where(normal(grid).reshape(len(x), -1), y, 0).max(axis=1)
-    bottom = np.where(conormal(grid).reshape(len(x), -1), y, 1).min(axis=1)
+    top = np.where(_on_grid(normal, grid).reshape(len(x), -1), y, 0).max(axis=1)
+    bottom = np.where(_on_grid(conormal, grid).reshape(len(x), -1), y, 1).min(axis=1)
     feasible = _line([*x, *x[::-1]], [*top, *np.minimum(top, bottom)[::-1]], "Feasible")
     return [
         feasible | _filled(theme.GREEN, 0.4) | {"line": {"width": 0}},
         _line(x, top, "Normal set: below", color=theme.GREEN),
         _line(x[bottom < 1], bottom[bottom < 1], "Conormal set: above", dash="dash"),
     ]
+
+
+def grid_optimum(
+    objective: Callable[[Floats], Any],
+    normal: Callable[[Floats], Any],
+    conormal: Callable[[Floats], Any],
+    top: Floats,
+) -> float | None:
+    """The best value on a fine grid up to ``top``, whatever a reader has made of the two sets."""
+    grid = np.stack(np.meshgrid(*np.linspace(0, top, 1001).T)).reshape(2, -1)
+    values = _on_grid(objective, grid)[_on_grid(normal, grid) & _on_grid(conormal, grid)]
+    return float(values.max()) if values.size else None
+
+
+def _on_grid(function: Callable[[Floats], Any], grid: Floats) -> Any:
+    """At each column of the grid: all at once if the function allows that, as the chapter's do."""
+    with suppress(TypeError, ValueError):
+        if np.shape(values := function(grid)) == grid.shape[1:]:
+            return values
+    return np.array([function(point) for point in grid.T])
 
 
 def as_record(step: Step) -> dict[str, Any]:
@@ -35,26 +57,42 @@ def as_record(step: Step) -> dict[str, Any]:
     return {"vertices": step.vertices, "best": step.x, "lower": lower, "upper": upper, **cut}
 
 
+def as_history(steps: History) -> History:
+    """The records of the chapter's own loop, in the form of a solution's ``history``."""
+    return [
+        {
+            "iteration": number,
+            "upper_bound": step["upper"],
+            "objective": None if step["best"] is None else step["lower"],
+        }
+        for number, step in enumerate(steps)
+    ]
+
+
+def bounds_text(steps: History) -> str:
+    """Where a run ended."""
+    lower, upper = steps[-1]["lower"], steps[-1]["upper"]
+    if steps[-1]["best"] is None:
+        bound = f"a bound of {upper:.3f}" if np.isfinite(upper) else "no vertex left"
+        return f"no feasible point and {bound}"
+    apart = f", {upper / lower - 1:.1%} apart" if lower > 0 else ""
+    return f"bounds of {lower:.3f} and {upper:.3f}{apart}"
+
+
 def step_view(
-    sets: list[Panel], steps: History, iteration: int, optimum: float, *, longest: int
+    sets: list[Panel], steps: History, iteration: int, optimum: float | None, *, longest: int
 ) -> list[Any]:
     """One iteration of a run in the plane: its polyblock, and its place on the bounds."""
     index = min(iteration, len(steps) - 1)
     step = steps[index]
     found = "no feasible point yet" if step["best"] is None else f"best point {step['lower']:.3f}"
-    text = f"Upper bound {step['upper']:.3f}, {found}, vertices: {len(step['vertices'])}."
+    text = f"Upper bound {words.number(step['upper'])}, {found}, vertices: {len(step['vertices'])}."
     if step is steps[-1]:
         text += f" The search ended at iteration {index}."
-    history = [
-        {
-            "iteration": number,
-            "upper_bound": each["upper"],
-            "objective": None if each["best"] is None else each["lower"],
-        }
-        for number, each in enumerate(steps)
-    ]
-    frame: Panel = {"xaxis": {"range": [-1, longest]}, "yaxis": {"range": [0.8, 2.05]}}
-    bounds = bounds_panel(history, optimum, at=index, height=260, **frame)
+    first = steps[0]["upper"]
+    heights = [min(0.4 * first, 0.75 * (optimum or first)), 1.025 * first]
+    frame: Panel = {"xaxis": {"range": [-1, longest]}, "yaxis": {"range": heights}}
+    bounds = bounds_panel(as_history(steps), optimum, at=index, height=260, **frame)
     return [text, plane_panel(sets, steps, index), bounds]
 
 
@@ -77,7 +115,8 @@ def plane_panel(sets: list[Panel], steps: History = (), index: int = 0) -> Panel
             traces.append(_dots(step["z"][None], "Projection", theme.RED, "circle", 8))
         if step["best"] is not None:
             traces.append(_dots(step["best"][None], "Best point", theme.ORANGE, "star", 14))
-    axis = {"range": [0, 1.04], "constrain": "domain", "dtick": 0.25}
+    reach = steps[0]["vertices"].max(initial=1) if steps else 1
+    axis = {"range": [0, 1.04 * reach], "constrain": "domain", "dtick": 0.25 * reach}
     return theme.panel(
         traces,
         x="x<sub>0</sub>",
