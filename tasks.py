@@ -17,11 +17,6 @@ VENV = ROOT / ".venv"
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
 STARTED_S = time.monotonic()
 OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 14)  # for which the pins have wheels
-# Tests of the book and of the repository, with all those marked "site". The rest are the library's.
-BOOK_TESTS = (
-    *("*chapter*", "*notebooks", "claims*", "code_links", "findings", "imports", "jupyterlab"),
-    *("manual", "page_*", "site"),
-)
 # pip would use one core, and compile the packages' own tests too. Some files are not valid Python.
 COMPILE_BYTECODE = r"""
 import compileall, re, sysconfig
@@ -116,8 +111,7 @@ def test() -> None:
         build_book()
         library.result()
     say("Running the book's tests, the built site in a browser, and every notebook with few drops")
-    files = (file for name in BOOK_TESTS for file in ROOT.glob(f"tests/test_{name}.py"))
-    run("pytest", "-q", *ON_TWO_CORES, *sorted(map(str, files)))
+    run("pytest", "-q", *ON_TWO_CORES, "tests/book")
     notebooks = ("--nbval-lax", "--nbval-current-env", "notebooks")
     run("pytest", "-q", *ON_TWO_CORES, *notebooks, CCRNOMA_QUICK="1")
     say("All checks passed")
@@ -125,8 +119,7 @@ def test() -> None:
 
 def test_library(*options: str) -> None:
     say("Running the library's tests, which need no browser and no built book")
-    ignored = (f"--ignore-glob=tests/test_{name}.py" for name in BOOK_TESTS)
-    run("pytest", "-q", *options, *ignored, "tests")
+    run("pytest", "-q", *options, "--ignore=tests/book", "tests")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from benchmarks.random_problems import REGIMES, drawn_problem
 from benchmarks.reference_model import modes_of, of_all_users, with_floors
 from benchmarks.references import scip
 from ccrnoma import Allocation, Channels, Problem, audit
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 
 EXTENDED_REGIMES = (*REGIMES, "tiny floors")
 SCIP_CPU_S = 0.5  # it finds its best point early, and spends the rest on the proof

@@ -18,7 +18,7 @@ from benchmarks.reference_model import (
     who_is_served,
 )
 from ccrnoma import Allocation, Problem, audit
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 
 MARGIN = 1e-7  # floors are raised by this, so that Clarabel's tolerance leaves a feasible point
 LINEAR_BELOW_SNR = 1e-5  # there a cone would lose more digits than ln(1 + x) ≈ x does

@@ -13,8 +13,8 @@ from numba import njit
 
 from benchmarks.reference_model import leakage, modes_of, of_all_users, refuse_unknown, with_floors
 from ccrnoma import Allocation, Channels, Problem, audit
-from ccrnoma._checks import Floats
-from ccrnoma.channels import LINKS
+from ccrnoma.model.channels import LINKS
+from ccrnoma.model.checks import Floats
 
 N_POINTS = 64  # of the PU's rate; a pair's earnings have several peaks, and each is refined
 N_CUTS = 32  # of a golden-section search: the place is then good to 2e-7, the value to its square

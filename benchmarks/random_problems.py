@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import Channels, Problem, Scenario, solve
-from ccrnoma.channels import LINKS
+from ccrnoma.model.channels import LINKS
 
 REGIMES = ("strong", "weak", "spread", "ties", "blocked", "edge")
 

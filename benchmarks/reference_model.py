@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccrnoma import Allocation, Problem
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 
 KNOWN_FIELDS = frozenset(
     {"channels", "primary_budget_w", "secondary_budget_w", "min_rate", "pu_weight", "su_weight"}

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from benchmarks.sca_quality import SETTINGS
 from ccrnoma import Problem, Scenario, audit
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.sca import algorithm, conic
 from ccrnoma.solvers.sca.algorithm import RECIPES, Recipe, Search
 from ccrnoma.solvers.sca.big_m import BigMSubproblem

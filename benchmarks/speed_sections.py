@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.workloads import LARGEST, Workload
-from ccrnoma.scenario import PRESETS
+from ccrnoma.model.scenario import PRESETS
 
 Row = dict[str, Any]
 SITE = Path(__file__).parents[1] / "_build/html"

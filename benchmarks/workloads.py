@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import Channels, Problem, Scenario, baselines, solve
-from ccrnoma.channels import LINKS
+from ccrnoma.model.channels import LINKS
 
 LARGEST = {"n_subcarriers": 3300, "n_pus": 32, "n_sus": 32}
 

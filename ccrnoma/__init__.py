@@ -1,24 +1,21 @@
 """Resource allocation for MC-NOMA with cognitive relaying (arXiv 1707.06483)."""
 
-import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ccrnoma.allocation import Allocation
+from ccrnoma._version import __version__ as __version__
 from ccrnoma.auditing import audit
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
-from ccrnoma.scaling import scale_to_budgets
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scaling import scale_to_budgets
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import solve
 
 if TYPE_CHECKING:
     from ccrnoma.files import load_channels, load_drops, load_solution, save_channels, save_solution
     from ccrnoma.study import run_study
-
-__version__ = "0.2.0"
-_IMPORTED_AT = time.time()  # a study's store must know whether the source changed since
 
 __all__ = [
     "Allocation",

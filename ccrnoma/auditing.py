@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import _checks, rates
-from ccrnoma._checks import Bools, Floats, Ints
-from ccrnoma.allocation import Allocation
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
+from ccrnoma import rates
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.problem import Problem
 
 TOLERANCE = 1e-7  # relative to the floor or budget in question
 # The fields of a Problem that the audit accounts for. It refuses any other that is changed.
@@ -28,7 +29,7 @@ _OBJECTIVES = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Report(_checks.ArrayRecord):
+class Report(checks.ArrayRecord):
     """What an audit found.
 
     Attributes:
@@ -85,7 +86,7 @@ def _audit_alike(problems: Sequence[Problem], each: Sequence[Allocation]) -> Ite
         whole = whole._with(channels=Channels._unchecked(*links.values()), **pairs)
     n_pus, n_sus, by_drop = whole.channels.n_pus, whole.channels.n_sus, (n_drops, -1)
     for name, users, count in (("pu", a.pu, n_pus), ("su", a.su, n_sus)):
-        if not _checks.within(users, -1, count - 1):
+        if not checks.within(users, -1, count - 1):
             raise ValueError(
                 f"{name} names user {users.max()}, but the problem has {count}, counted from 0"
             )
@@ -122,7 +123,7 @@ def _end_to_end(records: Sequence[Any], names: Iterable[str] = ()) -> dict[str, 
 def _rates_by_drop(users: Ints, carried: Floats, n_users: int) -> Floats:
     apart = np.where(users < 0, -1, users + n_users * np.arange(len(users))[:, None])
     totals = rates.per_user_rates(apart.ravel(), carried, len(users) * n_users)
-    return _checks.read_only(totals).reshape(len(users), n_users)
+    return checks.read_only(totals).reshape(len(users), n_users)
 
 
 def _check_limits(
@@ -181,7 +182,7 @@ def _checked_form(problem: Problem, allocation: Allocation) -> list[Any]:
         raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
     if not isinstance(allocation, Allocation):
         raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
-    for name, default in _checks.changed_fields(problem, but=_AUDITED).items():
+    for name, default in checks.changed_fields(problem, but=_AUDITED).items():
         raise ValueError(f"the audit cannot check {name} unless it is {default!r}")
     if problem.goal not in _OBJECTIVES:
         raise ValueError(f"the audit cannot check the goal {problem.goal!r}")

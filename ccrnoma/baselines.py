@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccrnoma import _checks
-from ccrnoma.fading import stream
-from ccrnoma.problem import Problem
+from ccrnoma.model import checks
+from ccrnoma.model.fading import stream
+from ccrnoma.model.problem import Problem
 
 PAIRINGS = ("admissible", "all")
 _PAIRING_STREAM = 1000  # apart from the streams of a drop, so that one seed can serve both
@@ -29,9 +29,9 @@ def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissibl
     ``pairing="admissible"`` draws uniformly among the pairs that can use the subcarrier;
     ``"all"`` among all pairs, so that a pair which fails the SIC condition wastes the draw.
     """
-    seed = _checks.integer("seed", seed)
+    seed = checks.integer("seed", seed)
     pairs = problem.admissible_pairs()
-    everyone = _checks.choice("pairing", pairing, PAIRINGS) == "all"
+    everyone = checks.choice("pairing", pairing, PAIRINGS) == "all"
     if pairs.size == 0:
         return problem
     rng = stream(seed, (_PAIRING_STREAM,))
@@ -40,7 +40,7 @@ def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissibl
         block = pairs[first : first + n_at_once]
         tickets = rng.random(block.shape) + (0 if everyone else block)
         block &= tickets == tickets.max(axis=(1, 2), keepdims=True)
-    return problem._with(allowed_pairs=_checks.read_only(pairs))
+    return problem._with(allowed_pairs=checks.read_only(pairs))
 
 
 def direct_only(problem: Problem) -> Problem:

@@ -8,12 +8,14 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from ccrnoma import __version__, _checks, parameters
-from ccrnoma.allocation import Allocation
+from ccrnoma import parameters
+from ccrnoma._version import __version__
 from ccrnoma.files import links, load_drops, save_solution, solutions, storage
-from ccrnoma.goals import GOALS
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import OWN_CHANNEL_SETTINGS, PRESETS, Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import METHODS, option_names, solve
 
@@ -99,7 +101,7 @@ def _solve(given: argparse.Namespace) -> Solution:
     options = {name: parameters.scalar(text) for name, text in _pairs("--option", given.option)}
     problem = _drawn(given, settings) if given.file is None else _from_file(given, settings)
     own = [name for name in option_names(given.method) if name not in ("gap", "time_limit_s")]
-    _checks.known(f"option of method {given.method!r}", options, own)
+    checks.known(f"option of method {given.method!r}", options, own)
     if given.method == "random-pairing":
         options.setdefault("seed", given.seed or 0)
     return solve(
@@ -137,7 +139,7 @@ def _from_file(given: argparse.Namespace, settings: dict[str, Any]) -> Problem:
         raise ValueError(_with_flags(str(error))) from None
     if given.drop is None and len(drops) > 1:
         raise ValueError(f"{given.file} holds {len(drops)} drops: pick one with --drop, from 0")
-    channels = drops[_checks.integer("--drop", given.drop or 0, 0, len(drops) - 1)]
+    channels = drops[checks.integer("--drop", given.drop or 0, 0, len(drops) - 1)]
     scenario = Scenario(n_pus=channels.n_pus, n_sus=channels.n_sus, **settings)
     return Problem(channels, **scenario.problem_settings(channels.n_subcarriers))
 

@@ -22,8 +22,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ccrnoma import _checks
-from ccrnoma._checks import Bools, Floats
+from ccrnoma.model import checks
+from ccrnoma.model.checks import Bools, Floats
 
 __all__ = ["Result", "Step", "maximize"]
 
@@ -141,13 +141,13 @@ def maximize(
         ValueError: A bad argument, or a function that returns the wrong kind of value.
     """
     low, high, start = _checked_box(lower, upper, start)
-    limit_s = math.inf if time_limit_s is None else _checks.number("time_limit_s", time_limit_s)
-    most = math.inf if max_iterations is None else _checks.integer("max_iterations", max_iterations)
+    limit_s = math.inf if time_limit_s is None else checks.number("time_limit_s", time_limit_s)
+    most = math.inf if max_iterations is None else checks.integer("max_iterations", max_iterations)
     clock, deadline = _Clock(), time.perf_counter() + limit_s
     room = (
-        _checks.positive("max_memory_mb", max_memory_mb) * 1e6 / (8 * _COPIES * (2 * len(low) + 1))
+        checks.positive("max_memory_mb", max_memory_mb) * 1e6 / (8 * _COPIES * (2 * len(low) + 1))
     )
-    vectorized = _checks.flag("vectorized", vectorized)
+    vectorized = checks.flag("vectorized", vectorized)
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be a function or None, not {callback!r}")
     search = _Search(
@@ -160,8 +160,8 @@ def maximize(
         ),
         lower=low,
         upper=high,
-        gap=_checks.number("gap", gap),
-        reduce=_checks.flag("reduce", reduce),
+        gap=checks.number("gap", gap),
+        reduce=checks.flag("reduce", reduce),
         max_vertices=room,
         vectorized=vectorized,
         clock=clock,
@@ -471,12 +471,12 @@ def _moved(points: Floats, axis: Any, level: Any) -> Floats:
 
 def _checked_box(lower: Any, upper: Any, start: Any) -> tuple[Floats, Floats, Floats | None]:
     """The corners and the starting point as columns."""
-    shape = _checks.array("upper", upper).shape
+    shape = checks.array("upper", upper).shape
     if len(shape) != 1 or not 1 <= shape[0] <= MAX_DIMENSION:
         raise ValueError(f"upper must list 1 to {MAX_DIMENSION} numbers, not have shape {shape}")
 
     def column(name: str, value: Any) -> Floats:
-        point = _checks.array(name, value).astype(np.float64)
+        point = checks.array(name, value).astype(np.float64)
         if point.shape != shape:
             raise ValueError(f"{name} must have the shape of upper, {shape}, not {point.shape}")
         if not (np.abs(point) <= 1e300).all():
@@ -508,7 +508,7 @@ def _on_columns(
             return np.empty(0, dtype=np.bool_ if is_test else np.float64)
         if points.size > _MAX_CALL:
             return np.concatenate([call(half) for half in np.array_split(points, 2, axis=1)])
-        points = _checks.read_only(points.view())
+        points = checks.read_only(points.view())
         values = np.asarray(timed(points) if vectorized else [timed(x) for x in points.T])
         if values.shape != points.shape[1:]:
             hint = ": points are columns, so sum over axis=0" if vectorized else ""

@@ -12,19 +12,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccrnoma import _checks, rates
-from ccrnoma._checks import Floats
-from ccrnoma.allocation import Allocation
+from ccrnoma import rates
 from ccrnoma.auditing import audit
-from ccrnoma.goals import GOALS
-from ccrnoma.problem import Problem
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.problem import Problem
 
 BINDS_WITHIN = 1e-5  # of a limit, relative
 MOST_MISFIT = 0.02  # relative. Powers that fit no prices better than this are not the best
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Prices(_checks.ArrayRecord):
+class Prices(checks.ArrayRecord):
     """What each budget is worth and each floor costs, under the name of its setting.
 
     A price is the slope of the objective in that setting, while every subcarrier keeps its users
@@ -76,8 +77,8 @@ def prices_of(problem: Problem, a: Allocation) -> Prices | None:
     return Prices(
         primary_budget_w=float(found[0]) if problem.primary_budget_w else None,
         secondary_budget_w=float(found[1]) if problem.secondary_budget_w else None,
-        min_rate=_checks.read_only(of_floors[:n_pus]),
-        su_min_rate=_checks.read_only(of_floors[n_pus:]),
+        min_rate=checks.read_only(of_floors[:n_pus]),
+        su_min_rate=checks.read_only(of_floors[n_pus:]),
     )
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccrnoma._checks import Floats, Ints
-from ccrnoma.allocation import Allocation
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Floats, Ints
+from ccrnoma.model.problem import Problem
 
 
 class SubcarrierRates(NamedTuple):

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from ccrnoma import _checks
-from ccrnoma._checks import Floats
-from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import TOLERANCE, Report, audit_all
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
 from ccrnoma.prices import Prices, prices_of
-from ccrnoma.problem import Problem
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Solution(_checks.ArrayRecord):
+class Solution(checks.ArrayRecord):
     """An audited result.
 
     Attributes:

@@ -9,8 +9,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from ccrnoma import _checks, baselines
-from ccrnoma.problem import Problem
+from ccrnoma import baselines
+from ccrnoma.model import checks
+from ccrnoma.model.problem import Problem
 from ccrnoma.solution import Outcome, Solution, certify
 
 DEFAULT_GAPS = {"exact": 1e-6, "polyblock": 1e-2, "sca": 1e-6}
@@ -70,11 +71,11 @@ def solve_all(
 
     Each solution comes with its seconds: those of its own search, and an equal share of the rest.
     """
-    _checks.known(f"option of method {method!r}", options, option_names(method))
+    checks.known(f"option of method {method!r}", options, option_names(method))
     algorithm, started_s = "exact" if method in BASELINES else method, time.perf_counter()
     options, gap, limit_s = dict(options), options.get("gap"), options.get("time_limit_s")
-    gap = DEFAULT_GAPS[algorithm] if gap is None else _checks.number("gap", gap)
-    limit_s = math.inf if limit_s is None else _checks.number("time_limit_s", limit_s)
+    gap = DEFAULT_GAPS[algorithm] if gap is None else checks.number("gap", gap)
+    limit_s = math.inf if limit_s is None else checks.number("time_limit_s", limit_s)
     if change := BASELINES.get(method):
         own = {name: options.pop(name) for name in _keywords(change) if name in options}
         if seeds and "seed" in _keywords(change):
@@ -100,7 +101,7 @@ def check_support(problem: Problem, method: str) -> None:
 
 def option_names(method: str) -> tuple[str, ...]:
     """The keywords that ``solve`` takes with this method."""
-    if _checks.choice("method", method, METHODS) in BASELINES:
+    if checks.choice("method", method, METHODS) in BASELINES:
         return _keywords(_solver("exact").run) + _keywords(BASELINES[method])
     return _keywords(_solver(method).run)
 

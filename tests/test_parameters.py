@@ -12,7 +12,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 from ccrnoma import Scenario, parameters
-from ccrnoma.scenario import SETTINGS
+from ccrnoma.model.scenario import SETTINGS
 
 DEFAULTS = 'preset = "table-1"\nn_drops = 200\ndistances = [0.1, 0.9]\nshow = True\n'
 KINDS = {

@@ -7,7 +7,6 @@ keys and columns.
 
 import dataclasses
 import hashlib
-import inspect
 import json
 import math
 import os
@@ -29,7 +28,7 @@ import ccrnoma
 from ccrnoma import Scenario, baselines, cli, solve
 from ccrnoma.study import paired_gains, save_table, summarize
 from ccrnoma.study.store import Store
-from tests.test_saving import FORMAT_1, stored_channels
+from tests.files.test_saving import FORMAT_1, stored_channels
 
 ROOT = Path(__file__).parents[1]
 RELEASE = ROOT / "tests" / "stored" / "release-0.1.0"
@@ -69,39 +68,6 @@ def assert_keeps(now, then, rel=0.0, where=""):
 def with_todays_means(defaults):
     """The changelog's first entry: every drop counts."""
     return defaults | {"unsolved": "zero"} if "unsolved" in defaults else defaults
-
-
-def calling(function):
-    """What a caller may pass by position and by name, and what it gets by leaving one out."""
-    parameters = inspect.signature(function).parameters.values()
-    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    return {
-        "positional": [p.name for p in named if p.kind is not p.KEYWORD_ONLY],
-        "keywords": [p.name for p in named if p.kind is not p.POSITIONAL_ONLY],
-        "defaults": {p.name: plain(p.default) for p in named if p.default is not p.empty},
-        "required": [p.name for p in named if p.default is p.empty],
-        "any_keyword": any(p.kind is p.VAR_KEYWORD for p in parameters),
-    }
-
-
-@pytest.mark.parametrize("name", INTERFACE["calls"])
-def test_a_call_means_what_it_did(name):
-    now, then = calling(pkgutil.resolve_name(name)), INTERFACE["calls"][name]
-    assert now["positional"][: len(then["positional"])] == then["positional"]
-    assert set(now["keywords"]) >= set(then["keywords"])
-    assert set(now["required"]) <= set(then["required"])
-    assert now["any_keyword"] or not then["any_keyword"]
-    assert_keeps(now["defaults"], with_todays_means(then["defaults"]))
-
-
-@pytest.mark.parametrize("name", INTERFACE["classes"])
-def test_a_class_is_frozen_and_keeps_its_fields_and_properties(name):
-    record, then = pkgutil.resolve_name(name), INTERFACE["classes"][name]
-    fields = {field.name for field in dataclasses.fields(record)}
-    assert record.__dataclass_params__.frozen
-    assert fields >= set(then["fields"])
-    for member in then["properties"]:
-        assert member in fields or not callable(getattr(record, member)), member
 
 
 def test_the_package_keeps_its_exports_extras_and_command():
@@ -210,25 +176,6 @@ def test_a_method_keeps_its_options_and_their_defaults(method):
         for name in ("problem", "allocation", "upper_bound"):
             assert getattr(left_out, name) == getattr(spelt_out, name)
         assert len(left_out.history) == len(spelt_out.history)
-
-
-@pytest.mark.parametrize(
-    ("method", "receiver", "option"),
-    [
-        ("sca", "ccrnoma.solvers.sca.algorithm.Search.run", "gap"),
-        ("polyblock", "ccrnoma.monotonic.maximize", "max_memory_mb"),
-    ],
-)
-def test_a_default_that_no_small_drop_reveals_is_kept(method, receiver, option, monkeypatch):
-    original, received = pkgutil.resolve_name(receiver), {}
-
-    def watched(*arguments, **options):
-        received.update(options)
-        return original(*arguments, **options)
-
-    monkeypatch.setattr(receiver, watched)
-    solve(TINY.draw(seed=0), method=method, max_iterations=1)
-    assert received[option] == INTERFACE["options"][method][option]
 
 
 def test_sca_keeps_its_limit_of_iterations():

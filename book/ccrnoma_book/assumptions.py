@@ -7,8 +7,8 @@ from typing import Any
 
 from ccrnoma.baselines import random_pairing
 from ccrnoma.figures import table
-from ccrnoma.propagation import path_loss_db
-from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.model.propagation import path_loss_db
+from ccrnoma.model.scenario import SETTINGS, Scenario
 from ccrnoma.study import summarize
 
 _PAPER = Scenario()

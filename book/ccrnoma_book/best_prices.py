@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 
 PRICE_RANGE = (1e-6, 1e3)
 MAX_TANGENTS = 200

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solving import solve
 
 # Picked for the pictures: its users stand apart, and its optimum uses both modes and all users.

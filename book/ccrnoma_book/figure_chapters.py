@@ -14,7 +14,7 @@ from ccrnoma.baselines import PAIRINGS
 from ccrnoma.figures import prose, scheme_style, table
 from ccrnoma.figures.comparison import on_every_drop, scenario_text
 from ccrnoma.figures.output import building_book
-from ccrnoma.scenario import SETTINGS, Scenario, fields_of
+from ccrnoma.model.scenario import SETTINGS, Scenario, fields_of
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.store import writable_folder

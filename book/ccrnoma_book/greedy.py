@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ccrnoma.allocation import Allocation
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.problem import Problem
 from ccrnoma.solvers.sca import SUPPORT  # it shares SCA's modes and power step
 from ccrnoma.solvers.sca.modes import list_modes
 from ccrnoma.solvers.sca.repair import repair

@@ -12,8 +12,8 @@ import numpy as np
 import ccrnoma
 from ccrnoma import baselines, rates
 from ccrnoma.figures import network, output, theme
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.widgets import Slider, explore, labs
 from ccrnoma_book import example, page_form

@@ -11,14 +11,15 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ccrnoma._settings import MAX_COORDINATE_M, NONE
 from ccrnoma.figures.output import inline_html
-from ccrnoma.problem import MAX_SETTING
-from ccrnoma.scenario import ONLY_FOR_DRAWN_USERS, SETTINGS
+from ccrnoma.model.declarations import MAX_COORDINATE_M, NONE
+from ccrnoma.model.problem import MAX_SETTING
+from ccrnoma.model.scenario import SETTINGS
+from ccrnoma.model.settings import ONLY_FOR_DRAWN_USERS
 from ccrnoma.study import idle
 from ccrnoma.study.plan import MAX_SEED
-from ccrnoma.widgets.controls import Slider
 from ccrnoma.widgets.settings import AS_IT_IS
+from ccrnoma.widgets.slider import Slider
 
 Rule = dict[str, Any]
 Control = dict[str, Any]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from ccrnoma import _checks
-from ccrnoma._settings import NONE
 from ccrnoma.figures import comparison, output, sweeps, theme
-from ccrnoma.scenario import SETTINGS, fields_of
+from ccrnoma.model import checks
+from ccrnoma.model.declarations import NONE
+from ccrnoma.model.scenario import SETTINGS, fields_of
 from ccrnoma.study.columns import NUMBER_COLUMNS, SCORE
 from ccrnoma.study.points import SIZES, names_of
 from ccrnoma.study.schemes import BUILT_IN
@@ -42,7 +42,7 @@ def publish(figure: LiveStudy, lists: Sequence[str]) -> None:
 
 def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
     scores = [name for name, kind in NUMBER_COLUMNS.items() if kind == SCORE]
-    _checks.known("metric for a page", figure.metrics, [*scores, *MEASURED])
+    checks.known("metric for a page", figure.metrics, [*scores, *MEASURED])
     start = figure.choice
     form = _form(start, lists)
     controlled = {*(control["name"] for control in form["controls"]), *fields_of(start.swept)}

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma_book import RECORDED
 from ccrnoma_book.greedy import greedy

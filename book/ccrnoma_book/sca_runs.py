@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
-from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Floats, Ints
+from ccrnoma.model.problem import Problem
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma.solvers.sca.modes import Modes
 from ccrnoma.solvers.sca.rounding import Rounding

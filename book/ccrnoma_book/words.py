@@ -7,7 +7,7 @@ from typing import Any
 
 from ccrnoma.figures import prose
 from ccrnoma.figures.comparison import FEW_DROPS
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.scenario import Scenario
 
 ENOUGH_DROPS = FEW_DROPS  # with fewer, one odd drop moves a mean, and its interval is a guess
 _LEFT_OUT = "The book has a remark here that this run does not bear out, so it is left out."

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma import _checks
 from ccrnoma.figures import sweeps, theme
-from ccrnoma.scenario import PRESETS, Scenario, fields_of
+from ccrnoma.model import checks
+from ccrnoma.model.scenario import PRESETS, Scenario, fields_of
 from ccrnoma.study import paired_gains, summarize
 from ccrnoma.study.columns import COST, SHARE
 from ccrnoma.study.points import SIZES
@@ -75,9 +75,9 @@ def comparison_view(
     apart = [name for name, kind in found.items() if kind in (SHARE, COST)]
     reading = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput, "kinds": kinds}
     rows, reference, sampled = _placed_means(with_axis(table, x), reading, apart)
-    _checks.choice("x", x, sweeps.point_columns(rows))
+    checks.choice("x", x, sweeps.point_columns(rows))
     if arrows_at is not None:
-        _checks.number("arrows_at", arrows_at, -np.inf)
+        checks.number("arrows_at", arrows_at, -np.inf)
     parts = list(rows.groupby("scenario", sort=False)) if "scenario" in rows else [("", rows)]
     panels = []
     for name, part in parts:

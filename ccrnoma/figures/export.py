@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ccrnoma import _checks
 from ccrnoma.figures import printing, theme
 from ccrnoma.figures.labels import plain
 from ccrnoma.figures.output import plain_view, standalone
 from ccrnoma.files.storage import atomic, checked_path
+from ccrnoma.model import checks
 
 CURVES_STAMP = "# ccrnoma curves format 2"
 
@@ -77,7 +77,7 @@ def _checked_labels(labels: Any, panels: list[dict[str, Any]]) -> dict[str, str]
         titled = (layout, layout.get("xaxis", {}), layout.get("yaxis", {}))
         present += [part.get("title", {}).get("text", "") for part in titled]
         present += [trace.get("name", "") for trace in panel["data"]]
-    _checks.known("text in labels", labels, dict.fromkeys(map(plain, filter(None, present))))
+    checks.known("text in labels", labels, dict.fromkeys(map(plain, filter(None, present))))
     return dict(labels)
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import rates
-from ccrnoma._checks import Floats
-from ccrnoma.allocation import Allocation
 from ccrnoma.figures.theme import GREY, INK, PU, SU, banner, panel, translucent
-from ccrnoma.goals import GOALS
-from ccrnoma.problem import Problem
-from ccrnoma.propagation import Layout
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.propagation import Layout
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solution import Solution
 
 Panel = dict[str, Any]

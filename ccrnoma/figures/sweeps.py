@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ccrnoma import _checks
 from ccrnoma.figures import theme
-from ccrnoma.goals import GOALS
-from ccrnoma.scenario import SETTINGS
+from ccrnoma.model import checks
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import summaries
 from ccrnoma.study.columns import OUTAGE, PER_USER
 from ccrnoma.study.metrics import members
@@ -187,13 +187,13 @@ def metric_title(metric: str, throughput: str | None = None, table: Any = None) 
 def metric_rows(table: pd.DataFrame, x: str, metric: str | None) -> pd.DataFrame:
     """The rows of one metric, by default the first, made ready to draw."""
     metrics = table["metric"].unique().tolist()
-    names = [_checks.choice("metric", n, metrics) for n in members(metric or metrics[0], metrics)]
+    names = [checks.choice("metric", n, metrics) for n in members(metric or metrics[0], metrics)]
     rows = table[table["metric"].isin(names)]
     rows.attrs = {}  # pandas would copy them at every step
     if metric and names != [metric]:
         rows.insert(len(point_columns(rows)), "user", rows["metric"].map(_user_name))
     own = [name for name in rows.loc[:, "scheme":] if name not in summaries.SUMMARY_COLUMNS]
-    if _checks.choice("x", x, [*point_columns(rows), *map(str, own)]) in own:
+    if checks.choice("x", x, [*point_columns(rows), *map(str, own)]) in own:
         rows = rows[[x, *rows.columns.drop(x)]]
     return _labelled(rows)
 
@@ -263,7 +263,7 @@ def banded(curve: Curve, x: str, y: str, *, as_bars: bool = False) -> list[dict[
 
 
 def with_bands(rows: pd.DataFrame, bands: Any) -> pd.DataFrame:
-    return rows if _checks.flag("bands", bands) else rows.assign(low=np.nan, high=np.nan)
+    return rows if checks.flag("bands", bands) else rows.assign(low=np.nan, high=np.nan)
 
 
 def rings(curve: Curve, x: str, y: str, where: str = "") -> list[dict[str, Any]]:

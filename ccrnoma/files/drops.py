@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import _checks
-from ccrnoma.channels import Channels
 from ccrnoma.files import archives, links, storage, tables, workbooks
 from ccrnoma.files.header import parse_columns
 from ccrnoma.files.orientation import parse_axes
 from ccrnoma.files.reading import Reading
 from ccrnoma.files.storage import PathLike
+from ccrnoma.model import checks
+from ccrnoma.model.channels import Channels
 
 _ARCHIVES = (".npz", ".mat")
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
@@ -95,7 +95,7 @@ def load_drops(
     if not isinstance(sheet, str | None):
         raise ValueError(f"sheet must be a sheet's name, not {sheet!r}")
     if rows_per_drop is not None:
-        rows_per_drop = _checks.integer("rows_per_drop", rows_per_drop, 1, links.MAX_SUBCARRIERS)
+        rows_per_drop = checks.integer("rows_per_drop", rows_per_drop, 1, links.MAX_SUBCARRIERS)
     order = None if axes is None else parse_axes(axes)
     names = None if columns is None else parse_columns(columns)
     layout = tables.Layout(decimal, names, rows_per_drop)

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from ccrnoma._checks import Floats
-from ccrnoma.scenario import MAX_GAINS, MAX_SUBCARRIERS, MAX_USERS
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.settings import MAX_GAINS, MAX_SUBCARRIERS, MAX_USERS
 
 FORMAT_VERSION = 1
 PAPER_NAMES = {"feeder": "F_ST", "direct": "F", "relay_pu": "H", "relay_su": "G"}

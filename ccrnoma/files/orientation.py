@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.files.links import Links
+from ccrnoma.model.checks import Floats
 
 AXES = ("drop", "subcarrier", "user")
 _MATLAB_AXES = ("subcarrier", "user", "drop")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ccrnoma import _checks
-from ccrnoma._checks import Floats
-from ccrnoma.channels import MAX_GAIN
 from ccrnoma.files.links import VALUES, Links
+from ccrnoma.model import checks
+from ccrnoma.model.channels import MAX_GAIN
+from ccrnoma.model.checks import Floats
 
 _WEAKEST_USUAL_GAIN = 1e-3  # an SNR of -30 dB at one watt
 _STRONGEST_NORMALISED_GAIN = 1e9  # for fading of mean 1, over a noise that only sets the SNR
@@ -68,9 +68,9 @@ class Reading:
 
     def __post_init__(self) -> None:
         if self.values is not None:
-            self.values = _checks.choice("values", str(self.values).lower(), VALUES)
+            self.values = checks.choice("values", str(self.values).lower(), VALUES)
         if self.noise_dbm is not None:
-            self.noise_dbm = _checks.number("noise_dbm", self.noise_dbm, -300, 300)
+            self.noise_dbm = checks.number("noise_dbm", self.noise_dbm, -300, 300)
         elif self.values not in (None, "linear"):
             raise ValueError(
                 f"values={self.values!r} needs noise_dbm, the noise power on one subcarrier: "

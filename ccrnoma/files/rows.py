@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
 from ccrnoma.files.header import COMMENT, Header, header_line, split
 from ccrnoma.files.links import plain
+from ccrnoma.model.checks import Floats, Ints
 
 _DROPS = "drop|trial|run|reali[sz]ation|snapshot|seed|packet|frame|iteration"
 _USERS = "user|ue|pu|su"

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import __version__, _checks
-from ccrnoma.allocation import Allocation
+from ccrnoma._version import __version__
 from ccrnoma.auditing import audit
-from ccrnoma.channels import Channels
 from ccrnoma.files import solution_mat, storage
 from ccrnoma.files.storage import PathLike
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.problem import Problem
 from ccrnoma.prices import Prices
-from ccrnoma.problem import Problem
 from ccrnoma.solution import Solution, relative_gap
 
 FORMAT = "ccrnoma-solution"
@@ -100,12 +101,12 @@ def load_solution(path: PathLike) -> Solution:
 
 
 def _solution(document: dict[str, Any]) -> Solution:
-    version = _checks.integer("format_version", document["format_version"])
+    version = checks.integer("format_version", document["format_version"])
     settings = _entries(document, "problem", version)
     problem = Problem(Channels(**settings.pop("channels")), **settings)
     bound = _restored(document["upper_bound"])
     if bound not in (None, math.inf):
-        bound = _checks.number("upper_bound", bound, -math.inf)
+        bound = checks.number("upper_bound", bound, -math.inf)
     fields: dict[str, Any] = {
         "problem": problem,
         "method": str(document["method"]),
@@ -124,7 +125,7 @@ def _solution(document: dict[str, Any]) -> Solution:
     report = audit(problem, allocation)
     if not report.ok:
         raise ValueError(f"the allocation fails the audit. {report}")
-    objective = _checks.number("objective", document["objective"])
+    objective = checks.number("objective", document["objective"])
     if not math.isclose(objective, report.objective, rel_tol=1e-9, abs_tol=1e-12):
         raise ValueError(f"the objective is {objective}, but the powers give {report.objective}")
     if bound is not None and relative_gap(bound, objective) < 0:
@@ -147,7 +148,7 @@ def _plain(value: Any) -> Any:
         value = vars(value)
     for part, names in _VERSIONS[FORMAT_VERSION].items():
         if isinstance(value, _RECORDS[part]):
-            if lost := _checks.changed_fields(value, but=names):
+            if lost := checks.changed_fields(value, but=names):
                 raise ValueError(f"format version {FORMAT_VERSION} cannot hold {', '.join(lost)}")
             value = {name: getattr(value, name) for name in names}
     if isinstance(value, np.ndarray | np.generic):

@@ -12,7 +12,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.files import links, rows, storage
 from ccrnoma.files.cells import NO_RESULT, any_number, number_reader
 from ccrnoma.files.header import (
@@ -27,6 +26,7 @@ from ccrnoma.files.header import (
 )
 from ccrnoma.files.links import Links
 from ccrnoma.files.reading import Reading, meaning
+from ccrnoma.model.checks import Floats
 
 # Each call starts again at a table's first line.
 Lines = Callable[[], Iterator[str]]

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Bools, Floats, Ints
-from ccrnoma.goals import GOALS
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.problem import Problem
 
 
 class ProblemArrays(NamedTuple):

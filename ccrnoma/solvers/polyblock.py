@@ -14,9 +14,9 @@ import time
 import numpy as np
 
 import ccrnoma.monotonic as monotonic
-from ccrnoma._checks import Bools, Floats, Ints
-from ccrnoma.allocation import Allocation
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.modes import useful_sus

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from ccrnoma._checks import changed_fields
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import changed_fields
+from ccrnoma.model.problem import Problem
 
 # Every method honours these. A new setting goes into the declaration of each method that does.
 BASIC = frozenset(

@@ -3,9 +3,9 @@
 import threading
 from typing import NamedTuple
 
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import draw_all
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import draw_all
 from ccrnoma.study import versions
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.points import Point

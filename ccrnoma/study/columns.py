@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma import _checks
+from ccrnoma.model import checks
 
 SCORE = "score"  # what is delivered, so an unserved drop counts as zero
 COST = "cost"  # what is spent, where zero would flatter: the mean is over the served drops
@@ -48,5 +48,5 @@ def checked_kinds(kinds: Any, own: list[str]) -> dict[str, str]:
     """What the caller gave as ``kinds``, for these numbers of their own."""
     if not isinstance(kinds := {} if kinds is None else kinds, Mapping):
         raise ValueError(f"kinds must be a dict such as {{'mine': 'cost'}}, not {kinds!r}")
-    _checks.known("column of your own in kinds", kinds, own)
-    return {n: _checks.choice(f"kinds[{n!r}]", kind, (SCORE, COST)) for n, kind in kinds.items()}
+    checks.known("column of your own in kinds", kinds, own)
+    return {n: checks.choice(f"kinds[{n!r}]", kind, (SCORE, COST)) for n, kind in kinds.items()}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma.channels import LINKS, Channels
 from ccrnoma.files import archives, matlab, storage
-from ccrnoma.problem import Problem
+from ccrnoma.model.channels import LINKS, Channels
+from ccrnoma.model.problem import Problem
 from ccrnoma.study.columns import VALID
 from ccrnoma.study.plan import Study
 from ccrnoma.study.schemes import is_baseline

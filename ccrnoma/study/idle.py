@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ccrnoma.goals import GOALS
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.study.schemes import BUILT_IN
 
 

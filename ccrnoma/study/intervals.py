@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 
 
 class Estimate(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import _checks
-from ccrnoma._checks import Bools, Floats
-from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import TOLERANCE
-from ccrnoma.scenario import Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Bools, Floats
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.study.columns import OUTAGE, PER_USER, VALID
 from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
@@ -91,7 +91,7 @@ class Metrics:
         names, own = [], dict[str, UserCode]()
         for label, function in pairs:
             if function is None:
-                names.append(_checks.choice("metric", label, NAMES))
+                names.append(checks.choice("metric", label, NAMES))
                 continue
             is_free = label not in (*taken, *NAMES, *own, "<lambda>", "")
             if not (callable(function) and isinstance(label, str) and is_free) or (

@@ -5,8 +5,8 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ccrnoma.channels import Channels
-from ccrnoma.scenario import OWN_CHANNEL_SETTINGS, PRESETS, SETTINGS, Scenario
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.scenario import OWN_CHANNEL_SETTINGS, PRESETS, SETTINGS, Scenario
 from ccrnoma.study.points import SIZES, Point, names_of
 from ccrnoma.study.user_code import UserCode, global_generators_restored, name_of
 

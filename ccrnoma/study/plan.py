@@ -11,11 +11,11 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from ccrnoma import _checks
-from ccrnoma._checks import Bools
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import SETTINGS, fields_of
+from ccrnoma.model import checks
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Bools
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import SETTINGS, fields_of
 from ccrnoma.study import chunks, idle, own_channels, points, versions, workers
 from ccrnoma.study.columns import NUMBER_COLUMNS, TEXT_COLUMNS
 from ccrnoma.study.metrics import Metrics
@@ -73,8 +73,8 @@ class Study:
         if n_drops is None:
             n_drops = DEFAULT_DROPS if drops is None else len(drops)
         most_drops = MAX_ROWS if drops is None else len(drops)
-        self.n_drops = n_drops = _checks.integer("n_drops", n_drops, 1, most_drops)
-        self.seed = _checks.integer("seed", seed, 0, MAX_SEED)
+        self.n_drops = n_drops = checks.integer("n_drops", n_drops, 1, most_drops)
+        self.seed = checks.integer("seed", seed, 0, MAX_SEED)
         shape = len(grid), n_drops, len(schemes)
         if len(grid) * n_drops * len(schemes) > MAX_ROWS:
             raise ValueError(
@@ -236,10 +236,10 @@ class Study:
                 f"not {sample!r}"
             )
         labels, sizes = [scheme.label for scheme in self.schemes], {}
-        _checks.known("scheme in sample", sample, labels)
+        checks.known("scheme in sample", sample, labels)
         for label, given in sample.items():
-            _checks.known(f"size in sample[{label!r}]", given, ("n_points", "n_drops"))
-            size = {n: _checks.integer(f"sample[{label!r}]: {n}", given[n], 1) for n in given}
+            checks.known(f"size in sample[{label!r}]", given, ("n_points", "n_drops"))
+            size = {n: checks.integer(f"sample[{label!r}]: {n}", given[n], 1) for n in given}
             cells = self.wanted[..., labels.index(label)]
             cells[:, size.get("n_drops", self.n_drops) :] = False
             cells[~points.spread(self.grid, sweep, size.get("n_points", len(self.grid)))] = False

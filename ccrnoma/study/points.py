@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccrnoma import _checks
-from ccrnoma._checks import Bools
-from ccrnoma._settings import NONE
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import PRESETS, SETTINGS, Scenario, fields_of
+from ccrnoma.model import checks
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Bools
+from ccrnoma.model.declarations import NONE
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import PRESETS, SETTINGS, Scenario, fields_of
 from ccrnoma.study.user_code import UserCode, seed_global_generators
 
 MAX_POINTS = 100_000
@@ -115,7 +115,7 @@ def spread(points: list[Point], sweep: Any, count: int) -> Bools:
 
 def names_of(key: Any) -> list[str]:
     names = key if isinstance(key, tuple) and key else (key,)
-    return [_checks.choice("setting in sweep", name, SETTINGS) for name in names]
+    return [checks.choice("setting in sweep", name, SETTINGS) for name in names]
 
 
 def steps_of(key: Any, values: Any) -> list[Any]:
@@ -134,7 +134,7 @@ def steps_of(key: Any, values: Any) -> list[Any]:
 
 def _label(scenario: Scenario, name: str, given: Any) -> Any:
     if SETTINGS[name].stands_for:  # a trip through watts may change its last digit
-        return _checks.number(name, given, -math.inf)
+        return checks.number(name, given, -math.inf)
     return NONE if given is None else getattr(scenario, name)
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma._checks import Bools
-from ccrnoma.allocation import Allocation
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Bools
 from ccrnoma.study.columns import NUMBER_COLUMNS, TEXT_COLUMNS
 from ccrnoma.study.schemes import Row
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ccrnoma import _checks
-from ccrnoma.channels import Channels
-from ccrnoma.scenario import Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.study import datasets, workers
 from ccrnoma.study.plan import Study
 from ccrnoma.study.schemes import DEFAULT_SCHEMES
@@ -78,7 +78,7 @@ def run_study(
             no point, or one that a scheme cannot take. Later, a metric of your own that fails on
             a valid allocation.
     """
-    n_jobs, hidden = workers.worker_count(n_jobs), not _checks.flag("progress", progress)
+    n_jobs, hidden = workers.worker_count(n_jobs), not checks.flag("progress", progress)
     file = None if keep is None else datasets.writable_file(keep)
     study = Study(
         scenario,

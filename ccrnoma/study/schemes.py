@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma import _checks, rates
-from ccrnoma.allocation import Allocation
+from ccrnoma import rates
 from ccrnoma.auditing import audit
-from ccrnoma.channels import Channels
-from ccrnoma.goals import GOALS
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.goals import GOALS
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solvers.support import Refusal
 from ccrnoma.solving import BASELINES, check_support, option_names, solve, solve_all
@@ -163,7 +164,7 @@ def resolve(schemes: Any, options: Any) -> list[Scheme]:
             "options must be a dict by scheme, such as {'exact': {'gap': 1e-4}}, "
             f"not {options!r}"
         )
-    _checks.known("scheme in options", options, schemes)
+    checks.known("scheme in options", options, schemes)
     return [
         (_own if callable(scheme) else _built_in)(label, scheme, dict(options.get(label, {})))
         for label, scheme in schemes.items()
@@ -240,12 +241,12 @@ def _failed(problem: Problem, label: str, status: Any, message: str, **sent: Any
 
 
 def _built_in(label: str, name: Any, options: dict[str, Any]) -> Scheme:
-    defaults, chunk_drops = BUILT_IN[_checks.choice("scheme", name, BUILT_IN)]
+    defaults, chunk_drops = BUILT_IN[checks.choice("scheme", name, BUILT_IN)]
     for option, reason in _NOT_OPTIONS.items():
         if option in options:
             raise ValueError(f"options[{label!r}] cannot set {option}: {reason}")
     allowed = option_names(defaults["method"])
-    _checks.known(
+    checks.known(
         f"option of scheme {label!r}", options, [n for n in allowed if n not in _NOT_OPTIONS]
     )
     plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}

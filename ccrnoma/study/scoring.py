@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma import _checks
-from ccrnoma.allocation import Allocation
-from ccrnoma.problem import Problem
-from ccrnoma.scaling import scale_to_budgets
+from ccrnoma.model import checks
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scaling import scale_to_budgets
 from ccrnoma.solving import solve
 from ccrnoma.study import datasets
 from ccrnoma.study.columns import NUMBER_COLUMNS, RECORD
@@ -43,7 +43,7 @@ def score_allocations(
         ``reference`` is the optimum of that row's problem: the file's own for a row of the exact
         method, and otherwise solved here by that method. Both are rated on the file's gains.
     """
-    scale, is_file = _checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
+    scale, is_file = checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
     if is_file:
         kept, settings = datasets.load(problems)
         index = _chosen(len(kept["optimum"]), rows)
@@ -91,9 +91,7 @@ def _arrays(predicted: Any, count: int) -> dict[str, Any]:
     needed = [name for name in _FIELDS if name != "pu_time_share"]
     if not isinstance(predicted, Mapping) or not all(name in predicted for name in needed):
         raise ValueError(f"predicted must be a dict with the arrays {', '.join(needed)}")
-    arrays = {
-        n: _checks.array(f"predicted[{n!r}]", predicted[n]) for n in _FIELDS if n in predicted
-    }
+    arrays = {n: checks.array(f"predicted[{n!r}]", predicted[n]) for n in _FIELDS if n in predicted}
     for name, values in arrays.items():
         if values.ndim != 2 or values.shape != (count, *arrays["pu"].shape[1:]):
             raise ValueError(

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma._settings import NONE
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.declarations import NONE
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.study import points, store
 from ccrnoma.study.columns import NUMBER_COLUMNS
 from ccrnoma.study.plan import SEEDS_PER_STUDY

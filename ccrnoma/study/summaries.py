@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ccrnoma import _checks
-from ccrnoma._checks import Bools, Floats, Ints
-from ccrnoma.scenario import SETTINGS
+from ccrnoma.model import checks
+from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import intervals
 from ccrnoma.study.columns import (
     COST,
@@ -142,7 +142,7 @@ def paired_gains(
     keys = _point_columns(table, by)
     kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
     scored = list(_scored_points(table, keys, kinds, unsolved, throughput))
-    _checks.choice("scheme", scheme, table["scheme"].unique().tolist())
+    checks.choice("scheme", scheme, table["scheme"].unique().tolist())
     records = []
     for labels, axes, schemes in scored:
         for baseline in [name for name in schemes if name != scheme and scheme in schemes]:
@@ -227,7 +227,7 @@ def _metric_columns(table: pd.DataFrame, metrics: Any) -> list[str]:
         raise ValueError("metrics must name at least one column")
     if lacking := [name for name in columns if name in NAMES and name not in table]:
         raise ValueError(f"table has no {lacking[0]}: ask for it with run_study(metrics={lacking})")
-    _checks.known("metric", columns, [str(n) for n in table.select_dtypes(["number", "bool"])])
+    checks.known("metric", columns, [str(n) for n in table.select_dtypes(["number", "bool"])])
     return columns
 
 
@@ -235,8 +235,8 @@ def _scored_points(
     table: pd.DataFrame, keys: list[str], kinds: dict[str, str], unsolved: str, throughput: str
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, _Rows]]]:
     """For each point: its labels, the user's other columns that describe it, each scheme's rows."""
-    _checks.choice("unsolved", unsolved, UNSOLVED)
-    _checks.choice("throughput", throughput, THROUGHPUTS)
+    checks.choice("unsolved", unsolved, UNSOLVED)
+    checks.choice("throughput", throughput, THROUGHPUTS)
     measured = [*kinds, *table.attrs.get("study", {}).get("metrics", ())]
     table = table.copy(deep=False)
     table.attrs = {}  # pandas would copy them at every step
@@ -306,7 +306,7 @@ def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:
         )
     columns = [str(name) for name in table]
     keys = _labels(table) if by is None else _listed(by)
-    _checks.known("column in by", keys, columns)
+    checks.known("column in by", keys, columns)
     if table.duplicated([*keys, "seed", "scheme"]).any():
         raise ValueError(
             "table has a drop twice for one point and scheme: remove the repeated rows, "
@@ -345,7 +345,7 @@ def _listed(names: str | Sequence[str]) -> list[str]:
 
 
 def _level(confidence: float) -> float:
-    if not 0 < _checks.number("confidence", confidence) < 1:
+    if not 0 < checks.number("confidence", confidence) < 1:
         raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
     return float(confidence)
 

@@ -7,9 +7,9 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import ccrnoma
+from ccrnoma import _version
 
-_PACKAGE = Path(ccrnoma.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 _PRESENTATION = ("figures", "widgets", "files", "cli", "parameters", "__main__")
 
@@ -17,7 +17,7 @@ _PRESENTATION = ("figures", "widgets", "files", "cli", "parameters", "__main__")
 def solving_code() -> dict[str, str] | None:
     """``versions()``, or None if the source changed after import and may not be what runs."""
     now = time.time()
-    edited = any(ccrnoma._IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
+    edited = any(_version.IMPORTED_AT < path.stat().st_mtime <= now for path in _sources())
     return None if edited or _source_digest() != versions()["source"] else versions()
 
 
@@ -25,7 +25,7 @@ def solving_code() -> dict[str, str] | None:
 def versions() -> dict[str, str]:
     """The package's version, a digest of its solving code, and the numerical libraries'."""
     return {
-        "ccrnoma": ccrnoma.__version__,
+        "ccrnoma": _version.__version__,
         "source": _source_digest(),
         "python": "{}.{}".format(*sys.version_info),
         **{name: metadata.version(name) for name in _LIBRARIES},

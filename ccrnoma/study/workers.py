@@ -12,7 +12,7 @@ import joblib
 from joblib.externals.loky import get_reusable_executor
 from joblib.parallel import LokyBackend, get_active_backend
 
-from ccrnoma import _checks
+from ccrnoma.model import checks
 from ccrnoma.study.chunks import Chunk, Finished, run_chunk
 
 _LOST_WORKER = ("TerminatedWorkerError", "KilledWorker")  # loky's error, and Dask's
@@ -30,7 +30,7 @@ def worker_count(n_jobs: Any) -> int:
         )
     if n_jobs is None:
         return configured or -1
-    if _checks.integer("n_jobs", n_jobs, -1024, 100_000) == 0:
+    if checks.integer("n_jobs", n_jobs, -1024, 100_000) == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for all cores, not 0")
     return int(n_jobs)
 

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ccrnoma import _checks
-from ccrnoma._settings import in_watts
-from ccrnoma.scenario import PRESETS, SETTINGS, Scenario, fields_of
+from ccrnoma.model import checks
+from ccrnoma.model.declarations import in_watts
+from ccrnoma.model.scenario import PRESETS, SETTINGS, Scenario, fields_of
 from ccrnoma.study import idle, points
 from ccrnoma.study.schemes import BUILT_IN, labelled
 
@@ -51,7 +51,7 @@ class Choice:
             rest[name] = dict(value)
         rest["settings"] = in_watts(rest["settings"], SETTINGS)  # a budget has one slider
         for name in ("options", "sample"):
-            _checks.known(f"scheme in {name}", rest[name], given | others)
+            checks.known(f"scheme in {name}", rest[name], given | others)
         return cls(
             scenarios=offered,
             schemes=given | others,

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets
 
 from ccrnoma.figures.output import inline_html
-from ccrnoma.widgets.controls import Slider
+from ccrnoma.widgets.slider import Slider
 
 
 def for_slider(slider: Slider) -> ipywidgets.Widget:

@@ -3,14 +3,15 @@
 from functools import partial
 from typing import Any
 
-from ccrnoma import _checks
 from ccrnoma.figures import network, output
-from ccrnoma.scenario import SETTINGS, Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.scenario import SETTINGS, Scenario
 from ccrnoma.solving import solve
 from ccrnoma.study import idle
-from ccrnoma.widgets.controls import Slider, has_reader, show_live
+from ccrnoma.widgets.controls import has_reader, show_live
 from ccrnoma.widgets.live_study import LiveStudy
 from ccrnoma.widgets.settings import BEYOND, LEFT_OPEN, scenario_sliders, settings_at
+from ccrnoma.widgets.slider import Slider
 
 _SWEEP_SCHEMES = ("exact", "no-sic", "random-pairing")
 DROP_CAPTION = "One drop, solved afresh on every move. A link is as wide as its planned rate."
@@ -28,7 +29,7 @@ def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> Non
 
     ``max_nodes`` keeps each solve short. The figure says when that left the optimum unproven.
     """
-    seed, max_nodes = _checks.integer("seed", seed), _checks.integer("max_nodes", max_nodes, 1)
+    seed, max_nodes = checks.integer("seed", seed), checks.integer("max_nodes", max_nodes, 1)
     if _can_go_live(scenario):
         drops = Slider("seed", "Drop (seed)", range(seed, seed + 21), text="{}")
         show_live(
@@ -42,7 +43,7 @@ def live_drop(scenario: Scenario, *, seed: int = 0, max_nodes: int = 100) -> Non
 
 def live_sweep(scenario: Scenario, *, n_drops: int = 100) -> None:
     """In JupyterLab, a ``LiveStudy`` of the rates against distance; elsewhere, nothing."""
-    n_drops = _checks.integer("n_drops", n_drops, 1, 10**6)
+    n_drops = checks.integer("n_drops", n_drops, 1, 10**6)
     if _can_go_live(scenario):
         LiveStudy(
             scenario,

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma import _checks
-from ccrnoma._checks import Bools
 from ccrnoma.figures import output
 from ccrnoma.figures.comparison import comparison_view, on_every_drop
 from ccrnoma.figures.export import save_figure
 from ccrnoma.figures.sweeps import distribution_figure, setting_text
-from ccrnoma.scenario import Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.checks import Bools
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.study import run_study, save_table, summarize, workers
 from ccrnoma.study.columns import KINDS, NUMBER_COLUMNS, checked_kinds
 from ccrnoma.study.metrics import NAMES, Metrics
@@ -104,22 +104,22 @@ class LiveStudy:
             schemes,
             sweep,
             settings=settings,
-            n_drops=_checks.integer("n_drops", n_drops, 1),
+            n_drops=checks.integer("n_drops", n_drops, 1),
             seed=seed,
             options=options,
             sample=sample,
-            unsolved=_checks.choice("unsolved", unsolved, UNSOLVED),
-            throughput=_checks.choice("throughput", throughput, THROUGHPUTS),
+            unsolved=checks.choice("unsolved", unsolved, UNSOLVED),
+            throughput=checks.choice("throughput", throughput, THROUGHPUTS),
         )
         if not isinstance(name, str) or not name or Path(name).name != name:
             raise ValueError(f"name must be a file's name with no folder, not {name!r}")
         if arrows_at is not None:
-            _checks.number("arrows_at", arrows_at, -np.inf)
+            checks.number("arrows_at", arrows_at, -np.inf)
         self.arrows_at, self.name = arrows_at, name
         own = Metrics.of(solution_metrics or {}, TAKEN_NAMES).own
         self.metrics = _checked_metrics(metrics, own)
         self.distributions = [distributions] if isinstance(distributions, str) else [*distributions]
-        _checks.known("distribution", self.distributions, [*NUMBER_COLUMNS, *NAMES, *self.metrics])
+        checks.known("distribution", self.distributions, [*NUMBER_COLUMNS, *NAMES, *self.metrics])
         self._kinds = checked_kinds(kinds, [n for n in self.metrics if n not in (*KINDS, *NAMES)])
         self._axis = _checked_axis(x, self.choice, self.metrics)
         named = [n for n in (*self.metrics, *self.distributions) if not self.metrics.get(n)]
@@ -327,7 +327,7 @@ def _checked_metrics(metrics: Any, of_solutions: Iterable[str]) -> dict[str, Any
         metrics = dict.fromkeys([metrics] if isinstance(metrics, str) else metrics or ())
     for name, make in metrics.items():
         if make is None:
-            _checks.choice("metric", name, [*NUMBER_COLUMNS, *NAMES, *of_solutions])
+            checks.choice("metric", name, [*NUMBER_COLUMNS, *NAMES, *of_solutions])
         elif (
             not callable(make) or not isinstance(name, str) or name in (*TAKEN_NAMES, *of_solutions)
         ):
@@ -343,7 +343,7 @@ def _checked_metrics(metrics: Any, of_solutions: Iterable[str]) -> dict[str, Any
 def _checked_axis(x: Any, choice: Choice, metrics: Iterable[str]) -> dict[str, Any]:
     """The axis's column, and the function that makes it from the table or None."""
     if not isinstance(x, Mapping):
-        return {choice.x if x is None else _checks.choice("x", x, choice.swept): None}
+        return {choice.x if x is None else checks.choice("x", x, choice.swept): None}
     is_free = all(isinstance(name, str) and name not in (*TAKEN_NAMES, *metrics) for name in x)
     if len(x) != 1 or not is_free or not all(map(callable, x.values())):
         raise ValueError(

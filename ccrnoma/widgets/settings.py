@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ccrnoma._settings import NONE
-from ccrnoma.scenario import SETTINGS, Scenario, fields_of
-from ccrnoma.widgets.controls import Slider
+from ccrnoma.model.declarations import NONE
+from ccrnoma.model.scenario import SETTINGS, Scenario, fields_of
+from ccrnoma.widgets.slider import Slider
 
 AS_IT_IS = "as preset"  # the position that leaves each scenario its own value
 LEFT_OPEN, BEYOND = "What the paper leaves open", "Beyond the paper"

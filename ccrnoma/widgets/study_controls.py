@@ -12,14 +12,14 @@ from ccrnoma import parameters
 from ccrnoma.baselines import PAIRINGS
 from ccrnoma.figures.output import inline_html
 from ccrnoma.figures.theme import scheme_style
-from ccrnoma.scenario import PRESETS, SETTINGS
+from ccrnoma.model.scenario import PRESETS, SETTINGS
 from ccrnoma.study.points import names_of
 from ccrnoma.study.summaries import THROUGHPUTS, UNSOLVED
 from ccrnoma.widgets import inputs
 from ccrnoma.widgets.choice import Choice
-from ccrnoma.widgets.controls import Slider
 from ccrnoma.widgets.live import LiveFigure
 from ccrnoma.widgets.settings import LEFT_OPEN, scenario_sliders, setting_slider, settings_at
+from ccrnoma.widgets.slider import Slider
 
 _DROPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _MOST_SLIDERS_FOR_A_KEY = 3

@@ -1,5 +1,5 @@
 // The page's copy of comparison_view, for schemes that ran on every drop. Styles and labels come
-// from page_study.py, and tests/test_page_study.py holds the two to the same figure.
+// from page_study.py, and tests/book/test_page_study.py holds the two to the same figure.
 /* global ccrnomaStudyMeans */
 globalThis.ccrnomaStudyView = function (study, run, drops) {
   const { look } = study;

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma.allocation import Allocation
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma.study import run_study
 from ccrnoma_book import RECORDED

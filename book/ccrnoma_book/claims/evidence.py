@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma.study import paired_gains, run_study, summarize
 from ccrnoma.study.columns import VALID

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.scenario import Scenario
 from ccrnoma_book import words
 from ccrnoma_book.claims import paper, unrounded
 from ccrnoma_book.claims.evidence import (

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ccrnoma.allocation import Allocation
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma.study import run_study
 from ccrnoma_book.claims import paper

@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ccrnoma._checks import Floats
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
 from ccrnoma.solvers.sca.algorithm import CONVERGED_WITHIN, RECIPES, TABLE_1_RHO
 from ccrnoma.solvers.sca.big_m import BigMSubproblem, Logarithms
 from ccrnoma.solvers.sca.modes import Modes, list_modes, summing_matrix

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
-from ccrnoma._checks import Floats
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
 from ccrnoma.rates import capacity, half_slot_rate
 
 

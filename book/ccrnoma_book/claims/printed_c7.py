@@ -20,10 +20,10 @@ import numpy as np
 import pandas as pd
 
 from ccrnoma import baselines
-from ccrnoma._checks import Floats
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.rates import capacity, half_slot_rate
-from ccrnoma.scenario import Scenario
 from ccrnoma.study import run_study
 from ccrnoma_book.claims import paper
 from ccrnoma_book.claims.evidence import Sweeps

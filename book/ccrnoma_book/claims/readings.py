@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ccrnoma import _checks
 from ccrnoma.baselines import PAIRINGS
-from ccrnoma.scenario import Scenario
+from ccrnoma.model import checks
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.study import run_study, summarize
 from ccrnoma.study.versions import versions
 from ccrnoma_book import RECORDED
@@ -138,7 +138,7 @@ def rerun(
         schemes=schemes,
         options={s: {"pairing": reading["pairing"]} for s in schemes if s == "random-pairing"},
         n_drops=n_drops,
-        seed=_checks.integer("seed", seed, 0, min(SEEDS) - 1),
+        seed=checks.integer("seed", seed, 0, min(SEEDS) - 1),
         n_jobs=1,
         progress=False,
     )

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ccrnoma import baselines
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solvers.sca.algorithm import TABLE_1_RHO
 from ccrnoma_book import RECORDED
 from ccrnoma_book.claims import forced_relay, paper, records

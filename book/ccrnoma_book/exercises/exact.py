@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma._checks import Floats
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import (
     exercise,

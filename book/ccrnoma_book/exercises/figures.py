@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma_book import words
 from ccrnoma_book.exercises.verdicts import exercise, is_near, needs, require

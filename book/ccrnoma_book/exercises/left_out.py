@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ccrnoma.problem import Problem
+from ccrnoma.model.problem import Problem
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import exercise, is_near, needs, numbers, objective_of, require
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma.problem import Problem
-from ccrnoma.scenario import Scenario
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import exercise, is_near, needs, numbers, objective_of, require
 

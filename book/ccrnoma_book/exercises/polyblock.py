@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ccrnoma import monotonic
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.rates import capacity
 from ccrnoma_book.exercises.verdicts import exercise, is_near, numbers, require
 

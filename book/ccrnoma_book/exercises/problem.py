@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ccrnoma.allocation import Allocation
 from ccrnoma.auditing import audit
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.problem import Problem
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import exercise, is_near, numbers, require
 

@@ -6,8 +6,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ccrnoma._checks import Floats
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
 from ccrnoma.rates import capacity
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import (

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma.problem import Problem
+from ccrnoma.model.problem import Problem
 from ccrnoma.rates import subcarrier_rates
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import exercise, is_near, require

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ccrnoma.auditing import audit
+from ccrnoma.model.scenario import Scenario
 from ccrnoma.rates import capacity, half_slot_rate
-from ccrnoma.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.solving import solve
 from ccrnoma_book.exercises.verdicts import exercise, is_near, numbers, require

@@ -7,8 +7,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.figures import prose
+from ccrnoma.model.checks import Floats
 from ccrnoma.solution import Solution
 
 Arguments = ParamSpec("Arguments")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import ccrnoma
 from ccrnoma.auditing import TOLERANCE
-from ccrnoma.goals import GOALS
+from ccrnoma.model.goals import GOALS
 from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.plan import SEEDS_PER_STUDY, Study
 from ccrnoma.study.schemes import BUILT_IN

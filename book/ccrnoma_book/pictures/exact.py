@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.figures import theme
-from ccrnoma.problem import Problem
+from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
 from ccrnoma.solution import Solution
 
 Earnings = Sequence[Mapping[tuple[int, int], float]]  # by subcarrier, then by (PU, SU or -1)

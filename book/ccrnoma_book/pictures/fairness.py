@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma._checks import Floats
 from ccrnoma.figures import theme
 from ccrnoma.figures.comparison import PANEL_LAYOUT, percent
 from ccrnoma.figures.sweeps import VARIANT_DASHES, distribution_figure
+from ccrnoma.model.checks import Floats
 from ccrnoma.study import paired_gains
 from ccrnoma_book.words import ENOUGH_DROPS
 

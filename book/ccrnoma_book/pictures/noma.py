@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.figures.theme import GREY, INK, PU, RED, SU, panel, scheme_style, translucent
+from ccrnoma.model.checks import Floats
 from ccrnoma.rates import half_slot_rate
 
 

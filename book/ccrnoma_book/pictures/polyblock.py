@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma._checks import Floats
 from ccrnoma.figures import theme
+from ccrnoma.model.checks import Floats
 from ccrnoma.monotonic import Step
 from ccrnoma_book import words
 

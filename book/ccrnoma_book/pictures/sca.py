@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccrnoma._checks import Floats
 from ccrnoma.figures.theme import (
     BLUE,
     GREY,
@@ -18,6 +17,7 @@ from ccrnoma.figures.theme import (
     scheme_style,
     translucent,
 )
+from ccrnoma.model.checks import Floats
 from ccrnoma_book.sca_quality import ABLATION_SEEDS, SCHEMES
 from ccrnoma_book.sca_runs import Run
 

@@ -21,10 +21,10 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma._checks import Floats, integer, read_only
-from ccrnoma.allocation import Allocation
-from ccrnoma.channels import Channels
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Floats, integer, read_only
+from ccrnoma.model.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.exact.compiling import compiled
 from ccrnoma.solvers.exact.entry import SMALLEST_GAP, Result, solve_arrays

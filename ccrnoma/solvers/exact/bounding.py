@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.branching import choose_branch
 from ccrnoma.solvers.exact.compiling import allocating, step
 from ccrnoma.solvers.exact.descent import Progress, Stop, descend

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import merged, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.newton import Newton, factorise, forward_substitute, free_rows

@@ -7,7 +7,7 @@ decrement is Newton's: the slope along a whole step, negated, which is twice the
 import math
 from typing import NamedTuple
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.compiling import inlined, step
 from ccrnoma.solvers.exact.dual import Dual, evaluate
 from ccrnoma.solvers.exact.newton import Newton, aim, dot, longest_move, move

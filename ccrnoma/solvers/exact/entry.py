@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import allocating, step
 from ccrnoma.solvers.exact.primal import P_PU, P_SU, TAU, Q

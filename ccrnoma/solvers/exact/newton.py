@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual
 from ccrnoma.solvers.exact.rows import MIN_PRICE, is_budget, price_of_budgets

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
 from ccrnoma.solvers.exact.rows import ANY, LIMIT, first_prices, in_group, price_of_budgets
 from ccrnoma.solvers.exact.table import MODE, Demands, Record, Table

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact import turns
 from ccrnoma.solvers.exact.compiling import inlined, merged, step

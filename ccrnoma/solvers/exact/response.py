@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact import residual, turns
 from ccrnoma.solvers.exact.compiling import inlined, merged, step

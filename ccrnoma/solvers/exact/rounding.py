@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.rows import Rows, needed_rate

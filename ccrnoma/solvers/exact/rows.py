@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
 from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Demands, Record, Table
 from ccrnoma.solvers.physics import Terms

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.bounding import Best, bound_and_round
 from ccrnoma.solvers.exact.compiling import allocating, merged, step
 from ccrnoma.solvers.exact.descent import Stop

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact.compiling import allocating, inlined, step
 from ccrnoma.solvers.modes import ProblemArrays, mark_partners, stays

@@ -9,7 +9,7 @@ sum plus what its own modes earn, and that is at most D. Under max-min, D also h
 
 import math
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.compiling import inlined
 from ccrnoma.solvers.exact.response import Responses, respond
 from ccrnoma.solvers.exact.rows import Rows, rewards

@@ -1,7 +1,7 @@
 """Successive convex approximation: the paper's Algorithm 1, and a tuned form of it."""
 
-from ccrnoma._checks import choice, integer, number
-from ccrnoma.problem import MAX_SETTING, Problem
+from ccrnoma.model.checks import choice, integer, number
+from ccrnoma.model.problem import MAX_SETTING, Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma.solvers.support import BASIC, Support

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ccrnoma.problem import Problem
+from ccrnoma.model.problem import Problem
 from ccrnoma.solution import Outcome, relative_gap
 from ccrnoma.solvers.sca.big_m import BigMSubproblem
 from ccrnoma.solvers.sca.modes import Modes, list_modes

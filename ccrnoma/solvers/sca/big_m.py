@@ -15,7 +15,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.sca.modes import Modes, ratio, summing_matrix
 from ccrnoma.solvers.sca.subproblem import Point, Subproblem
 

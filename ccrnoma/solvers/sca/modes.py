@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ccrnoma._checks import Bools, Floats, Ints
-from ccrnoma.allocation import Allocation
-from ccrnoma.problem import Problem
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.problem import Problem
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.modes import relayed_modes
 from ccrnoma.solvers.support import Refusal

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
-from ccrnoma.allocation import Allocation
+from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.sca.conic import solve_conic
 from ccrnoma.solvers.sca.modes import Modes, ratio
 from ccrnoma.solvers.sca.rate_model import RateModel

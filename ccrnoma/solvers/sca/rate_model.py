@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.sca.modes import Modes, ratio
 
 # Below this SNR a cone would lose the rate in rounding errors, and the chord is within 0.05%.

@@ -5,7 +5,7 @@ import time
 import cvxpy as cp
 import numpy as np
 
-from ccrnoma._checks import Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.sca.conic import solve_conic
 from ccrnoma.solvers.sca.modes import Modes

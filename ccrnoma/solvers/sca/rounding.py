@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccrnoma._checks import Ints
+from ccrnoma.model.checks import Ints
 from ccrnoma.solvers.sca.modes import Modes
 from ccrnoma.solvers.sca.powers import Candidate, best_powers
 from ccrnoma.solvers.sca.repair import repair

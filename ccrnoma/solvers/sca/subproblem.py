@@ -7,7 +7,7 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from ccrnoma._checks import Floats
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.sca.conic import Verdict, solve_conic
 from ccrnoma.solvers.sca.modes import Modes
 

@@ -1,0 +1,62 @@
+"""Who is served on each subcarrier, and with what power."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ccrnoma.model import checks
+from ccrnoma.model.checks import Bools, Floats, Ints
+
+_POWERS = ("primary_power_w", "relay_pu_power_w", "relay_su_power_w")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Allocation(checks.ArrayRecord):
+    """A decision for every subcarrier. Each field is an array of length N.
+
+    Attributes:
+        pu: Index of the PU served, counted from 0; -1 for none.
+        su: Index of the SU served; -1 for none.
+        relayed: Whether the secondary base station relays. Both users are then named, even one
+            that gets no power; only under ``relay_alone`` may the SU be -1.
+        primary_power_w: q, sent to the PU or, when relayed, to the secondary base station.
+        relay_pu_power_w: p_PU, the secondary base station's power for the PU's signal.
+        relay_su_power_w: p_SU, its power for the SU's signal.
+        pu_time_share: τ, the PU's share of the relay's half slot, for a problem with ``oma``
+            and otherwise None. The powers are then averages over that half slot.
+    """
+
+    pu: Ints
+    su: Ints
+    relayed: Bools
+    primary_power_w: Floats
+    relay_pu_power_w: Floats
+    relay_su_power_w: Floats
+    pu_time_share: Floats | None = None
+
+    def __post_init__(self) -> None:
+        self._set(
+            pu=_indices("pu", self.pu),
+            su=_indices("su", self.su),
+            relayed=checks.mask("relayed", self.relayed),
+            **{name: checks.non_negative(name, getattr(self, name)) for name in _POWERS},
+        )
+        in_turns = () if self.pu_time_share is None else ("pu_time_share",)
+        for name in in_turns:
+            self._set(**{name: checks.non_negative(name, self.pu_time_share, 1)})
+        if self.pu.ndim != 1:
+            raise ValueError(f"pu must have one entry per subcarrier, not shape {self.pu.shape}")
+        for name in ("su", "relayed", *_POWERS, *in_turns):
+            if (shape := getattr(self, name).shape) != self.pu.shape:
+                raise ValueError(f"{name} must have the shape of pu, {self.pu.shape}, not {shape}")
+
+
+def _indices(name: str, value: Any) -> Ints:
+    values = checks.array(name, value)
+    whole = values.dtype.kind in "iu" or (
+        values.dtype.kind == "f" and bool((values == np.round(values)).all())
+    )
+    if not whole or not checks.within(values, -1, 2**31):
+        raise ValueError(f"{name} must hold user indices counted from 0, or -1 for none")
+    return checks.read_only(values.astype(np.int64))

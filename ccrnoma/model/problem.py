@@ -1,0 +1,139 @@
+"""One optimisation problem: channels, budgets, floors, weights and pairing rules."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ccrnoma.model import checks
+from ccrnoma.model.channels import Channels
+from ccrnoma.model.checks import Bools, Floats
+from ccrnoma.model.goals import GOALS
+
+MAX_SETTING = 1e30  # for budgets, floors and weights: keeps every product finite
+
+
+@checks.known_settings
+@dataclass(frozen=True, eq=False)
+class Problem(checks.ArrayRecord):
+    """Maximise the weighted sum of PU and SU rates, subject to the paper's C1–C8.
+
+    Rates are in bit/s/Hz, summed over subcarriers. Floors and weights are given as one number
+    or one per user, and are stored as one per user. The defaults are Table I's.
+    The last four settings go beyond the paper, and combine.
+
+    Attributes:
+        channels: The link gains.
+        primary_budget_w: Total power of the primary base station (C4).
+        secondary_budget_w: Total power of the secondary base station (C3).
+        min_rate: Each PU's rate floor, R_req (C2).
+        pu_weight: The weight of PU rates, w.
+        su_weight: The weight of SU rates, μ.
+        sic: Whether an SU cancels the PU's signal. With SIC a pair needs H ≤ G. Without it any
+            pair will do, and the SU hears the PU's signal as noise.
+        allowed_pairs: Booleans of shape (N, K, J), or (K, J) for all subcarriers alike: which
+            pairs may share a subcarrier. None allows all.
+        relay_alone: Whether any PU may also be relayed with no SU named and no SU signal.
+        su_min_rate: Each SU's rate floor.
+        sic_residual: ε, the share of the PU's power that the SU still hears after cancelling it,
+            from 0 to 1. A pair still needs H ≤ G.
+        goal: ``"sum-rate"``, or ``"max-min"`` to maximise the lowest rate of all PUs and SUs.
+            That rate is then the objective. The floors still hold, and the weights play no part.
+        oma: Whether the relay serves a pair in turns instead of at once: the PU for a share τ of
+            its half slot, and the SU for the rest. Any pair will do, and SIC plays no part.
+    """
+
+    channels: Channels
+    _: KW_ONLY
+    primary_budget_w: float = 10.0
+    secondary_budget_w: float = 10.0
+    min_rate: Floats = 1.0  # type: ignore[assignment]
+    pu_weight: Floats = 2.0  # type: ignore[assignment]
+    su_weight: Floats = 1.0  # type: ignore[assignment]
+    sic: bool = True
+    allowed_pairs: Bools | None = None
+    relay_alone: bool = False
+    su_min_rate: Floats = 0.0  # type: ignore[assignment]
+    sic_residual: float = 0.0
+    goal: str = "sum-rate"
+    oma: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.channels, Channels):
+            raise ValueError(f"channels must be a Channels, not {type(self.channels).__name__}")
+        self._set(**{name: check(self, name, vars(self)[name]) for name, check in _CHECKS.items()})
+        self._check_combination()
+
+    def _check_combination(self) -> None:
+        if self.sic_residual and not self.sic:
+            raise ValueError(
+                "sic_residual is what SIC leaves of the PU's signal, so it needs sic=True. "
+                "With sic=False the SU hears all of it: set sic_residual=0"
+            )
+
+    @property
+    def _pairs_shape(self) -> tuple[int, int, int]:
+        return self.channels.n_subcarriers, self.channels.n_pus, self.channels.n_sus
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        if not changes.keys() <= _CHECKS.keys():
+            return dataclasses.replace(self, **changes)
+        # With the same channels, the rest needs no second check.
+        copy = self._with(**{n: _CHECKS[n](self, n, value) for n, value in changes.items()})
+        copy._check_combination()
+        return copy
+
+    def admissible_pairs(self) -> Bools:
+        """Shape (N, K, J): the pairs that are allowed and, under SIC, have H ≤ G."""
+        if self.sic and not self.oma:
+            pairs = self.channels.relay_pu[:, :, None] <= self.channels.relay_su[:, None, :]
+        else:
+            pairs = np.ones(self._pairs_shape, dtype=np.bool_)
+        return pairs if self.allowed_pairs is None else pairs & self.allowed_pairs
+
+
+def per_user(name: str, value: Any, n_users: int) -> Floats:
+    """One non-negative value for each user, from one number or from one per user."""
+    if isinstance(value, float) and 0 <= value <= MAX_SETTING:  # as on every drop of a study
+        return checks.read_only(np.array([value] * n_users, dtype=np.float64))
+    if isinstance(value, bool | str) or value is None:
+        raise ValueError(f"{name} must be a number or one number per user, not {value!r}")
+    values = checks.non_negative(name, value, MAX_SETTING)
+    if values.ndim == 0:
+        return checks.read_only(values.repeat(n_users))
+    if values.shape != (n_users,):
+        raise ValueError(
+            f"{name} must be one number or {n_users}, one per user, not of shape {values.shape}"
+        )
+    return values
+
+
+def _pairs(problem: Problem, name: str, value: Any) -> Bools | None:
+    if value is None:
+        return None
+    allowed, shape = checks.mask(name, value), problem._pairs_shape
+    if allowed.shape not in (shape, shape[1:]):
+        raise ValueError(
+            f"{name} must have shape {shape} (subcarriers, PUs, SUs) "
+            f"or {shape[1:]}, not {allowed.shape}"
+        )
+    return allowed if allowed.shape == shape else np.broadcast_to(allowed, shape)
+
+
+_CHECKS: dict[str, Callable[[Problem, str, Any], Any]] = {
+    "primary_budget_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
+    "secondary_budget_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
+    "min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
+    "pu_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
+    "su_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),
+    "sic": lambda _, name, value: checks.flag(name, value),
+    "relay_alone": lambda _, name, value: checks.flag(name, value),
+    "allowed_pairs": _pairs,
+    "su_min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),
+    "sic_residual": lambda _, name, value: checks.number(name, value, 0, 1),
+    "goal": lambda _, name, value: checks.choice(name, value, GOALS),
+    "oma": lambda _, name, value: checks.flag(name, value),
+}
