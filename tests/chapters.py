@@ -20,6 +20,7 @@ _SLOW_CELLS = {
     "sca": ["cell-17", "cell-18"],
     "your_own": ["cell-28"],
 }
+_SHELL_WITH_NO_KERNEL = SimpleNamespace(user_ns=None)
 
 
 def code_cells(name, tag=None):
@@ -81,7 +82,7 @@ class Run:
         with (
             mock.patch.dict(os.environ, variables),
             mock.patch("IPython.display.display", display),
-            mock.patch("IPython.core.getipython.get_ipython", object),  # a shell, with no kernel
+            mock.patch("IPython.core.getipython.get_ipython", lambda: _SHELL_WITH_NO_KERNEL),
             warnings.catch_warnings(action="ignore"),
             redirect_stdout(printed),
         ):

@@ -248,8 +248,8 @@ def exported(path):
 
 def assert_keeps_table(now, then, tolerance):
     assert [name for name in now if name in then] == list(then)
-    if "mean" in then:  # a rate's interval now ends at zero
-        then = then.assign(low=then["low"].clip(lower=0))
+    if "low" in then:  # an interval now ends where a rate, or a gain in it, does
+        then = then.assign(low=then["low"].clip(lower=-1 if "gain" in then else 0))
     for name in then.columns.difference(["time_s", "message"]):
         expected = then[name].tolist()
         if then[name].dtype.kind == "f":

@@ -264,7 +264,7 @@ def _support(rows: pd.DataFrame, reference: str) -> str:
     text = _drops(n_drops) if fewest == n_drops else f"Means over {used} of {_drops(n_drops)}"
     if fewest < FEW_DROPS:
         return f"{text}: too few{'' if most < FEW_DROPS else ' at some points'} to rely on"
-    luck = level["luck"].max()
+    luck = round(level["luck"].max(), 9)  # less is rounding
     return f"{text}; level known to ±{float(f'{luck:.2g}'):g}"
 
 

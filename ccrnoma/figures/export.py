@@ -105,6 +105,7 @@ def _table(panels: list[dict[str, Any]], labels: dict[str, str]) -> str:
 
 def _words(label: str) -> list[str]:
     """In lower-case ASCII, with a number's sign and any Greek letter spelt out."""
+    label = unicodedata.normalize("NFKC", label)  # such as the micro sign for a mu
     label = re.sub(r"(?:(?<!\w)|(?<=\d[eE]))[-−](?=\.?\d)", " minus ", label)
     label = re.sub("[Α-ω]", lambda found: f" {unicodedata.name(found[0], '_').split()[-1]} ", label)
     return re.findall(r"[a-z0-9]+", label.lower()) or ["curve"]

@@ -168,11 +168,7 @@ def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure
 def metric_title(metric: str, throughput: str | None = None, table: Any = None) -> str:
     """``table`` is a study's table or a summary of it, whose goal says what the objective is."""
     if metric == "objective":
-        goals, default = set(), SETTINGS["goal"].default
-        if table is not None:
-            scenarios = table.attrs.get("study", {}).get("scenarios", {}).values()
-            goals = set(table["goal"] if "goal" in table else (s.get("goal") for s in scenarios))
-        goals = {goal if goal in GOALS else default for goal in goals} or {default}
+        goals = {SETTINGS["goal"].default} if table is None else summaries.goals_of(table)
         metric = goals.pop() if len(goals) == 1 else "any_objective"
     if user := PER_USER.fullmatch(metric):
         form = "Rate of {} (bit/s/Hz)" if user[2] == "rate" else "Outage probability of {}"
@@ -199,9 +195,9 @@ def metric_rows(table: pd.DataFrame, x: str, metric: str | None) -> pd.DataFrame
 
 
 def _labelled(rows: pd.DataFrame) -> pd.DataFrame:
-    """A setting with one value for each user has no order, so its values become labels."""
-    listed = [name for name in point_columns(rows) if tuple in set(map(type, rows[name]))]
-    return rows.assign(**{name: rows[name].map(str) for name in listed})
+    """Values with no order become labels: one for each user, or none where a study had no sweep."""
+    odd = [n for n in point_columns(rows) if rows[n].hasnans or tuple in set(map(type, rows[n]))]
+    return rows.assign(**{n: rows[n].astype(object).fillna("not swept").map(str) for n in odd})
 
 
 def _user_name(column: str) -> str:
@@ -226,6 +222,8 @@ def curves(rows: pd.DataFrame, x: str, who: str, everything: pd.DataFrame) -> It
         settings = ", ".join(map(setting_text, others, values))
         if others:
             style = style._replace(label=f"{style.label}, {settings}")
+        if "n_drops" in curve and (n_drops := curve["n_drops"].max()) < rows["n_drops"].max():
+            style = style._replace(label=f"{style.label}, on only {n_drops:,} of the drops")
         if len(variants) > 2:  # too many for markers alone to tell apart
             style = style._replace(dash=VARIANT_DASHES[variant % len(VARIANT_DASHES)])
         look = style.trace()
@@ -268,6 +266,8 @@ def with_bands(rows: pd.DataFrame, bands: Any) -> pd.DataFrame:
 
 def rings(curve: Curve, x: str, y: str, where: str = "") -> list[dict[str, Any]]:
     """Marks round the points with unserved drops, named for their share at each point in turn."""
+    if _is_numeric(curve.rows[x]):  # a trade-off's points run in the order of its sweep
+        curve = curve._replace(rows=curve.rows.sort_values(x, kind="stable"))
     if not (shares := _unserved(curve)):
         return []
     texts = [

@@ -37,7 +37,7 @@ KINDS = NUMBER_COLUMNS | dict.fromkeys(("min_user_rate", "jain_index", "energy_e
 
 def known_kind(table: pd.DataFrame, name: str) -> str | None:
     """None for a number of the user's own."""
-    if pd.api.types.is_bool_dtype(table[name]):
+    if pd.api.types.is_bool_dtype(table[name].infer_objects()):
         return SHARE
     if OUTAGE.fullmatch(name):  # a column of the user's own may count outages under this name
         return SHARE if table[name].dropna().between(0, 1).all() else None

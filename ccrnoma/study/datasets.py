@@ -11,6 +11,7 @@ import pandas as pd
 from ccrnoma.files import archives, matlab, storage
 from ccrnoma.model.channels import LINKS, Channels
 from ccrnoma.model.problem import Problem
+from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.columns import VALID
 from ccrnoma.study.plan import Study
 from ccrnoma.study.schemes import is_baseline
@@ -72,7 +73,7 @@ def save(study: Study, table: pd.DataFrame, file: Path) -> None:
 def load(path: Any) -> tuple[dict[str, Any], list[str]]:
     """The arrays of the problems, and which of them are settings.
 
-    ``optimum`` has the objective of the exact method's rows, and NaN for any other.
+    ``optimum`` has the objective of each row that is a proven optimum, and NaN for any other.
     """
     file = storage.checked_path(path, SUFFIXES)
     with storage.reading(file, archives.MAX_ARCHIVE_BYTES):
@@ -86,15 +87,17 @@ def load(path: Any) -> tuple[dict[str, Any], list[str]]:
         storage.check_version(version, VERSION)
         # Version 1 has only the planned objective, under the plain name.
         arrays, planned = {}, "objective" if version == 1 else "planned_objective"
-        for name in (*LINKS, *meta["settings"], "scheme", planned):
+        for name in (*LINKS, *meta["settings"], "scheme", planned, "upper_bound"):
             try:
                 dtype, shape = meta["arrays"][name]
                 arrays[name] = _read(file, name).astype(dtype, copy=False).reshape(shape)
             except Exception as error:
                 raise ValueError(f"array {name} is missing or damaged ({error})") from None
-        schemes = meta["study"]["schemes"]
-        exact = [label for label in schemes if schemes[label].get("method") == "exact"]
-        arrays["optimum"] = np.where(np.isin(arrays["scheme"], exact), arrays[planned], np.nan)
+        baselines = [label for label, s in meta["study"]["schemes"].items() if is_baseline(s)]
+        slack = DEFAULT_GAPS["exact"] * np.maximum(arrays[planned], 1)
+        is_proven = arrays["upper_bound"] - arrays[planned] <= slack
+        is_proven &= ~np.isin(arrays["scheme"], baselines)
+        arrays["optimum"] = np.where(is_proven, arrays[planned], np.nan)
         return arrays, meta["settings"]
 
 

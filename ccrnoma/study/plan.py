@@ -200,7 +200,10 @@ class Study:
 
     def _changed_settings(self, name: str) -> str:
         changed = [points.changed_settings(self.scenarios[name], self.swept, name)]
-        changed += [f"channels={self.model.describe()['function']}"] if self.model else []
+        if self.model:  # with what a functools.partial has fixed
+            fixed = getattr(self.model.function, "keywords", None) or ""
+            changed.append(f"channels={self.model.describe()['function']}{fixed!s:.200}")
+        changed += [f"drops={self.digests[0][:12]}"] if self.digests else []
         return ", ".join(filter(None, changed))
 
     def _checked_version(self, version: Any) -> str | None:
@@ -307,9 +310,7 @@ class Study:
             # An exception may be passing, such as a lack of memory, so it is tried again.
             elif rows := [row for row in rows if row["status"] != "error"]:
                 try:
-                    self.store.write(
-                        key, [r | {"channels": self._channels_id(r["drop"])} for r in rows]
-                    )
+                    self.store.write(key, [row | self._of_drop(p, row["drop"]) for row in rows])
                 except OSError as error:
                     self.unstored = f"some results were not stored: {error}"
 
@@ -334,6 +335,13 @@ class Study:
     def _drop(self, d: int) -> chunks.Drop:
         channels = self.model if self.drops is None else self.drops[d]
         return chunks.Drop(d, self.seed * SEEDS_PER_STUDY + d, channels)
+
+    def _of_drop(self, p: int, d: int) -> dict[str, Any]:
+        """What a stored row must say of a user's own drop, which no key can."""
+        size = (
+            dict(zip(points.SIZES, self.sizes[p, d].tolist(), strict=True)) if self.digests else {}
+        )
+        return {"channels": self._channels_id(d), **size}
 
     def _channels_id(self, d: int) -> str | None:
         return self.digests[d] if self.digests else None

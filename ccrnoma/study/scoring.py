@@ -40,8 +40,8 @@ def score_allocations(
     Returns:
         A row for each problem, under its index, with a study's ``status``, rates, powers and
         ``message``. ``score`` is the objective, or 0 without a valid allocation. For a file,
-        ``reference`` is the optimum of that row's problem: the file's own for a row of the exact
-        method, and otherwise solved here by that method. Both are rated on the file's gains.
+        ``reference`` is the optimum of that row's problem: the file's own where it is proven, and
+        otherwise solved here by the exact method. Both are rated on the file's gains.
     """
     scale, is_file = checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
     if is_file:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -38,18 +39,24 @@ def load_store(folder: str | os.PathLike[str]) -> pd.DataFrame:
         warnings.warn(f"Damaged files of the store, which are left out: {n_damaged}", stacklevel=2)
     scenarios = [Scenario(**chunk["key"]["scenario"]) for chunk in chunks]
     varied = [n for n in vars(scenarios[0]) if len({getattr(s, n) for s in scenarios}) > 1]
+    versions: dict[str, set[str]] = defaultdict(set)
+    for chunk in chunks:
+        versions[_label(chunk["key"])] |= {_version(chunk["key"])} - {""}
     rows: dict[Any, dict[str, Any]] = {}
     for chunk, scenario in zip(chunks, scenarios, strict=True):
         key = chunk["key"]
         point, scheme = _point(key, scenario, varied), _label(key)
-        is_sized = not key["first_channels"]  # the size of one's own drops is not stored
-        shared = {name: getattr(scenario, name) for name in points.SIZES if is_sized}
+        if len(versions[scheme]) > 1 and _version(key):
+            scheme += f", version {_version(key)}"
+        shared: dict[str, Any] = {name: getattr(scenario, name) for name in points.SIZES}
+        if key["first_channels"]:  # a row has its own drop's size, from format 3 on
+            del shared["n_subcarriers"]
         shared["changed_settings"] = points.changed_settings(scenario, varied) or None
         for row in chunk["rows"]:
             seed = key["seed"] * SEEDS_PER_STUDY + row["drop"]
             drop = (*point.values(), seed, row["channels"])
             proves = row["status"] == "infeasible" and not is_baseline(key["scheme"])
-            found = {"planned_objective": row.get("objective"), **row, **shared, **point}
+            found = {"planned_objective": row.get("objective"), **shared, **row, **point}
             found |= {"seed": seed, "scheme": scheme, "drop_infeasible": proves}
             # The same solve may be stored again, with other metrics.
             rows[drop, scheme] = rows.get((drop, scheme), {}) | found
@@ -66,7 +73,7 @@ def load_store(folder: str | os.PathLike[str]) -> pd.DataFrame:
 def _point(key: dict[str, Any], scenario: Scenario, varied: list[str]) -> dict[str, Any]:
     channels = (key["first_channels"] or "")[:12]
     if model := key.get("channels"):
-        channels = _versioned(model["function"], model, key)
+        channels = f"{model['function']}, version {key.get('version') or _short(model)}"
     code = {"ccrnoma_version": key["code"]["ccrnoma"], "code": _short(key["code"])}
     settings = {name: NONE if (at := getattr(scenario, name)) is None else at for name in varied}
     return code | {"channels": channels} | settings
@@ -76,17 +83,20 @@ def _label(key: dict[str, Any]) -> str:
     """A built-in scheme's name, with any options of its own, or else what the user called it."""
     scheme = key["scheme"]
     if "function" in scheme:
-        return _versioned(key.get("label", scheme["function"]), scheme, key)
+        return key.get("label", scheme["function"])
     name = "sca-paper" if scheme.get("variant") == "paper" else scheme["method"]
     changed = [f"{n}={value}" for n, value in scheme.items() if BUILT_IN[name][0].get(n) != value]
-    label = f"{name} ({', '.join(changed)})" if changed else name
-    own_metrics = list(filter(None, key.get("metrics", {}).values()))
-    return _versioned(label, own_metrics, key) if own_metrics else label
+    return f"{name} ({', '.join(changed)})" if changed else name
 
 
-def _versioned(name: str, described: Any, key: dict[str, Any]) -> str:
-    # Before format 3 the user gave no version, and the description held a digest of the function.
-    return f"{name}, version {key.get('version') or _short(described)}"
+def _version(key: dict[str, Any]) -> str:
+    """Of a scheme's and its metrics' functions. Before format 3, each was described by a digest."""
+    own = [
+        each
+        for each in (key["scheme"], *key.get("metrics", {}).values())
+        if "function" in (each or ())
+    ]
+    return (key.get("version") or _short(own)) if own else ""
 
 
 def _short(value: Any) -> str:

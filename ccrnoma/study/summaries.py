@@ -13,6 +13,7 @@ from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import intervals
 from ccrnoma.study.columns import (
     COST,
+    KINDS,
     NUMBER_COLUMNS,
     OUTAGE,
     PER_USER,
@@ -154,6 +155,8 @@ def paired_gains(
                 ours, theirs = pairs[:, ~np.isnan(pairs).any(axis=0)]
                 compare = intervals.of_shares if kind == SHARE else intervals.of_means
                 gain, difference = compare(ours, theirs, confidence)
+                if min(ours.min(initial=0), theirs.min(initial=0)) >= 0:  # at most all is lost
+                    gain = gain._replace(low=float(np.maximum(gain.low, -1)))
                 records.append(
                     labels
                     | {"scheme": scheme, "baseline": baseline, "metric": metric}
@@ -162,7 +165,10 @@ def paired_gains(
                     | axes
                 )
     if not records:
-        raise ValueError(f"table has no other scheme to compare {scheme!r} with")
+        raise ValueError(
+            f"table has no other scheme to compare {scheme!r} with at the same point. To compare "
+            "across different scenarios, name the columns of a point in by"
+        )
     return _described(records, table, unsolved, throughput, confidence)
 
 
@@ -212,6 +218,19 @@ def kinds_of(table: pd.DataFrame, metrics: Any, declared: Any, unsolved: str) ->
     return kinds
 
 
+def goals_of(table: pd.DataFrame) -> set[str]:
+    """Of a study's table, or of a summary of it."""
+    default = SETTINGS["goal"].default
+    if "goal" in table:
+        return set(table["goal"].fillna(default))
+    if scenarios := table.attrs.get("study", {}).get("scenarios"):
+        return {scenario.get("goal", default) for scenario in scenarios.values()}
+    if "changed_settings" in table:
+        found = (re.search(r"goal='(.*?)'", text) for text in _changes(table).unique())
+        return {goal[1] if goal else default for goal in found}
+    return set(table.attrs.get("goals", [default]))
+
+
 def limits_of(table: pd.DataFrame, metric: str) -> tuple[float, float]:
     """The range that an estimate must not leave: a quantity that is never negative stays so."""
     return -np.inf if (table[metric] < 0).any() else 0, 1 if metric == "jain_index" else np.inf
@@ -227,8 +246,24 @@ def _metric_columns(table: pd.DataFrame, metrics: Any) -> list[str]:
         raise ValueError("metrics must name at least one column")
     if lacking := [name for name in columns if name in NAMES and name not in table]:
         raise ValueError(f"table has no {lacking[0]}: ask for it with run_study(metrics={lacking})")
-    checks.known("metric", columns, [str(n) for n in table.select_dtypes(["number", "bool"])])
+    for name in columns:  # rows of a joined study that did not measure it
+        if name in table and (name in (*KINDS, *NAMES) or PER_USER.fullmatch(name)):
+            is_served = table["status"].isin(VALID).to_numpy() & _has_user(table, name)
+            if KINDS.get(name) != RECORD and (n_rows := table[name][is_served].isna().sum()):
+                raise ValueError(
+                    f"{n_rows:,} served rows have no {name}: ask for it in every study that you "
+                    "join, or leave out the rows of those that lack it"
+                )
+    kinds = {str(name): table[name].infer_objects().dtype.kind for name in columns if name in table}
+    if not all(kinds.get(name, "O") in "biuf" for name in columns):
+        checks.known("metric", columns, [str(n) for n in table.select_dtypes(["number", "bool"])])
     return columns
+
+
+def _has_user(table: pd.DataFrame, metric: str) -> Any:
+    """Which rows have the user that a column is about; for any other column, all."""
+    user = PER_USER.fullmatch(metric)
+    return table[f"n_{user[1]}s"].to_numpy() > int(user[3]) if user else True
 
 
 def _scored_points(
@@ -256,10 +291,7 @@ def _scored_points(
     for (metric, kind), values in zip(kinds.items(), scores.T, strict=True):
         user = PER_USER.fullmatch(metric)
         if kind == SCORE:
-            # A built-in column is also empty for a user, or a joined study, that does not have it.
-            is_zero = ~solved if known_kind(table, metric) else True
-            exists = table[f"n_{user[1]}s"].to_numpy() > int(user[3]) if user else True
-            values[is_zero & exists & np.isnan(values)] = 0.0
+            values[_has_user(table, metric) & np.isnan(values)] = 0.0
         elif kind == COST:
             values[~solved] = np.nan
         if kind != SHARE:
@@ -330,9 +362,7 @@ def _labels(table: pd.DataFrame) -> list[str]:
 
     labels = [name for name in columns if is_label(name) and name != "changed_settings"]
     if "changed_settings" in columns and (changes := _changes(table)).nunique() > 1:
-        # Only where one mean would mix them: two schemes may be compared across scenarios.
-        means = _numbered(table, [*labels, "scheme"])
-        labels += ["changed_settings"] * (not _describes_points(changes, means))
+        labels += ["changed_settings"] * (not _describes_points(changes, _numbered(table, labels)))
     return labels
 
 
@@ -356,4 +386,6 @@ def _described(
     result = pd.DataFrame(records)
     readings = {"unsolved": unsolved, "throughput": throughput, "confidence": level}
     result.attrs = {**table.attrs, "summary": readings}
+    if "study" not in table.attrs:  # a joined table, whose rows alone say what the objective is
+        result.attrs["goals"] = sorted(goals_of(table))
     return result

@@ -115,6 +115,9 @@ def dead_controls(page):
     dead = []
     for figure in page.locator(".ccr-figure").all():
         for control in figure.locator(STORED_CONTROL).all():
+            if control.locator("input").first.is_disabled():  # the page found it idle at the start
+                dead.append(f"dead control: {control.inner_text().split()[0]}")
+                continue
             before, slider = figure.evaluate(PLOTS), control.locator("input[type=range]")
             if slider.count():
                 last, start = int(slider.get_attribute("max")), slider.input_value()

@@ -140,9 +140,12 @@ def test_joined_studies_of_different_scenarios_are_not_pooled(tmp_path, other_se
         assert summary["changed_settings"].nunique() == 3
 
 
-def test_schemes_may_still_be_compared_across_scenarios():
+def test_schemes_are_compared_across_scenarios_only_on_request():
     noisy = study(SMALL.replace(noise_dbm=-90)).assign(scheme="noisy")
-    assert paired_gains(pd.concat([study(), noisy]), metrics="objective")["gain"].item() > 0
+    joined = pd.concat([study(), noisy])
+    assert paired_gains(joined, metrics="objective", by=[])["gain"].item() > 0
+    with pytest.raises(ValueError, match="across different scenarios"):
+        paired_gains(joined)
 
 
 def test_a_failed_drop_scores_zero_in_a_column_of_ones_own_but_spends_no_zero_watts():

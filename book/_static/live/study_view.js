@@ -65,7 +65,7 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     if (fewest < look.few_drops) {
       return `${text}: too few${most < look.few_drops ? "" : " at some points"} to rely on`;
     }
-    const luck = Math.max(...levels.map((level) => level.luck));
+    const luck = Number(Math.max(...levels.map((level) => level.luck)).toFixed(9));
     return `${text}; level known to ±${general(Number(luck.toPrecision(2)))}`;
   }
 

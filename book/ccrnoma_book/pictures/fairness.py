@@ -54,6 +54,7 @@ def status_row(rows: pd.DataFrame) -> dict[str, Any]:
 def distributions_view(results: pd.DataFrame) -> list[Any]:
     """For each scenario, the distribution of a PU's rate and of an SU's under each rule."""
     panels = []
+    results = results.drop(columns="changed_settings", errors="ignore")  # a rule's name says it
     for name, rows in results.groupby("scenario", sort=False):
         for side in ("pu", "su"):
             panel = distribution_figure(rows, metric=f"{side}_rates", title=str(name))
