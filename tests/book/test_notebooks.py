@@ -101,9 +101,9 @@ def test_only_public_names_of_the_library_are_used(cells):
 @pytest.mark.parametrize(
     ("source", "name"),
     [
-        ("from ccrnoma.model.propagation import path_loss_db", "propagation.path_loss_db"),
+        ("from ccrnoma.model.propagation import path_loss_db", "model.propagation.path_loss_db"),
         ("from ccrnoma.figures import network as n\nn.banner('')", "figures.network.banner"),
-        ("import ccrnoma\nccrnoma.scenario.SETTINGS", "scenario.SETTINGS"),
+        ("import ccrnoma\nccrnoma.model.scenario.SETTINGS", "model.scenario.SETTINGS"),
         ("import ccrnoma.solving", "solving"),
         ("from ccrnoma import Scenario\nScenario.__dict__", "Scenario.__dict__"),
     ],
