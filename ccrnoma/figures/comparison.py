@@ -74,16 +74,19 @@ def comparison_view(
     # A share's interval is binomial, and a cost's mean is over its own scheme's served drops.
     apart = [name for name, kind in found.items() if kind in (SHARE, COST)]
     reading = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput, "kinds": kinds}
-    rows, reference, sampled = _placed_means(with_axis(table, x), reading, apart)
+    rows, reference, sampled = _placed_means(
+        with_axis(table, x), reading, apart, has_arrows=arrows_at is not None
+    )
     checks.choice("x", x, sweeps.point_columns(rows))
     if arrows_at is not None:
         checks.number("arrows_at", arrows_at, -np.inf)
+    rows = sweeps.with_bands(rows, bands)
     parts = list(rows.groupby("scenario", sort=False)) if "scenario" in rows else [("", rows)]
     panels = []
     for name, part in parts:
         heading, where = scenario_text(table, str(name)), f" in {name}" * (len(parts) > 1)
         for metric in part["metric"].unique():
-            shown = sweeps.metric_rows(sweeps.with_bands(part, bands), x, metric)
+            shown = sweeps.metric_rows(part, x, metric)
             limits = limits_of(table, metric)  # a paired estimate can leave them
             shown = shown.assign(**{n: shown[n].clip(*limits) for n in ("mean", "low", "high")})
             panel = _panel(shown, x, reference, sampled, arrows_at, where)
@@ -95,7 +98,7 @@ def comparison_view(
             panels.append(panel)
     is_ringed = any(trace.get("meta") for panel in panels for trace in panel["data"])
     notes = [RINGS_NOTE, UNSOLVED_NOTES[unsolved]] * is_ringed
-    return [*notes, *_notes(table, reference, sampled, apart * bands), *panels]
+    return [*notes, *_notes(table, reference, sampled, apart if bands else []), *panels]
 
 
 def on_every_drop(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -130,7 +133,7 @@ def percent(share: float, digits: int | None = None) -> str:
 
 
 def _placed_means(
-    table: pd.DataFrame, reading: dict[str, Any], apart: list[str]
+    table: pd.DataFrame, reading: dict[str, Any], apart: list[str], *, has_arrows: bool
 ) -> tuple[pd.DataFrame, str, dict[str, int]]:
     """A summary with paired intervals, the reference, and each sampled scheme's count of drops."""
     full, reference = on_every_drop(table)
@@ -154,7 +157,8 @@ def _placed_means(
         scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
     )
     others["unserved_share"] = rows["baseline_unserved_share"]
-    others = others.merge(_gains_where_both_serve(full, gains, reference, reading), how="left")
+    if has_arrows:
+        others = others.merge(_gains_where_both_serve(full, gains, reference, reading), how="left")
     rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)
     metrics = means["metric"].unique().tolist()
     if apart:

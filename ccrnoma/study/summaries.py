@@ -205,9 +205,10 @@ def kinds_of(table: pd.DataFrame, metrics: Any, declared: Any, unsolved: str) ->
     declared = checked_kinds(declared, [n for n in numbers if not known_kind(table, n)])
     kinds = {}
     for name in _metric_columns(table, metrics):
-        kinds[name] = known_kind(table, name) or declared.get(name, RECORD)
-        if known_kind(table, name) or name in declared:
+        if kind := known_kind(table, name) or declared.get(name):
+            kinds[name] = kind
             continue
+        kinds[name] = RECORD
         counted = table["status"].isin(VALID) if unsolved == "common" else True
         if n_missing := int((table[name].isna() & counted).sum()):
             raise ValueError(
