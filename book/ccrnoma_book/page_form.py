@@ -48,7 +48,7 @@ def setting_rule(name: str) -> Rule:
     if declared.places:
         coordinate = number(-MAX_COORDINATE_M, MAX_COORDINATE_M)
         flat = list_of(coordinate, longest=2 * PAGE_LIMITS[declared.places], repeats=True)
-        return flat | {"places": declared.places, "none": NONE}
+        return flat | {"places": declared.places, "none": NONE, "unit": declared.unit}
     if declared.choices:
         return one_of(declared.choices)
     if isinstance(declared.default, bool):
@@ -121,7 +121,10 @@ def description(
     """
     return {
         "controls": list(controls),
-        "settings": {n: setting_rule(n) | {"default": s.default} for n, s in SETTINGS.items()},
+        "settings": {
+            name: setting_rule(name) | {"default": declared.default, "words": declared.words}
+            for name, declared in SETTINGS.items()
+        },
         "refused": dict(refused or {}),
         "as_preset": AS_IT_IS,
         "idle_rules": [rule._asdict() for rule in idle.RULES],

@@ -17,6 +17,7 @@ Record = TypeVar("Record")
 
 MAX_COORDINATE_M = 1e9
 NONE = "none"  # for None in a table or on a slider, where it would count as a missing value
+_SHOWN_IN = {"s": (1e6, "µs"), "Hz": (1e-6, "MHz")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +61,26 @@ class Setting:
     @property
     def title(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def words(self) -> str:
+        """The label without its symbol, for a sentence."""
+        return self.label.partition(", ")[0]
+
+    def text(self, value: Any) -> str:
+        """For a title or a legend, such as ``Primary power budget = 44 dBm``."""
+        return f"{self.words} = {self.value_text(value)}"
+
+    def value_text(self, value: Any) -> str:
+        """A value as its control reads. ``live/words.js`` is the page's copy."""
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if value is None or isinstance(value, str):
+            return value or NONE
+        if self.unit == "W" and value > 0:
+            return f"{round(_dbm(value), 2):zg} dBm"
+        scale, unit = _SHOWN_IN.get(self.unit, (1, self.unit))
+        return f"{_numbers(value, scale)} {unit}".strip()
 
     def clean(self, name: str, values: Mapping[str, Any]) -> Any:
         """Its checked value among ``values``, whose earlier entries are checked already."""
@@ -144,6 +165,12 @@ def in_watts(settings: Mapping[str, Any], declared: Mapping[str, Setting]) -> di
 
 def _dbm(watts: float) -> float:
     return round(10 * math.log10(watts) + 30, 12) + 0.0 if watts else -math.inf
+
+
+def _numbers(value: Any, scale: float) -> str:
+    if np.ndim(value):
+        return f"({', '.join(_numbers(each, scale) for each in value)})"
+    return f"{value * scale:g}"
 
 
 def _positions(name: str, value: Any, count_name: str, count: int) -> Positions:

@@ -1,8 +1,6 @@
 """Sliders for a scenario's settings, made from how each is declared."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from ccrnoma.model.declarations import NONE
@@ -39,8 +37,7 @@ def setting_slider(name: str, start: Any, *, may_stay: bool = False) -> Slider:
         values = sorted([*values, start])
     if declared.default is None and not declared.stands_for:
         values, start = [NONE, *values], NONE if start is None else start
-    text = partial(_written, unit=declared.unit)
-    positions = [AS_IT_IS] * may_stay + values
+    positions, text = [AS_IT_IS] * may_stay + values, declared.value_text
     return Slider(name, declared.label, positions, value=start, text=text, fold=fold_of(name))
 
 
@@ -55,13 +52,3 @@ def fold_of(name: str) -> str:
         return BEYOND
     # The loss that tells the presets apart is an open reading too, but stays in view.
     return LEFT_OPEN if SETTINGS[name].left_open and name != "direct_loss_db" else ""
-
-
-def _written(value: Any, unit: str) -> str:
-    if isinstance(value, str | bool):
-        return {True: "yes", False: "no"}.get(value, value)  # type: ignore[arg-type]
-    if unit == "W" and value > 0:
-        return f"{round(10 * math.log10(value) + 30, 2):zg} dBm"
-    if unit == "s":
-        return f"{value * 1e6:g} µs"
-    return f"{value:g} {unit}".strip()
