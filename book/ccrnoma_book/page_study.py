@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
 from ccrnoma.figures import comparison, output, sweeps, theme
 from ccrnoma.model import checks
 from ccrnoma.model.declarations import NONE
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.scenario import SETTINGS, fields_of
 from ccrnoma.study.columns import NUMBER_COLUMNS, SCORE
 from ccrnoma.study.points import SIZES, names_of
@@ -17,7 +19,7 @@ from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
-from ccrnoma.widgets.settings import setting_slider
+from ccrnoma.widgets.settings import MORE, setting_slider
 from ccrnoma.widgets.study_controls import has_a_slider_each, study_sliders
 from ccrnoma_book import page_form
 from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES
@@ -26,7 +28,7 @@ MAX_DROPS = 1000
 MAX_SOLVES = 200_000
 MAX_AXIS_VALUES = 50
 MEASURED = ("min_user_rate", "jain_index", "outage")  # what the page can add to a table's columns
-_SCRIPTS = "form study_run study_means study_view study_files study"
+_SCRIPTS = "words form study_run study_means study_view study_files study"
 _NOTEBOOK_ONLY = ("sca_points", "sca_drops", "output_dir", "store", "n_jobs")
 
 
@@ -76,13 +78,16 @@ def _form(start: Choice, lists: Sequence[str]) -> dict[str, Any]:
     for parameter, key in zip(lists, start.sweep, strict=True):
         varied = [name for name in SETTINGS if fields_of([name])[0] in fields_of(names_of(key))]
         refused |= dict.fromkeys(varied, f"this figure varies it, so set {parameter}")
+    rarer = [
+        page_form.typed("seed", "Seed", start.seed, page_form.SEED),
+        page_form.ticks("preset", "Presets", presets, start.ticked_scenarios),
+        page_form.ticks("schemes", "Schemes", schemes, ticked, slow),
+    ]
     return page_form.description(
         [
             *_swept_controls(start, lists),
             *(page_form.control(slider, rules.get(slider.name)) for slider in main),
-            page_form.typed("seed", "Seed", start.seed, page_form.SEED),
-            page_form.ticks("preset", "Presets", presets, start.ticked_scenarios),
-            page_form.ticks("schemes", "Schemes", schemes, ticked, slow),
+            *(control | {"fold": MORE} for control in rarer),
             *map(page_form.control, folded),
         ],
         refused=refused,
@@ -99,12 +104,20 @@ def _swept_controls(start: Choice, lists: Sequence[str]) -> Iterator[page_form.C
             yield page_form.slider_for_each(parameter, setting_slider(name, steps[0]), steps, rule)
         else:
             rule = page_form.list_of(item, longest=MAX_AXIS_VALUES)
-            yield page_form.typed(parameter, _title(key), steps, rule)
+            yield page_form.typed(parameter, _title(key), steps, rule) | {"fold": MORE}
 
 
 def _title(key: Any) -> str:
     name, *tied = names_of(key)
     return sweeps.axis_title(name, as_many_sus="n_sus" in tied)
+
+
+def _y_titles(figure: LiveStudy, goal: str) -> dict[str, dict[str, str]]:
+    table = pd.DataFrame({"goal": [goal]})
+    return {
+        throughput: {name: sweeps.metric_title(name, throughput, table) for name in figure.metrics}
+        for throughput in THROUGHPUTS
+    }
 
 
 def _look(figure: LiveStudy) -> dict[str, Any]:
@@ -119,11 +132,7 @@ def _look(figure: LiveStudy) -> dict[str, Any]:
         },
         "layout": sweeps.curves_layout() | comparison.PANEL_LAYOUT | {"template": theme.TEMPLATE},
         "x_title": _title(list(start.sweep)[-1]),
-        "y_titles": {
-            throughput: {name: sweeps.metric_title(name, throughput) for name in figure.metrics}
-            for throughput in THROUGHPUTS
-        },
-        "setting_prefixes": {name: sweeps.setting_text(name, "") for name in SETTINGS},
+        "y_titles": {goal: _y_titles(figure, goal) for goal in GOALS},
         "sizes": SIZES,
         "variant_dashes": sweeps.VARIANT_DASHES,
         "nothing_to_draw": sweeps.NOTHING_TO_DRAW,
@@ -135,6 +144,7 @@ def _look(figure: LiveStudy) -> dict[str, Any]:
         "marks": theme.MARKS,
         "hover": sweeps.UNSERVED_HOVER,
         "most_listed_shares": sweeps.MOST_LISTED_SHARES,
+        "reference_note": comparison.REFERENCE_NOTE,
         "rings_note": comparison.RINGS_NOTE,
         "unsolved_notes": comparison.UNSOLVED_NOTES,
         "few_drops": comparison.FEW_DROPS,

@@ -22,8 +22,10 @@ ARROW_LOOK = {
     **{"arrowside": "end+start", "arrowhead": 2, "startarrowhead": 2},
 }
 CHIP_LOOK = {"font": {"color": "black", "size": 11}, "showarrow": False}
-CHIP_LOOK |= {"yanchor": "bottom", "yshift": 9}
+# Mid-panel, since beside an arrow at either end a label would cover the axis or be cut off.
+CHIP_LOOK |= {"x": 0.5, "xref": "paper", "yanchor": "bottom", "yshift": 9}
 HEADROOM = {"curves": 0.3, "chips": 0.65}  # above the highest mean, as a share of their span
+REFERENCE_NOTE = "The other schemes are compared with {}, the thick curve."
 RINGS_NOTE = (
     "A ring marks a point with drops that its scheme does not serve, and the legend gives their "
     "share at each point from left to right."
@@ -195,6 +197,11 @@ def _panel(
     arrows_at: float | None,
     where: str,
 ) -> dict[str, Any]:
+    is_sampled = rows["scheme"].isin(sampled)
+    scale = _scale(rows[~is_sampled], rows[is_sampled])
+    if scale:
+        is_cut = is_sampled & ((rows["low"] < scale[0]) | (rows["high"] > scale[1]))
+        rows = rows.assign(low=rows["low"].mask(is_cut), high=rows["high"].mask(is_cut))
     curves = list(sweeps.curves(rows, x, "scheme", rows))
     bands, lines, marks, keys = [], [], [], {}
     for curve in curves:
@@ -225,27 +232,40 @@ def _panel(
         ]
     panel = sweeps.curves_panel(bands + lines + marks, rows, x)
     panel["layout"] |= PANEL_LAYOUT
-    if rows["mean"].notna().any():
-        if arrows_at is not None:
-            panel["layout"]["annotations"] = list(_arrows(curves, x, reference, sampled, arrows_at))
-        # The means set the scale: the intervals of a few drops would flatten every curve.
-        lowest, highest = rows["mean"].min(), rows["mean"].max()
-        if (span := highest - lowest) > 1e-6 * abs(highest) and rows["gain"].notna().any():
-            above = HEADROOM["chips" if panel["layout"].get("annotations") else "curves"]
-            panel["layout"]["yaxis"]["range"] = [lowest - 0.2 * span, highest + above * span]
+    if rows["mean"].notna().any() and arrows_at is not None:
+        full = [curve for curve in curves if curve.scheme not in sampled]
+        top = scale[1] if scale else rows["mean"].max()  # clear of the curves
+        panel["layout"]["annotations"] = [*_arrows(full, x, reference, arrows_at, top)]
+    if scale and rows["gain"].notna().any():
+        above = HEADROOM["chips" if panel["layout"].get("annotations") else "curves"]
+        span = scale[1] - scale[0]
+        panel["layout"]["yaxis"]["range"] = [scale[0] - 0.2 * span, scale[1] + above * span]
     return panel
 
 
+def _scale(full: pd.DataFrame, sampled: pd.DataFrame) -> tuple[float, float] | None:
+    """The heights that a panel must show, or None if they are all the same.
+
+    The means set them: the intervals of a few drops would flatten every curve. A sample widens
+    them as far as its interval proves it to lie outside, and for its luck by a third at most.
+    """
+    lowest = pd.concat([full["mean"], sampled["high"]]).min()
+    highest = pd.concat([full["mean"], sampled["low"]]).max()
+    if not (span := highest - lowest) > 1e-6 * abs(highest):
+        return None
+    ends = pd.Series([lowest, highest, *sampled[["low", "mean", "high"]].to_numpy().flat])
+    return max(ends.min(), lowest - span / 3), min(ends.max(), highest + span / 3)
+
+
 def _arrows(
-    curves: list[sweeps.Curve], x: str, reference: str, sampled: Mapping[str, int], near: float
+    curves: list[sweeps.Curve], x: str, reference: str, near: float, top: float
 ) -> Iterator[dict[str, Any]]:
     first = {curve.scheme: curve.rows for curve in curves if not curve.variant}
     if first[reference][x].dtype.kind not in "iuf":
         raise ValueError(f"arrows_at needs numbers on the axis, and {x} has none: pass None")
     at = first[reference].iloc[(first[reference][x] - near).abs().argmin()]
-    top = pd.concat(curve.rows["mean"] for curve in curves).max()  # clear of the curves
     for side, scheme in zip((-1, 1), ARROW_SCHEMES, strict=True):
-        if scheme not in first or scheme == reference or scheme in sampled:
+        if scheme not in first or scheme == reference:
             continue
         for row in first[scheme][first[scheme][x] == at[x]].dropna(subset="gain").itertuples():
             ends = {"y": at["mean"], "ax": at[x], "ay": row.mean}
@@ -257,7 +277,7 @@ def _arrows(
                 text += f"<br>{percent(row.served_gain)} if both serve"
             chip = {"text": text, "bgcolor": theirs.colour}
             beside = {"xshift": 2 * side, "xanchor": "left" if side > 0 else "right"}
-            yield {"x": at[x], "y": top, **chip, **beside, **CHIP_LOOK}
+            yield {"y": top, **chip, **beside, **CHIP_LOOK}
 
 
 def _support(rows: pd.DataFrame, reference: str) -> str:
@@ -275,6 +295,8 @@ def _support(rows: pd.DataFrame, reference: str) -> str:
 def _notes(
     table: pd.DataFrame, reference: str, sampled: Mapping[str, int], apart: list[str]
 ) -> Iterator[str]:
+    if reference != "exact" and table["scheme"].nunique() > 1:
+        yield REFERENCE_NOTE.format(theme.scheme_style(reference).label)
     unproven = (table["status"].to_numpy() == "feasible") & table["gap"].notna().to_numpy()
     if unproven.any():
         yield f"Solves that stopped short of a proof: {unproven.sum():,} of {len(table):,}."
@@ -282,10 +304,9 @@ def _notes(
         names = " and ".join(f"`{name}`" for name in apart)
         yield f"For {names}, a band is the 95% interval of that scheme's own mean."
     if sampled:
-        names = " and ".join(f"`{name}`" for name in sampled)
         yield (
-            f"For {names}, fewer drops were run, so each point is that of `{reference}` plus the "
-            "mean paired difference on the drops that both ran."
+            "A scheme with fewer drops is placed by its mean paired difference from the thick "
+            "curve. Where its interval does not fit the panel, it has no bar and may be off scale."
         )
 
 

@@ -237,7 +237,8 @@ def curves(rows: pd.DataFrame, x: str, who: str, everything: pd.DataFrame) -> It
 def setting_text(name: str, value: Any) -> str:
     if name in ("scenario", "changed_settings", "user"):
         return str(value)
-    name = {"min_rate": "floor", "normalized_distance": "distance"}.get(name, name)
+    if name in SETTINGS:
+        return SETTINGS[name].text(value)
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
 
 

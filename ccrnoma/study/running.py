@@ -97,6 +97,11 @@ def run_study(
     )
     if file is not None:
         datasets.check_fit(study, file)
+    return completed(study, n_jobs, hidden=hidden, file=file)
+
+
+def completed(study: Study, n_jobs: int, *, hidden: bool = False, file: Any = None) -> pd.DataFrame:
+    """Compute what a study lacks, and return its table."""
     if unstored := study.unstored:  # said now, while it can still save a long run
         warnings.warn(unstored, stacklevel=2)
     total, stored = int(study.wanted.sum()), int((study.done & study.wanted).sum())

@@ -1,18 +1,20 @@
 """What the controls of a live study offer, and what they are set to."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ccrnoma.model import checks
 from ccrnoma.model.declarations import in_watts
 from ccrnoma.model.scenario import PRESETS, SETTINGS, Scenario, fields_of
 from ccrnoma.study import idle, points
-from ccrnoma.study.schemes import BUILT_IN, labelled
+from ccrnoma.study.schemes import BUILT_IN, Row, labelled
 
 _SLOW = ("sca", "sca-paper", "polyblock")
 _SLOW_SAMPLE = {"n_points": 3, "n_drops": 16}
 _MAX_POLYBLOCK_SUBCARRIERS = 4
+
+Recorded = Callable[[Scenario, str, int], Sequence[Row]]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,7 @@ class Choice:
     seed: int
     options: Mapping[str, Any]
     sample: Mapping[str, Any]
+    recorded: Recorded | None
     unsolved: str
     throughput: str
 
@@ -91,11 +94,13 @@ class Choice:
         for what, ticked in (("scenario", self.ticked_scenarios), ("scheme", self.ticked_schemes)):
             if not ticked:
                 raise ValueError(f"choose at least one {what}")
-        scenarios = {name: self._changed(name) for name in self.twins().values()}
+        scenarios = self._ticked()
         schemes = {label: self.schemes[label] for label in self.ticked_schemes}
         if "polyblock" in schemes.values():
             self._check_size(points.grid(scenarios, self.sweep))
-        slow = {label: _SLOW_SAMPLE for label, scheme in schemes.items() if scheme in _SLOW}
+        sample = {label: _SLOW_SAMPLE for label, scheme in schemes.items() if scheme in _SLOW}
+        sample |= {label: self.sample[label] for label in schemes if label in self.sample}
+        recorded = self.recorded_rows()
         return {
             "scenario": scenarios.get("", scenarios),
             "sweep": dict(self.sweep),
@@ -103,9 +108,23 @@ class Choice:
             "n_drops": self.n_drops,
             "seed": self.seed,
             "options": {label: self.options[label] for label in schemes if label in self.options},
-            "sample": slow
-            | {label: self.sample[label] for label in schemes if label in self.sample},
+            "sample": {label: size for label, size in sample.items() if label not in recorded},
         }
+
+    def recorded_rows(self) -> dict[str, list[Sequence[Row]]]:
+        """For each ticked scheme of which every drop is recorded, its rows at each point."""
+        if self.recorded is None:
+            return {}
+        grid = points.grid(self._ticked(), self.sweep)
+        found = {
+            label: [self.recorded(p.scenario, name, self.seed)[: self.n_drops] for p in grid]
+            for label in self.ticked_schemes
+            if (name := self.schemes[label]) in _SLOW and not self.options.get(label)
+        }
+        return {label: rows for label, rows in found.items() if min(map(len, rows)) == self.n_drops}
+
+    def _ticked(self) -> dict[str, Scenario]:
+        return {name: self._changed(name) for name in self.twins().values()}
 
     def _changed(self, name: str) -> Scenario:
         return self.scenarios[name].replace(**self.settings)

@@ -13,17 +13,19 @@ from ccrnoma.figures import output
 from ccrnoma.figures.comparison import comparison_view, on_every_drop
 from ccrnoma.figures.export import save_figure
 from ccrnoma.figures.sweeps import distribution_figure, setting_text
+from ccrnoma.figures.theme import scheme_style
 from ccrnoma.model import checks
 from ccrnoma.model.checks import Bools
 from ccrnoma.model.scenario import Scenario
-from ccrnoma.study import run_study, save_table, summarize, workers
+from ccrnoma.study import save_table, summarize, workers
 from ccrnoma.study.columns import KINDS, NUMBER_COLUMNS, checked_kinds
 from ccrnoma.study.metrics import NAMES, Metrics
 from ccrnoma.study.plan import TAKEN_NAMES, Study
+from ccrnoma.study.running import completed
 from ccrnoma.study.schemes import DEFAULT_SCHEMES
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.summaries import RATES, THROUGHPUTS, UNSOLVED
-from ccrnoma.widgets.choice import Choice
+from ccrnoma.widgets.choice import Choice, Recorded
 from ccrnoma.widgets.controls import has_reader
 
 if TYPE_CHECKING:
@@ -57,6 +59,9 @@ class LiveStudy:
         seed: As in ``run_study``, like ``options``, ``store`` and ``version``.
         sample: As in ``run_study``; these schemes fill in last. By default SCA and polyblock run
             on 16 drops at 3 points.
+        recorded: A function from a scenario, the name of SCA or polyblock, and ``seed`` to the rows
+            of its first drops, as dicts, or to none. Where it has every drop of the figure, the
+            scheme is not solved, and is a full curve. Your function answers for its rows.
         unsolved: As in ``summarize``, like ``throughput`` and ``kinds``.
         arrows_at: Where on the axis to mark the gains over the paper's baselines.
         n_jobs: Worker processes. By default all cores, but none beside the kernel while there are
@@ -86,6 +91,7 @@ class LiveStudy:
         seed: int = 0,
         options: Mapping[str, Mapping[str, Any]] | None = None,
         sample: Mapping[str, Mapping[str, int]] | None = None,
+        recorded: Recorded | None = None,
         unsolved: str = "zero",
         throughput: str = "sum",
         kinds: Mapping[str, str] | None = None,
@@ -95,8 +101,8 @@ class LiveStudy:
         n_jobs: int | None = None,
         name: str = "study",
         command: Callable[["LiveStudy"], str] | None = None,
-        caption: str = "Each scheme's mean. A band is the 95% interval of its difference from the "
-        "first scheme, or from the optimum where that ran.",
+        caption: str = "Each scheme's mean. A band is the 95% interval of its paired difference "
+        "from the thick curve.",
         alt: str = "A plot for each metric, with a curve for each scheme.",
     ) -> None:
         self.choice = Choice.of(
@@ -108,6 +114,7 @@ class LiveStudy:
             seed=seed,
             options=options,
             sample=sample,
+            recorded=recorded,
             unsolved=checks.choice("unsolved", unsolved, UNSOLVED),
             throughput=checks.choice("throughput", throughput, THROUGHPUTS),
         )
@@ -128,6 +135,8 @@ class LiveStudy:
         self._extras = {
             keyword: value for keyword, value in asked.items() if value not in (None, {})
         }
+        if recorded is not None and (self._extras or not callable(recorded)):
+            raise ValueError("recorded must be a function, with no channels or measured metrics")
         self._store = None if store is None else writable_folder("store", store)
         self._workers = 1 if n_jobs is None else workers.worker_count(n_jobs)
         self._figure: LiveFigure | None = None
@@ -148,7 +157,7 @@ class LiveStudy:
                 n_panels=len(self.choice.scenarios) * (len(self.metrics) + len(self.distributions)),
             )
         else:
-            self._keep(run_study(**self.arguments, store=store, n_jobs=n_jobs))
+            self._keep(completed(self._planned(), workers.worker_count(n_jobs)))
             output.show(self._view(), caption=caption, alt=alt)
 
     @property
@@ -215,10 +224,18 @@ class LiveStudy:
         self.choice, self._table = choice, pd.DataFrame()
         return self._steps()
 
-    def _steps(self) -> Iterator[tuple[float, Any]]:
+    def _planned(self, earlier: Study | None = None) -> Study:
         study = Study(**self.arguments, store=self._store)
-        study.adopt(self._study)
-        self._study = study
+        if earlier is not None:
+            study.adopt(earlier)
+        for label, by_point in self.choice.recorded_rows().items():
+            s = self.choice.ticked_schemes.index(label)
+            for p, d in np.ndindex(study.done.shape[:2]):
+                study.results.fill((p, d, s), by_point[p][d])
+        return study
+
+    def _steps(self) -> Iterator[tuple[float, Any]]:
+        self._study = study = self._planned(self._study)
         for index, cells in enumerate(_rounds(study)):
             for _ in study.compute(cells, self._workers if index else 1):
                 yield 0, None
@@ -267,6 +284,8 @@ class LiveStudy:
             arrows_at=self.arrows_at,
             **self.reading,
         )
+        if names := [scheme_style(label).label for label in self.choice.recorded_rows()]:
+            notes += (f"From a record of the same drops: {'; '.join(names)}.",)
         return [*notes, *twins, *view, *self._distribution_panels()]
 
     def _distribution_panels(self) -> Iterator[Any]:

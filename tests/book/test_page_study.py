@@ -15,6 +15,7 @@ import pytest
 from ccrnoma import Scenario, run_study
 from ccrnoma.figures.comparison import comparison_view
 from ccrnoma.figures.output import plain_view
+from ccrnoma.model.goals import GOALS
 from tests.browser import chromium, watched_page
 
 pytestmark = pytest.mark.site
@@ -189,6 +190,20 @@ CASES = {
         {"sweep": {"secondary_budget_dbm": [40, -5, 22.5]}, "n_drops": 3}
         | {"schemes": ["exact", "direct-only", "oma"]},
     ),
+    **{
+        f"the goal {goal}": (
+            (OMA, f"preset=weak-direct&powers_dbm=30,40&n_drops=2&n_subcarriers=8&goal={goal}"),
+            (["weak-direct"], {"n_subcarriers": 8, "goal": goal}),
+            {"sweep": {"secondary_budget_dbm": [30, 40]}, "n_drops": 2}
+            | {"schemes": ["exact", "direct-only", "oma"]},
+        )
+        for goal in GOALS
+    },
+    "arrows at the first point": (
+        (FIG4, "preset=weak-direct&n_subcarriers=16&user_counts=8,1,16&min_rates=1&n_drops=2"),
+        (["weak-direct"], {"n_subcarriers": 16, "normalized_distance": 0.6}),
+        {"sweep": {"min_rate": [1], USERS: [8, 1, 16]}, "n_drops": 2},
+    ),
     "nothing feasible": (
         (FIG3, "preset=table-1&schemes=exact,no-sic&min_rate=900&distances=0.2,0.4&n_drops=1"),
         (["table-1"], {"min_rate": 900}),
@@ -243,6 +258,43 @@ def test_the_fairness_figure_and_its_files_are_the_packages(
     assert_same_view(chapter.view(), made["view"])
 
 
+@pytest.mark.parametrize("goal", GOALS)
+def test_the_objectives_label_follows_the_goal(chapter, goal):
+    chapter.open(*CASES[f"the goal {goal}"][0])
+    title = chapter.view()["panels"][0]["layout"]["yaxis"]["title"]["text"]
+    assert title == f"{GOALS[goal].label} ({GOALS[goal].unit})"
+
+
+@pytest.mark.parametrize("name", [FIG3, FIG4])
+def test_without_the_optimum_the_figure_and_its_caption_do_not_speak_of_it(chapter, name):
+    chapter.open(name, "schemes=no-sic,random-pairing&n_drops=2&n_subcarriers=8")
+    text = " ".join(chapter.figure.locator(".ccr-view, figcaption").all_inner_texts())
+    assert "compared with No SIC" in text and "optimum" not in text.lower()
+
+
+def test_labels_of_arrows_at_the_first_point_leave_the_axis_clear(chapter):
+    chapter.open(*CASES["arrows at the first point"][0])
+    assert "As in the paper" not in chapter.figure.locator("figcaption").inner_text()
+    panel = chapter.figure.locator(".ccr-panel").first
+    panel.locator(".annotation-text-g", has_text="over no SIC").wait_for()
+    area = panel.locator(".nsewdrag").bounding_box()
+    for label in panel.locator(".annotation-text-g", has_text="over").all():
+        box = label.bounding_box()
+        assert area["x"] <= box["x"] and box["x"] + box["width"] <= area["x"] + area["width"]
+
+
+@pytest.mark.parametrize(("name", "n_points"), [(FIG3, 9), (FIG4, 5)])
+def test_the_built_figure_has_both_scas_as_full_curves(chapter, name, n_points):
+    view = chapter.open(name).view()
+    assert "From a record" in view["note"]
+    assert "solves a sample" in chapter.figure.locator("figcaption").inner_text()
+    for panel in view["panels"]:
+        lines = {trace.get("name"): trace for trace in panel["data"]}
+        for line in (lines["SCA, the paper's"], lines["SCA, tuned"]):
+            assert line["x"] == lines["Optimum (exact method)"]["x"] and len(line["x"]) == n_points
+            assert line["mode"] == "lines+markers" and "error_y" not in line
+
+
 def test_another_reading_redraws_without_solving_again(chapter):
     _, scenarios, run = CASES["infeasible drops"]
     table = study(*scenarios, **run)
@@ -289,7 +341,7 @@ def test_a_move_changes_the_figure_the_address_and_the_marks_until_reset(chapter
     moved = chapter.view()
     assert "<code>weak-direct</code> is the same experiment as" in moved["note"]
     titles = [panel["layout"]["title"]["text"] for panel in moved["panels"]]
-    title = "table-1 with direct_loss_db = 20: K = 5, J = 3, N = 32<br><i>2 drops: too few"
+    title = "table-1 with Extra loss on direct links = 20 dB: K = 5, J = 3, N = 32<br><i>2 drops:"
     assert [text[: len(title)] for text in titles] == [title, title]
     assert "SCA" not in chapter.figure.locator(".ccr-legend").inner_text()
     assert "still describe the built setting" in chapter.status.inner_text()

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 import pytest
 from scipy import stats
@@ -73,10 +74,52 @@ def test_arrows_run_from_each_baseline_to_the_optimum(table):
         assert shown == pytest.approx(100 * (top / base - 1), abs=0.5 if abs(shown) >= 10 else 0.05)
 
 
+@pytest.mark.parametrize("near", [0, 1])
+def test_the_labels_of_arrows_at_an_end_of_the_axis_stay_inside_the_panel(table, near):
+    marks = pu_panel(table, arrows_at=near)[1].layout.annotations
+    assert {arrow.x for arrow in marks[::2]} == {DISTANCES[-near]}
+    places = [(label.xref, label.x, label.xanchor) for label in marks[1::2]]
+    assert places == [("paper", 0.5, "right"), ("paper", 0.5, "left")]
+
+
+def test_without_the_optimum_no_text_speaks_of_it_and_the_note_names_the_reference(table):
+    note, figure = pu_panel(table[table["scheme"] != "exact"], arrows_at=0.5)
+    assert "compared with No SIC (baseline 1), the thick curve" in note
+    assert not re.search("(?i)optimum|exact", note + figure.to_json())
+    assert [trace.legendgroup for trace in figure.data if trace.line.width == 3] == ["no-sic"]
+    assert "compared with" not in pu_panel(table)[0]
+
+
+def with_slow_rates(table, offsets):
+    """The sampled scheme's rate on each drop is the optimum's plus an offset."""
+    exact = table[table["scheme"] == "exact"]
+    slow = exact[exact["drop"] < len(offsets)].assign(scheme="slow")
+    slow["pu_rate"] += slow["drop"].map(dict(enumerate(offsets)))
+    return pd.concat([table[table["scheme"] != "slow"], slow])
+
+
+@pytest.mark.parametrize("offsets", [[500], [-300, 900, 40], [1, -1, 0.5, -0.5]])
+def test_the_luck_of_a_sample_neither_flattens_the_curves_nor_leaves_the_panel(table, offsets):
+    alone = np.ptp(pu_panel(table[table["scheme"] != "slow"])[1].layout.yaxis.range)
+    figure = pu_panel(with_slow_rates(table, offsets))[1]
+    bottom, top = figure.layout.yaxis.range
+    assert top - bottom <= 5 / 3 * alone + 1e-9
+    (line,) = (t for t in figure.data if t.legendgroup == "slow")
+    assert (line.error_y.array is not None) == (max(offsets) == 1)
+    for y, margin in zip(line.y, line.error_y.array or (), strict=False):
+        assert np.isnan(margin) or bottom < y - margin < y + margin < top
+
+
+def test_a_sample_that_is_clearly_apart_stays_in_view(table):
+    figure = pu_panel(with_slow_rates(table, [200, 201, 199, 200]))[1]
+    (line,) = (t for t in figure.data if t.legendgroup == "slow")
+    assert max(np.add(line.y, line.error_y.array)) < figure.layout.yaxis.range[1]
+
+
 def test_the_title_says_what_ran(table):
     margin = stats.sem(rates(table, "exact")).max() * stats.t.ppf(0.975, 11)
     assert pu_panel(table)[1].layout.title.text == (
-        "weak-direct with floor = 0: K = 2, J = 2, N = 4"
+        "weak-direct with PU rate floor = 0 bit/s/Hz: K = 2, J = 2, N = 4"
         f"<br><i>12 drops; level known to ±{margin:.2g}</i>"
     )
 
@@ -155,7 +198,7 @@ def test_a_second_swept_setting_gets_curves_and_a_short_legend():
     table = study(Scenario(n_subcarriers=4), sweep=sweep, schemes=["exact", "no-sic"])
     figure = go.Figure(comparison_view(table, x="n_pus", metrics=["total_rate"])[-1])
     names = [trace.name for trace in figure.data if trace.showlegend is not False]
-    assert names[2:] == ["floor = 0", "floor = 0.1"]
+    assert names[2:] == ["PU rate floor = 0 bit/s/Hz", "PU rate floor = 0.1 bit/s/Hz"]
     assert sum(np.size(trace.x) == 2 for trace in figure.data) == 4
     assert figure.layout.title.text.startswith("K = J = 1 to 2, N = 4<br>")
 

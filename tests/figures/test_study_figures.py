@@ -27,7 +27,8 @@ def figure(table):
 
 def test_curves_and_bands_are_the_summary(table, figure):
     rows = summarize(table, metrics="pu_rate").query("scheme == 'exact' and primary_budget_w == 1")
-    band, line = (t for t in figure.data if t.legendgroup.endswith("method), primary_budget_w = 1"))
+    group = "Optimum (exact method), Primary power budget = 30 dBm"
+    band, line = (t for t in figure.data if t.legendgroup == group)
     assert (line.x, line.y) == ((1, 2), tuple(rows["mean"][::-1]))
     assert band.y == (*rows["high"][::-1], *rows["low"].clip(lower=0))
     assert len({(t.line.color, t.marker.symbol) for t in figure.data if t.name}) == 4
@@ -175,10 +176,13 @@ def test_the_legend_of_nine_curves_takes_under_a_fifth_of_the_height(tmp_path):
         )
     ]
     assert 0 < heights[0] - heights[1] < heights[0] / 5
-    assert {"floor = 0.2", "No SIC (baseline 1)"} <= set(texts_of(figure, tmp_path))
+    assert {"PU rate floor = 0.2 bit/s/Hz", "No SIC (baseline 1)"} <= set(
+        texts_of(figure, tmp_path)
+    )
     curves = read_dat(save_figure(figure, tmp_path / "f.dat"))
     rows = summary.query("scheme == 'no-sic' and min_rate == 0.1 and metric == 'su_rate'")
-    assert curves["no_sic_baseline_1_floor_0_1_high"].tolist() == pytest.approx(list(rows["high"]))
+    high = curves["no_sic_baseline_1_pu_rate_floor_0_1_bit_s_hz_high"]
+    assert high.tolist() == pytest.approx(list(rows["high"]))
 
 
 def read_dat(path):
@@ -187,7 +191,7 @@ def read_dat(path):
 
 def test_the_table_for_pgfplots_has_the_summarys_numbers(tmp_path, table, figure):
     rows = summarize(table, metrics="pu_rate").query("scheme == 'exact' and primary_budget_w == 2")
-    labels = {"Optimum (exact method), primary_budget_w = 2": "Best"}
+    labels = {"Optimum (exact method), Primary power budget = 33.01 dBm": "Best"}
     path = save_figure(figure, tmp_path / "f.dat", labels=labels)
     expected = rows[["n_pus", "mean", "low", "high"]].clip(lower=0).to_numpy()[::-1]
     np.testing.assert_allclose(read_dat(path).filter(like="best_"), expected, rtol=1e-6)

@@ -9,6 +9,7 @@ import pytest
 import ccrnoma
 from ccrnoma.figures import output
 from ccrnoma.model.scenario import SETTINGS
+from ccrnoma.study.summaries import RATES
 from ccrnoma.widgets import LiveStudy, labs, live, live_study, still
 from ccrnoma_book import figure_chapters
 from tests.study_support import SMALL, assert_same_results, equal_power, reused, study
@@ -202,6 +203,56 @@ def test_sca_fills_in_last_and_switching_it_on_repeats_no_work():
     assert_same_results(figure.table, study(**figure.arguments))
 
 
+def made_up_record(scenario, scheme, seed):
+    is_known = scheme == "sca" and (scenario.n_pus, seed) == (2, 0)
+    row = {"status": "feasible", "message": "made up", "pu_rate": scenario.normalized_distance}
+    return [dict.fromkeys(RATES, drop) | row for drop in range(5)] * is_known
+
+
+@pytest.mark.parametrize("has_reader", [True, False])
+def test_a_recorded_scheme_is_a_full_curve_and_the_figure_says_so(
+    monkeypatch, tmp_path, has_reader
+):
+    monkeypatch.setattr(live_study, "has_reader", lambda: has_reader)
+    figure = make(schemes=["exact", "sca"], recorded=made_up_record, n_drops=4, n_jobs=1)
+    rows = figure.quick_table.query("scheme == 'sca'")
+    assert rows["pu_rate"].tolist() == [0.2] * 4 + [0.8] * 4
+    assert rows["su_rate"].tolist() == [0, 1, 2, 3] * 2
+    figure.save(tmp_path)
+    assert set(pd.read_csv(tmp_path / "study_summary.csv")["scheme"]) == {"exact", "sca"}
+    svg = (tmp_path / "study.svg").read_text("utf-8")
+    assert "From a record of the same drops: SCA, tuned." in svg and "paired," not in svg
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"n_drops": 6},
+        {"seed": 1},
+        {"settings": TINY | {"n_pus": 1}},
+        {"options": {"sca": {"max_iterations": 2}}},
+        {"sweep": {"n_pus": [2, 1]}},
+    ],
+)
+def test_a_setting_that_is_not_wholly_recorded_is_solved_on_the_sample(change):
+    sample = {"sca": {"n_points": 1, "n_drops": 1}}
+    figure = make(schemes=["exact", "sca"], recorded=made_up_record, sample=sample, **change)
+    assert_same_results(figure.table, study(**figure.arguments))
+    assert (figure.table["scheme"] == "sca").sum() == 1
+    assert "record" not in shown(figure)["note"]
+
+
+def test_a_move_leaves_the_record_and_reset_returns_to_it():
+    sample = {"sca": {"n_points": 1, "n_drops": 1}}
+    figure = make(schemes=["exact", "sca"], recorded=made_up_record, sample=sample)
+    start = figure.table
+    move(figure, n_pus=1)
+    assert "made up" not in set(figure.table["message"])
+    press(figure, "Reset")
+    assert_same_results(figure.table, start)
+    assert (start["message"] == "made up").sum() == 10
+
+
 def test_any_sweep_metric_and_scheme():
     label = "<i>mine</i>"
     figure = LiveStudy(
@@ -243,7 +294,7 @@ def test_metrics_of_solutions_distributions_and_an_axis_of_ones_own(tmp_path):
     assert line["x"] == [4, 8, 16]
     assert line["y"] == pytest.approx(rows.groupby("min_rate")["outage"].mean().tolist())
     assert best["layout"]["yaxis"]["title"]["text"] == "Best PU"
-    assert spread["layout"]["title"]["text"] == "floor = 4"
+    assert spread["layout"]["title"]["text"] == "PU rate floor = 4 bit/s/Hz"
     assert len(figure.save(tmp_path)) == 5
 
 
@@ -267,7 +318,8 @@ def test_two_presets_made_alike_run_once():
     assert figure.table["scenario"].unique().tolist() == ["table-1"]
     assert "same experiment" in shown(figure)["note"]
     assert (
-        "table-1 with direct_loss_db = 20" in shown(figure)["panels"][0]["layout"]["title"]["text"]
+        "table-1 with Extra loss on direct links = 20 dB"
+        in shown(figure)["panels"][0]["layout"]["title"]["text"]
     )
 
 
@@ -311,6 +363,7 @@ def test_a_bad_setting_is_shown_and_never_leaves_an_old_table(
         ({"options": {"mine": {}}}, "scheme in options"),
         ({"sample": {"exact": {"n_drops": 0}}}, "n_drops must be"),
         ({"schemes": ["polyblock"], "settings": None}, "polyblock would take hours"),
+        ({"recorded": made_up_record, "metrics": ["outage"]}, "no channels or measured"),
         ({"unsolved": "none"}, "unsolved"),
         ({"name": "../a"}, "name must be"),
         ({"n_jobs": 0}, "n_jobs"),
@@ -393,6 +446,6 @@ def test_sliders_take_over_from_settings_in_dbm_and_can_return_to_none():
 def test_none_is_a_point_of_a_sweep():
     figure = make(sweep={"rician_k_db": [None, 10], **SWEEP}, schemes=["exact"], n_drops=2)
     assert len(figure.table) == 8
-    assert "rician_k_db = none" in json.dumps(shown(figure))
+    assert "Rician factor = none" in json.dumps(shown(figure))
     across = make(sweep={"delay_spread_s": [None, 0]}, schemes=["exact"], n_drops=2)
     assert shown(across)["panels"][0]["data"][-1]["x"] == ["none", "0.0"]

@@ -1,6 +1,6 @@
 // The page's copy of comparison_view, for schemes that ran on every drop. Styles and labels come
 // from page_study.py, and tests/book/test_page_study.py holds the two to the same figure.
-/* global ccrnomaStudyMeans */
+/* global ccrnomaStudyMeans, ccrnomaWords */
 globalThis.ccrnomaStudyView = function (study, run, drops) {
   const { look } = study;
   const axis = study.sweep.at(-1);
@@ -14,33 +14,13 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
   const count = (n) => n.toLocaleString("en");
   const dropsText = (n) => `${count(n)} drop${n === 1 ? "" : "s"}`;
   const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-
-  // Python's format "g".
-  function general(value) {
-    const [digits, exponent] = value.toExponential(5).split("e").map(Number);
-    if (exponent >= -4 && exponent < 6) return String(Number(value.toPrecision(6)));
-    return `${digits}e${exponent < 0 ? "-" : "+"}${String(Math.abs(exponent)).padStart(2, "0")}`;
-  }
+  const settingText = (name, value) => ccrnomaWords.text(study.form.settings[name], value);
 
   function percent(share) {
     const digits = (Math.abs(share) < 0.1) + (Math.abs(share) < 0.001);
     const format = { minimumFractionDigits: digits, maximumFractionDigits: digits };
     const size = Math.abs(100 * share).toLocaleString("en", format);
     return `${share < 0 && /[1-9]/.test(size) ? "−" : "+"}${size}%`;
-  }
-
-  // Python's text for floats in tuples.
-  function asTuple(value) {
-    if (!Array.isArray(value)) return Number.isInteger(value) ? `${value}.0` : value;
-    return `(${value.map(asTuple).join(", ")}${value.length === 1 ? "," : ""})`;
-  }
-
-  function settingText(name, value) {
-    let text = typeof value === "number" ? general(value) : value;
-    if (typeof value === "boolean") text = value ? "True" : "False";
-    if (Array.isArray(value)) text = asTuple(value);
-    if (value === null) text = "None";
-    return look.setting_prefixes[name] + text;
   }
 
   function heading(name) {
@@ -66,7 +46,7 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       return `${text}: too few${most < look.few_drops ? "" : " at some points"} to rely on`;
     }
     const luck = Number(Math.max(...levels.map((level) => level.luck)).toFixed(9));
-    return `${text}; level known to ±${general(Number(luck.toPrecision(2)))}`;
+    return `${text}; level known to ±${ccrnomaWords.general(Number(luck.toPrecision(2)))}`;
   }
 
   function curvesOf(name, metric) {
@@ -162,7 +142,7 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       const chip = { text, bgcolor: look.schemes[scheme].trace.line.color };
       return [
         { x: at.x, y: at.mean, ax: at.x, ay: row.mean, xshift: 7 * side, ...look.arrow },
-        { x: at.x, y: top, xshift: 2 * side, xanchor, ...chip, ...look.chip },
+        { y: top, xshift: 2 * side, xanchor, ...chip, ...look.chip },
       ];
     });
   }
@@ -173,11 +153,12 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const keys = variants.length > 1 ? levels.map(legendKeyOf) : [];
     const rings = curves.flatMap((curve) => ringsOf(curve, names.length > 1 ? ` in ${name}` : ""));
     const traces = [...curves.flatMap(bandOf), ...curves.map(lineOf), ...keys, ...rings];
+    const { goal } = run.points.find((point) => point.labels.scenario === name).scenario;
     const layout = {
       ...look.layout,
       title: { text: `${heading(name)}<br><i>${support(rowsOf(levels))}</i>` },
       xaxis: { title: { text: look.x_title } },
-      yaxis: { title: { text: look.y_titles[run.throughput][metric] } },
+      yaxis: { title: { text: look.y_titles[goal][run.throughput][metric] } },
     };
     const rows = rowsOf(curves);
     const heights = known(rows.map((row) => row.mean));
@@ -212,6 +193,9 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     }
     if (panels.some(({ data }) => data.some((trace) => trace.meta))) {
       yield `${look.rings_note} ${look.unsolved_notes[run.unsolved]}`;
+    }
+    if (run.reference !== "exact" && run.schemes.length > 1) {
+      yield look.reference_note.replace("{}", look.schemes[run.reference].trace.name);
     }
     const unproven = rows.filter((row) => row.status === "feasible" && !Number.isNaN(row.gap));
     if (unproven.length) {
