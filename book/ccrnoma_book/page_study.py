@@ -19,7 +19,7 @@ from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.summaries import THROUGHPUTS
 from ccrnoma.widgets import LiveStudy
 from ccrnoma.widgets.choice import Choice
-from ccrnoma.widgets.settings import MORE, setting_slider
+from ccrnoma.widgets.settings import setting_slider
 from ccrnoma.widgets.study_controls import has_a_slider_each, study_sliders
 from ccrnoma_book import page_form
 from ccrnoma_book.page_solver import SCHEMES as PAGE_SCHEMES
@@ -78,16 +78,13 @@ def _form(start: Choice, lists: Sequence[str]) -> dict[str, Any]:
     for parameter, key in zip(lists, start.sweep, strict=True):
         varied = [name for name in SETTINGS if fields_of([name])[0] in fields_of(names_of(key))]
         refused |= dict.fromkeys(varied, f"this figure varies it, so set {parameter}")
-    rarer = [
-        page_form.typed("seed", "Seed", start.seed, page_form.SEED),
-        page_form.ticks("preset", "Presets", presets, start.ticked_scenarios),
-        page_form.ticks("schemes", "Schemes", schemes, ticked, slow),
-    ]
     return page_form.description(
         [
             *_swept_controls(start, lists),
             *(page_form.control(slider, rules.get(slider.name)) for slider in main),
-            *(control | {"fold": MORE} for control in rarer),
+            page_form.typed("seed", "Seed", start.seed, page_form.SEED),
+            page_form.ticks("preset", "Presets", presets, start.ticked_scenarios),
+            page_form.ticks("schemes", "Schemes", schemes, ticked, slow),
             *map(page_form.control, folded),
         ],
         refused=refused,
@@ -104,7 +101,7 @@ def _swept_controls(start: Choice, lists: Sequence[str]) -> Iterator[page_form.C
             yield page_form.slider_for_each(parameter, setting_slider(name, steps[0]), steps, rule)
         else:
             rule = page_form.list_of(item, longest=MAX_AXIS_VALUES)
-            yield page_form.typed(parameter, _title(key), steps, rule) | {"fold": MORE}
+            yield page_form.typed(parameter, _title(key), steps, rule)
 
 
 def _title(key: Any) -> str:
