@@ -37,6 +37,7 @@ def prepare(app: Sphinx) -> None:
     plotly = (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
     (static / "plotly.min.js").write_text(slim(plotly), encoding="utf-8")
     app.add_css_file("panels.css")
+    app.add_css_file("controls.css")
     app.add_js_file("page.js", defer="defer")
 
 
@@ -68,6 +69,7 @@ def choose_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
+    app.setup_extension("section_links")
     app.connect("builder-inited", prepare)
     app.connect("source-read", fold_cells)
     app.connect("html-page-context", choose_scripts)

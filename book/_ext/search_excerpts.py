@@ -1,60 +1,109 @@
-"""Sphinx extension: give the search page the book's prose, for its excerpts.
+"""Sphinx extension: index the built pages by passage, for the book's own search (search.js).
 
-Sphinx's own excerpts fetch each page, which a browser refuses from a file, and quote its code.
+Sphinx's search knows only whole pages, splits "big-M" in two and cannot read a formula.
 """
 
 import json
 import re
+import unicodedata
+from html.entities import html5, name2codepoint
 from pathlib import Path
 from typing import Any
 
-from bs4 import BeautifulSoup
+from bs4 import BeautifulSoup, Tag
+from docutils import nodes
 from sphinx.application import Sphinx
 
-_NOT_PROSE = (
-    "pre, script, style, noscript, svg, summary, h1, div.math, dt.sig, "
-    ".headerlink, .cell_input, .ccr-controls, .toctree-wrapper"
+GLOSSARY = "book/notation"
+GREEK = {name: chr(code) for name, code in name2codepoint.items() if "α" <= chr(code) <= "ω"}
+_NOT_SEARCHED = (
+    "script, style, noscript, svg, summary, div.math, "
+    ".headerlink, .ccr-controls, .toctree-wrapper, .tag_setup"
 )
-_BLOCKS = "p, br, li, td, th, dt, dd, figcaption"
+_PASSAGE = "[id^=at-], section[id], dt.sig[id]"
+_TEX_STYLE = re.compile(r"\\(math[a-z]+|boldsymbol|text|tilde)\b ?")
+# HTML names most other symbols as TeX does.
+_TEX_WORDS = {",": " ", ";": " "} | {name: name for name in ("ln", "log", "max", "min")}
 
 
-def prose_by_section(page: str) -> list[tuple[str, str]]:
-    """Each section's anchor and its own text, in the page's order."""
+def mark_passages(app: Sphinx, page: nodes.document, _: str) -> None:
+    """Give each paragraph, table row, listing and output an anchor for a result to open at."""
+
+    def is_passage(node: nodes.Node) -> bool:
+        if isinstance(node, nodes.container):
+            return bool(node.get("nb_element") == "cell_code_output")
+        kinds = nodes.paragraph | nodes.row | nodes.literal_block
+        return isinstance(node, kinds) and not isinstance(node.parent, nodes.entry)
+
+    for number, passage in enumerate(page.findall(is_passage)):
+        passage["ids"] = passage["ids"] or [f"at-{number}"]
+
+
+def plain_formula(tex: str) -> str:
+    r"""As a reader would type it, such as λ_P for ``\lambda_P``, or "…" if it is too involved."""
+
+    def symbol(command: re.Match[str]) -> str:
+        return _TEX_WORDS.get(command[1]) or html5.get(f"{command[1]};", command[0])
+
+    text = re.sub(r"\\([a-zA-Z]+|[,;])", symbol, _TEX_STYLE.sub("", tex))
+    text = unicodedata.normalize("NFKC", re.sub("[{}]", "", text))
+    return "…" if "\\" in text else text
+
+
+def _text(part: Tag) -> str:
+    return " ".join(part.get_text().split())
+
+
+def _searched_part(page: str) -> Tag:
     article = BeautifulSoup(page, "html.parser").select("article.bd-article")[0]
-    for part in article.select(_NOT_PROSE):
+    for part in article.select(_NOT_SEARCHED):
         part.extract()
     for formula in article.select("span.math"):
-        tex = formula.get_text()[2:-2]
-        formula.replace_with("…" if re.search(r"[\\{]", tex) else tex)
-    for block in article.select(_BLOCKS):
+        formula.replace_with(plain_formula(formula.get_text()[2:-2]))
+    for subscript in article.select("sub"):
+        subscript.insert_before("_")
+    for cell in article.select("td:has(+ td), th:has(+ th)"):
+        cell.insert_after(" · ")
+    for block in article.select("p, br, li, tr, dt, dd, figcaption"):
         block.insert_after(" ")
-    for heading in article.select("h2, h3, h4"):
-        heading.append(" " if heading.get_text().endswith("?") else ". ")
-    sections = [section.extract() for section in article.select("section[id]")]
-    return [(str(section["id"]), " ".join(section.get_text().split())) for section in sections]
+    return article
 
 
-def write_prose(app: Sphinx, error: Exception | None) -> None:
+def places(page: str, *, is_glossary: bool = False) -> list[dict[str, Any]]:
+    """Each section and API entry, in the page's order: its anchor, heading and own passages."""
+    article, found = _searched_part(page), []
+    defining = "td:first-child" if is_glossary else "strong"
+    # The innermost go first, and leave the page, so that no text is found twice.
+    for place in reversed(article.select("section[id], dl.py:has(> dt[id])")):
+        start = place.extract().select("h1, h2, h3, h4, dt[id]")[0]
+        is_name = start.name == "dt"
+        anchor = (start if is_name else place)["id"]
+        heading = anchor if is_name else _text(start.extract())
+        passages = []
+        for part in [*reversed(place.select(_PASSAGE)), place]:
+            is_code = part.select_one(":scope > .highlight") or part.name == "dt"
+            terms = [_text(term) for term in part.extract().select(defining)]
+            if text := _text(part):
+                passage = {"id": part.get("id", anchor), "text": text, "defines": terms}
+                passages.append(passage | {"isCode": bool(is_code)})
+        found.append({"id": anchor, "heading": heading, "passages": passages[::-1]})
+    return found[::-1]
+
+
+def write_index(app: Sphinx, error: Exception | None) -> None:
     if error or app.builder.name != "html":
         return
-    pages = {f"{name}.html": Path(app.outdir, f"{name}.html") for name in sorted(app.env.all_docs)}
-    prose = {name: prose_by_section(path.read_text("utf-8")) for name, path in pages.items()}
-    # Beside Sphinx's index, and a script like it, since a page opened from a file cannot fetch.
-    Path(app.outdir, "searchprose.js").write_text(f"ccrnomaExcerpts({json.dumps(prose)});", "utf-8")
-
-
-def add_script(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
-    if page == "search":
-        builder: Any = app.builder
-        builder.add_js_file("search.js", defer="defer")
-
-
-def turn_off_fetching(app: Sphinx, config: Any) -> None:
-    config.html_show_search_summary = False
+    pages = []
+    for name in app.env.collect_relations():  # in the order of the contents
+        built, is_glossary = Path(app.outdir, f"{name}.html").read_text("utf-8"), name == GLOSSARY
+        found = places(built, is_glossary=is_glossary)
+        pages.append({"file": f"{name}.html", "isGlossary": is_glossary, "places": found})
+    # A script, since a page opened from a file cannot fetch.
+    index = json.dumps({"pages": pages, "greek": GREEK}, separators=(",", ":"))
+    Path(app.outdir, "searchprose.js").write_text(f"ccrnomaSearch({index});", "utf-8")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.connect("config-inited", turn_off_fetching)
-    app.connect("html-page-context", add_script)
-    app.connect("build-finished", write_prose)
+    app.connect("doctree-resolved", mark_passages)
+    app.connect("build-finished", write_index)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -327,20 +327,6 @@ def test_the_contents_drawer_closes_on_the_chosen_section(browser, served):
         assert page.locator("dialog[open] .toc-h2").count() > 2 and faults == []
 
 
-@pytest.mark.parametrize("word", ["admissible", "scenario"])
-def test_search_from_a_file_quotes_prose(browser, word):
-    home = SITE.as_uri()
-    with watched_page(browser, home) as (page, faults):
-        page.goto(f"{home}/search.html?q={word}")
-        page.get_by_text("Search finished").wait_for()
-        assert faults == []
-        page.wait_for_function("!document.querySelector('#search-results li > a:only-child')")
-        excerpts = page.locator("#search-results .context").all_inner_texts()
-        assert all(excerpts) and sum(word in text.lower() for text in excerpts) >= 3
-        source = re.compile(r"import |def \w+\(|# Set-up|= None|\\[a-z(]")
-        assert [text for text in excerpts if source.search(text)] == [] and faults == []
-
-
 def test_the_site_carries_its_source(browser, served):
     with watched_page(browser, served) as (page, faults):
         page.goto(f"{served}book/get_started.html")
