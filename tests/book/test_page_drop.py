@@ -243,6 +243,8 @@ def test_every_kind_of_outcome_gets_its_words(opened):
             visit(page, "index", "&".join(f"{name}={value}" for name, value in settings.items()))
             assert_shows(page, playground_problem(**CHOSEN, **settings))
             assert words in verdict(page)
+        visit(page, "index", "min_rate=1,500")
+        assert "of PU 1 (500 bit/s/Hz)" in page.locator(".ccr-drop-status").inner_text()
 
 
 def test_links_are_as_wide_as_their_rates(opened):

@@ -173,6 +173,8 @@ def test_awkward_problems_pass_the_packages_audit_and_bounds(page, regime, exten
     for problem, found in zip(problems, solved_in(page, problems, max_nodes=300), strict=True):
         ours = solve(problem, max_nodes=300)
         statuses.append(found["status"] == ours.status)
+        if found["status"] == ours.status == "infeasible":
+            assert found["message"] == ours.message
         if found["allocation"] or ours.allocation:
             assert "infeasible" not in (found["status"], ours.status)
         if found["allocation"] and ours.allocation:
@@ -181,6 +183,22 @@ def test_awkward_problems_pass_the_packages_audit_and_bounds(page, regime, exten
             assert report.objective <= ours.upper_bound + slack
             assert ours.objective <= found["upper_bound"] + slack
     assert np.mean(statuses) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"min_rate": (1, 900, 1)}, "The floor (C2) of PU 1 (900 bit/s/Hz) cannot be met"),
+        ({"su_min_rate": (0, 0, 900.5)}, "of SU 2 (900.5 bit/s/Hz) cannot be met"),
+        ({"n_subcarriers": 1}, "of PU 1 (1 bit/s/Hz), PU 2 (1 bit/s/Hz) cannot all be met"),
+        ({"n_sus": 0, "direct_blocked": True}, "With no SU the relay is never used"),
+    ],
+)
+def test_an_infeasible_problem_names_its_users_as_the_package_does(page, settings, words):
+    problem = Scenario(**settings).draw(seed=0)
+    (found,) = solved_in(page, [problem])
+    assert found["message"] == solve(problem).message
+    assert words in found["message"]
 
 
 def test_a_long_search_runs_to_its_limit_and_says_so(page):

@@ -1,7 +1,7 @@
 """The exact method for the published pages: the package's own code, compiled to WebAssembly.
 
-``entry`` and ``wasm`` make the solver. Around it, in a worker, run ``drops.js``, ``audit.js`` and
-``worker.js``. ``pool.js`` is what a page calls.
+``entry`` and ``wasm`` make the solver. Around it, in a worker, run ``drops.js``, ``audit.js``,
+``conflict.js`` and ``worker.js``. ``pool.js`` is what a page calls.
 """
 
 import base64
@@ -22,12 +22,13 @@ from ccrnoma.study.schemes import BUILT_IN
 
 SCHEMES = ("exact", "no-sic", "random-pairing", "direct-only", "oma")
 _HERE = Path(__file__).parent
-_WORKER_FILES = ("memory.js", "drops.js", "audit.js", "worker.js")
+_WORKER_FILES = ("memory.js", "drops.js", "audit.js", "conflict.js", "worker.js")
 
 
 def script(wasm: bytes) -> str:
     """All of it as one classic script, which defines ``ccrnomaSolver``."""
     # Imported late, since ``wasm`` must set numba up before anything loads it.
+    from ccrnoma.solvers.exact import NODES_TO_EXPLAIN
     from ccrnoma.solvers.exact.entry import Result
     from ccrnoma.solvers.exact.search import LIMIT_NAMES
 
@@ -37,6 +38,7 @@ def script(wasm: bytes) -> str:
         "gap": DEFAULT_GAPS["exact"],
         "goals": {name: goal._asdict() for name, goal in GOALS.items()},
         "limit_names": LIMIT_NAMES,
+        "nodes_to_explain": NODES_TO_EXPLAIN,
         "result_fields": Result._fields,
         "max_nodes": {scheme: BUILT_IN[scheme][0]["max_nodes"] for scheme in SCHEMES},
         "seeds_per_study": SEEDS_PER_STUDY,

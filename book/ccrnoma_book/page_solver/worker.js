@@ -1,5 +1,5 @@
 // In a worker: solve, audit, and give each result the status that it has earned.
-/* global MODEL, audit, delivered, drawDrop, drawPairs, loadSolver */
+/* global MODEL, audit, delivered, drawDrop, drawPairs, loadSolver, whyInfeasible */
 const ADVICE = "To close the gap, solve it in Python with a higher max_nodes.";
 const BASELINES = {
   exact: () => ({}),
@@ -31,9 +31,7 @@ function solve(problem, maxNodes) {
     min_rate: p.min_rate, su_min_rate: p.su_min_rate, pu_rates: null, su_rates: null, allocation: null,
   };
   if (infeasible) {
-    const labels = p.su_min_rate.some(Boolean) ? "C2, su_min_rate" : "C2";
-    const unused = j || p.relay_alone ? "" : " With no SU the relay is never used, unless relay_alone is set.";
-    const message = `The floors (${labels}) cannot all be met.${unused}`;
+    const message = p.is_trial ? "" : whyInfeasible(p);
     return { ...solution, status: "infeasible", upper_bound: null, message };
   }
   if (!found) return solution;
