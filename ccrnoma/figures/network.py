@@ -23,7 +23,10 @@ _LINKS = {
     "relay_pu": ("Relay to PU", "H", PU, "dot"),
     "relay_su": ("Relay to SU", "G", SU, "solid"),
 }
-_MOST_LABELLED_ROWS = 64
+_MOST_LABELLED_ROWS = _MOST_NAMES = 64
+_SMALLEST_MAP_PX = np.array([305, 238])  # on a phone; names that are apart there are so anywhere
+_TURNS = np.pi / 8 * np.array([0, 8, 4, 12, 2, 14, 6, 10, *range(1, 16, 2)])  # upright ones first
+_AROUND = np.c_[np.sin(_TURNS), np.cos(_TURNS)]
 _SHORTEST_LABELLED_BLOCK = 0.12  # of the slot
 # Automatic margins and label placement make plotly measure and draw twice.
 _QUICK_AXIS = {"automargin": False, "ticklabeloverflow": "allow", "fixedrange": True}
@@ -90,21 +93,17 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     far_sus_m = layout.sus_m[np.hypot(*(layout.sus_m - relay).T) > secondary_m]  # placed by hand
     x_m, y_m = np.vstack([layout.pus_m, far_sus_m, corners_m]).T
     right_m = max(primary_m + secondary_m, x_m.max() + rim_m)
+    frame_m = np.array([[x_m.min() - rim_m, y_m.min() - rim_m], [right_m, y_m.max() + rim_m / 2]])
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "tickangle": 0, **_QUICK_AXIS}
     return panel(
-        [*traces, _nodes(layout, metres_per_px=(np.ptp(y_m) + 1.5 * rim_m) / 215)],
+        [*traces, *_nodes(layout, frame_m)],
         x="Metres from the primary base station",
         height=340,
         margin=_margin(left=10, bottom=92),
         meta="wide",
-        xaxis={"range": [x_m.min() - rim_m, right_m], **hidden},
-        yaxis={
-            "range": [y_m.min() - rim_m, y_m.max() + rim_m / 2],
-            "scaleanchor": "x",
-            "visible": False,
-            **hidden,
-        },
+        xaxis={"range": frame_m[:, 0].tolist(), **hidden},
+        yaxis={"range": frame_m[:, 1].tolist(), "scaleanchor": "x", "visible": False, **hidden},
         annotations=[{"x": primary_m, "y": 0, "text": "edge of the primary cell", **rim_label}],
         shapes=[_cell(origin, primary_m, PU, 0), _cell(relay, secondary_m, SU, 0.1)],
     )
@@ -319,47 +318,51 @@ def _margin(*, left: int, bottom: int) -> dict[str, Any]:
     return {"l": left, "b": bottom, "autoexpand": False}
 
 
-def _label_places(points_px: Floats, names: list[str]) -> list[str]:
-    """For each point in turn, the side on which its name covers the least."""
+def _name_places(points_px: Floats, names: list[str], frame_px: Floats) -> Floats:
+    """For each point in turn, the nearest place where its name covers nothing, or else NaN."""
     boxes = [(point, np.array([7, 7])) for point in points_px]  # centres and half sizes
-    places = []
-    for point, name in zip(points_px, names, strict=True):
-        half = np.array([4 * len(name), 7])
-        upright = [("top center", (0, 1)), ("bottom center", (0, -1))]
-        sides = upright[:: 1 if point[1] >= 0 else -1]
-        sides += [("middle right", (1, 0)), ("middle left", (-1, 0))]
-        centres = {side: point + (half + 8) * step for side, step in sides}
+    places = np.full(points_px.shape, np.nan)
+    for i, (point, name) in enumerate(zip(points_px[:_MOST_NAMES], names, strict=False)):
+        half = np.array([4 * len(name) + 1, 8])
+        outwards = _AROUND * (1, 1 if point[1] >= 0 else -1)
+        tried = np.vstack([point + outwards * (half + gap) for gap in range(10, 100, 12)])
         at, size = np.array(boxes).transpose(1, 0, 2)
-        covered = {
-            side: np.maximum(half + size - abs(centre - at), 0).prod(axis=1).sum()
-            for side, centre in centres.items()
-        }
-        places.append(min(covered, key=covered.__getitem__))
-        boxes.append((centres[places[-1]], half))
+        is_free = (abs(tried[:, None] - at) >= half + size).any(axis=2).all(axis=1)
+        is_free &= ((tried - half >= frame_px[0]) & (tried + half <= frame_px[1])).all(axis=1)
+        if is_free.any():
+            places[i] = tried[is_free.argmax()]
+            boxes.append((places[i], half))
     return places
 
 
-def _nodes(layout: Layout, *, metres_per_px: float) -> dict[str, Any]:
+def _nodes(layout: Layout, frame_m: Floats) -> list[dict[str, Any]]:
+    """Lines to the names that a crowd has pushed away, the markers, and the names."""
     n_pus, n_sus = len(layout.pus_m), len(layout.sus_m)
-    x_m, y_m = np.vstack([[0, 0], layout.relay_m, layout.pus_m, layout.sus_m]).T
+    at_m = np.vstack([[0, 0], layout.relay_m, layout.pus_m, layout.sus_m])
     names = ["Primary BS", "Relay", *_names("PU", n_pus), *_names("SU", n_sus)]
-    return {
-        "x": x_m,
-        "y": y_m,
-        "text": names,
-        "textposition": _label_places(np.c_[x_m, y_m] / metres_per_px, names),
-        "mode": "markers+text",
-        "marker": {
-            "color": [PU, SU] + [PU] * n_pus + [SU] * n_sus,
-            "symbol": ["triangle-up"] * 2 + ["circle"] * n_pus + ["square"] * n_sus,
-            "size": [20] * 2 + [13] * (n_pus + n_sus),
-            "opacity": 1,
-            "line": {"width": 0},
-        },
-        "hovertemplate": "%{text}: (%{x:.0f} m, %{y:.0f} m)<extra></extra>",
-        "cliponaxis": False,
-        "showlegend": False,
+    metres_per_px = (np.ptp(frame_m, axis=0) / _SMALLEST_MAP_PX).max()
+    # The plot is wider or higher than the frame, since its two axes have one scale.
+    room_px = frame_m.mean(axis=0) / metres_per_px + np.outer([-0.5, 0.5], _SMALLEST_MAP_PX)
+    names_m = metres_per_px * _name_places(at_m / metres_per_px, names, room_px)
+    half_m = metres_per_px * np.array([[4 * len(name), 8] for name in names])
+    edges_m = at_m.clip(names_m - half_m, names_m + half_m)
+    is_far = np.hypot(*(edges_m - at_m).T) > 14 * metres_per_px
+    leaders_m = np.stack([at_m, edges_m, np.nan * at_m], axis=1)[is_far].reshape(-1, 2)
+    marker = {
+        "color": [PU, SU] + [PU] * n_pus + [SU] * n_sus,
+        "symbol": ["triangle-up"] * 2 + ["circle"] * n_pus + ["square"] * n_sus,
+        "size": [20] * 2 + [13] * (n_pus + n_sus),
+        "opacity": 1,
+        "line": {"width": 0},
     }
+    hover = "%{text}: (%{x:.0f} m, %{y:.0f} m)<extra></extra>"
+    parts = [
+        (leaders_m, {"mode": "lines", "line": {"color": INK, "width": 0.6}, "hoverinfo": "skip"}),
+        (at_m, {"mode": "markers", "marker": marker, "text": names, "hovertemplate": hover}),
+        (names_m, {"mode": "text", "text": names, "hoverinfo": "skip"}),
+    ]
+    shared = {"cliponaxis": False, "showlegend": False}
+    return [{"x": xy_m[:, 0], "y": xy_m[:, 1], **look, **shared} for xy_m, look in parts]
 
 
 def _cell(centre_m: Floats, radius_m: float, colour: str, opacity: float) -> dict[str, Any]:

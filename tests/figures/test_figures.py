@@ -120,9 +120,22 @@ def test_the_example_uses_both_modes_and_its_slot_shows_them():
 
 
 def test_a_name_on_the_map_moves_aside_only_for_a_neighbour():
-    apart, stacked = np.array([[0, 0], [0, 100]]), np.array([[0, 0], [0, 15]])
-    assert network._label_places(apart, ["Relay", "SU 0"]) == ["top center"] * 2
-    assert network._label_places(stacked, ["Relay", "SU 0"]) == ["bottom center", "top center"]
+    def offsets(points, frame=((-200, -200), (200, 200))):
+        points = np.array(points)
+        return (network._name_places(points, ["Relay", "SU 0"], np.array(frame)) - points).round()
+
+    assert offsets([[0, 0], [0, 100]]).tolist() == [[0, 18], [0, 18]]
+    assert offsets([[0, 0], [0, 15]]).tolist() == [[0, -18], [0, 18]]
+    assert np.isnan(offsets([[0, 0], [0, 15]], frame=[(-9, -9), (9, 20)])).all()
+
+
+def test_a_name_that_a_crowd_pushes_away_has_a_line_from_its_user():
+    crowd = ccrnoma.Scenario(n_sus=8, su_positions_m=[(20, 30)] * 8)
+    *_, leaders, markers, names = network.map_panel(crowd, 0)["data"]
+    starts = set(zip(leaders["x"][::3], leaders["y"][::3], strict=True))
+    assert (markers["x"][-1], markers["y"][-1]) in starts
+    assert len(set(zip(names["x"], names["y"], strict=True))) == 13
+    assert np.isfinite(names["x"]).all()
 
 
 def test_only_proofs_are_called_proven():

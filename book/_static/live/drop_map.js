@@ -8,7 +8,10 @@
 globalThis.ccrnomaDropMap = function (element) {
   const MARGIN_PX = 16;
   const WIDEST_LINK_PX = 9;
-  const MOST_NAMED_NODES = 18;
+  const HINT_PX = 30; // the first page writes along the top
+  const SIDES = [[0, 1], [0, -1], [1, 0], [-1, 0]];
+  const AROUND = Array.from({ length: 16 }, (_, i) => [Math.sin, Math.cos].map((f) => f((i * Math.PI) / 8)));
+  const FURTHER_PX = [0, 6, 16, 28, 42, 58, 76];
   const SHAPES = {
     station: "M0-13 11 8H-11Z",
     relay: "M0-13 11 8H-11Z",
@@ -94,32 +97,39 @@ globalThis.ccrnomaDropMap = function (element) {
     );
   }
 
-  // Each name in turn takes the side of its node on which it covers the least.
+  // Each name in turn takes the side of its node on which it covers the least. In a crowd it takes
+  // the nearest free place, with a line to its node. With none, only the pointer tells it.
   function names(nodes, links) {
     const along = ({ from, to }) =>
       [0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9].map((t) => from.map((v, i) => v + t * (to[i] - v)));
-    const taken = [
-      ...nodes.map(({ at_px }) => ({ at: at_px, half: [12, 12] })),
-      ...links.flatMap(along).map((at) => ({ at, half: [1, 1] })),
-    ];
+    const dotsOn = (lines) => lines.flatMap(along).map((at) => ({ at, half: [1, 1] }));
+    const taken = nodes.map(({ at_px }) => ({ at: at_px, half: [10, 10] }));
+    taken.push({ at: [frame.width - 30, frame.height - 17], half: [22, 11] }); // the ruler
+    const crossed = dotsOn(links);
     const size = [frame.width, frame.height];
     return nodes.map(({ name, at_px: [x, y] }) => {
-      const half = [3.7 * name.length, 7];
+      const half = [3.7 * name.length + 1, 7.5];
       const overlap = (at, box, i) =>
         Math.max(half[i] + box.half[i] - Math.abs(at[i] - box.at[i]), 0);
-      const cost = (at) =>
-        taken.reduce((sum, box) => sum + overlap(at, box, 0) * overlap(at, box, 1), 0) +
-        1e4 * at.some((v, i) => v < half[i] || v > size[i] - half[i]);
-      const outward = y > frame.origin[1] + 1 ? 23 : -23;
-      const sides = [
-        [x, y + outward],
-        [x, y - outward],
-        [x + half[0] + 16, y],
-        [x - half[0] - 16, y],
-      ];
-      const at = sides.reduce((best, side) => (cost(side) < cost(best) ? side : best));
-      taken.push({ at, half });
-      return `<text class="name" x="${at[0]}" y="${at[1] + 4}">${name}</text>`;
+      const covered = (at, boxes) =>
+        boxes.reduce((sum, box) => sum + overlap(at, box, 0) * overlap(at, box, 1), 0);
+      const isFree = (at) => at.every((v, i) => v >= half[i] && v <= size[i] - half[i]) && !covered(at, taken);
+      const outward = y > frame.origin[1] + 1 ? 1 : -1;
+      for (const further of FURTHER_PX) {
+        const places = (further ? AROUND : SIDES)
+          .map(([dx, dy]) => [x + dx * (half[0] + 15 + further), y + outward * dy * (23 + further)])
+          .filter((at) => isFree(at) && (!further || at[1] > HINT_PX));
+        if (!places.length) continue;
+        const cost = (at) => covered(at, crossed);
+        const at = places.reduce((best, place) => (cost(place) < cost(best) ? place : best));
+        taken.push({ at, half });
+        const text = `<text class="name" x="${at[0]}" y="${at[1] + 4}">${name}</text>`;
+        if (!further) return { text };
+        const edge = [x, y].map((v, i) => Math.min(Math.max(v, at[i] - half[i]), at[i] + half[i]));
+        crossed.push(...dotsOn([{ from: [x, y], to: edge }]));
+        return { text, leader: line("leader", [x, y], edge) };
+      }
+      return {};
     });
   }
 
@@ -135,13 +145,14 @@ globalThis.ccrnomaDropMap = function (element) {
     const drawNode = ({ kind, name, at_px }) =>
       `<path class="node ${kind}" transform="translate(${at_px})" d="${SHAPES[kind]}">` +
       `<title>${name}</title></path>`;
-    const named = nodes.length > MOST_NAMED_NODES ? nodes.slice(0, 2) : nodes;
+    const named = names(nodes, links);
     svg.setAttribute("viewBox", `0 0 ${frame.width} ${frame.height}`);
     svg.innerHTML = [
       ground(scenario, layout),
       ...links.map(drawLink),
+      ...named.map(({ leader }) => leader),
       ...nodes.map(drawNode),
-      ...names(named, links),
+      ...named.map(({ text }) => text),
     ].join("");
   }
 
