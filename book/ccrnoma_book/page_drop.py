@@ -19,6 +19,7 @@ from ccrnoma.widgets import Slider, explore, labs
 from ccrnoma_book import example, page_form
 
 MAX_NODES = 100  # as in ``live_drop``
+_SCRIPTS = "words form drop_map drop drop_page"
 
 # Chosen for the example's fading: both PUs gain at the start, and lose when the relay is far out.
 CHOSEN_PUS_M = [[290, 80], [170, -70]]
@@ -161,7 +162,7 @@ def _publish(kind: str, scripts: str, data: dict[str, Any], caption: str) -> Non
         f"--good:{theme.GREEN};--bad:{theme.RED}"
     )
     markup = (
-        f'<figure class="ccr-drop ccr-{kind}" data-live="form drop_map drop drop_page {scripts}" '
+        f'<figure class="ccr-drop ccr-{kind}" data-live="{_SCRIPTS} {scripts}" '
         f'style="{colours}"><div class="ccr-drop-controls"></div><div class="ccr-drop-view"></div>'
         f"<noscript>This figure needs JavaScript. {html.escape(_ALT)}</noscript>"
         f'<figcaption class="ccr-caption">{output.inline_html(caption)}</figcaption>'

@@ -2,7 +2,7 @@
 
     sliders = scenario_sliders([scenario], {})
     form = description([*map(control, sliders), typed("seed", "Seed", 0, SEED)])
-    markup = f'<div data-live="form mine">{json_script({"form": form})}</div>'
+    markup = f'<div data-live="words form mine">{json_script({"form": form})}</div>'
 
 A control's name is its name in the address. A *rule* says which values it may take there.
 """
@@ -18,7 +18,7 @@ from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.model.settings import ONLY_FOR_DRAWN_USERS
 from ccrnoma.study import idle
 from ccrnoma.study.plan import MAX_SEED
-from ccrnoma.widgets.settings import AS_IT_IS
+from ccrnoma.widgets.settings import AS_IT_IS, MORE
 from ccrnoma.widgets.slider import Slider
 
 Rule = dict[str, Any]
@@ -77,8 +77,8 @@ def control(slider: Slider, rule: Rule | None = None) -> Control:
 
 
 def typed(name: str, label: str, start: Any, rule: Rule) -> Control:
-    """A text box for a number or a list."""
-    return _control("text", name, label, start, rule)
+    """A text box for a number or a list, folded away."""
+    return _control("text", name, label, start, rule) | {"fold": MORE}
 
 
 def slider_for_each(name: str, slider: Slider, start: Sequence[Any], rule: Rule) -> Control:
@@ -98,11 +98,11 @@ def ticks(
     start: Sequence[str],
     refused: Mapping[str, str] | None = None,
 ) -> Control:
-    """Check boxes, whose value is the list of the ticked names. ``refused`` explains others."""
+    """Folded check boxes, whose value lists the ticked names. ``refused`` explains others."""
     refused = dict(refused or {})
     rule = list_of(one_of(list(texts)) | {"refused": refused}, longest=len(texts) + len(refused))
     positions = {"values": list(texts), "texts": list(texts.values())}
-    return _control("ticks", name, label, list(start), rule) | positions
+    return _control("ticks", name, label, list(start), rule) | positions | {"fold": MORE}
 
 
 def unseen(name: str, start: Any, rule: Rule) -> Control:

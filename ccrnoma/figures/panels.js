@@ -30,7 +30,7 @@ globalThis.ccrnomaPanels = function (root, alt, { lazy = false } = {}) {
     }
     view.panels.forEach(({ layout }, i) => {
       const [title, plot] = grid.children[i].children;
-      grid.children[i].classList.toggle("ccr-wide", layout.meta === "wide");
+      for (const size of ["wide", "small"]) grid.children[i].classList.toggle(`ccr-${size}`, layout.meta === size);
       // An HTML title wraps on a phone, where plotly's would be cut off.
       const heading = (layout.title?.text ?? "").replaceAll(" = ", "\u00a0=\u00a0");
       title.innerHTML = heading.replace(/<(?!\/?(sub|sup|i|b|br)>)/g, "&lt;");

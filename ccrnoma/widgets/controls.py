@@ -40,8 +40,8 @@ def show_live(draw: Callable[..., Any], sliders: Sequence[Slider], **more: Any) 
     from ccrnoma.widgets import inputs, live
 
     widgets = {slider.name: inputs.for_slider(slider) for slider in sliders}
-    in_view = inputs.grid(widgets[slider.name] for slider in sliders if not slider.fold)
-    live.LiveFigure(draw, widgets, **more).display(in_view, *inputs.folds(sliders, widgets))
+    folds = {slider.name: slider.fold for slider in sliders}
+    live.LiveFigure(draw, widgets, **more).display(inputs.arranged(widgets, folds))
 
 
 def has_reader() -> bool:

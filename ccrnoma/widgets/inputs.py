@@ -51,14 +51,15 @@ def folded(title: str, *widgets: ipywidgets.Widget) -> ipywidgets.Widget:
     return ipywidgets.Accordion([ipywidgets.VBox(widgets)], titles=[title])
 
 
-def folds(
-    sliders: Iterable[Slider], widgets: Mapping[str, ipywidgets.Widget]
-) -> list[ipywidgets.Widget]:
-    """A closed group for each ``fold`` of the sliders, holding the widgets of their names."""
-    groups: dict[str, list[ipywidgets.Widget]] = {}
-    for slider in sliders:
-        groups.setdefault(slider.fold, []).append(widgets[slider.name])
-    return [folded(title, grid(group)) for title, group in groups.items() if title]
+def arranged(
+    widgets: Mapping[str, ipywidgets.Widget], folds: Mapping[str, str], *buttons: ipywidgets.Widget
+) -> ipywidgets.Widget:
+    """A figure's controls. ``folds`` gives, by name, the title of a closed group to put one in."""
+    groups: dict[str, list[ipywidgets.Widget]] = {"": []}
+    for name, widget in widgets.items():
+        groups.setdefault(folds.get(name, ""), []).append(widget)
+    parts = [folded(title, grid(own)) if title else grid(own) for title, own in groups.items()]
+    return ipywidgets.Box([*parts, *buttons]).add_class("ccr-live-controls")
 
 
 def _labelled(label: str) -> dict[str, Any]:

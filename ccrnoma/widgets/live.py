@@ -14,6 +14,7 @@ from IPython.display import display
 
 from ccrnoma.figures.output import inline_html, plain_view, publish_plotly
 from ccrnoma.widgets.activity import Activity, later
+from ccrnoma.widgets.settings import in_words
 from ccrnoma.widgets.still import Still
 
 _PAUSE_BEFORE_RUN_S = 0.04  # a slider that is being dragged starts no run on its way
@@ -212,7 +213,7 @@ class LiveFigure(ipywidgets.VBox):
     def _failed(self, error: Exception) -> str:
         # An exception in a callback goes to a hidden log and would leave a stale figure.
         self.error = error
-        return f"This setting could not be drawn. {type(error).__name__}: {error}"
+        return f"This setting could not be drawn. {type(error).__name__}: {in_words(str(error))}"
 
     def _save_still(self, state: dict[str, Any]) -> None:
         if self._still is not None and state is self._state:

@@ -1,5 +1,6 @@
 """Sliders for a scenario's settings, made from how each is declared."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ from ccrnoma.model.scenario import SETTINGS, Scenario, fields_of
 from ccrnoma.widgets.slider import Slider
 
 AS_IT_IS = "as preset"  # the position that leaves each scenario its own value
-LEFT_OPEN, BEYOND = "What the paper leaves open", "Beyond the paper"
+MORE, LEFT_OPEN, BEYOND = "More settings", "What the paper leaves open", "Beyond the paper"
 
 
 def scenario_sliders(
@@ -44,6 +45,12 @@ def setting_slider(name: str, start: Any, *, may_stay: bool = False) -> Slider:
 def settings_at(positions: Mapping[str, Any]) -> dict[str, Any]:
     """The changes to a scenario that its sliders ask for."""
     return {n: None if at == NONE else at for n, at in positions.items() if at != AS_IT_IS}
+
+
+def in_words(message: str) -> str:
+    """An error's text, with each setting called what its control is."""
+    names = "|".join(name for name in SETTINGS if "_" in name)  # the others are plain words
+    return re.sub(rf"(?<![\w'])({names})\b(?!=)", lambda n: f"“{SETTINGS[n[0]].words}”", message)
 
 
 def fold_of(name: str) -> str:

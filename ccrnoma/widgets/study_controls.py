@@ -18,11 +18,17 @@ from ccrnoma.study.summaries import THROUGHPUTS, UNSOLVED
 from ccrnoma.widgets import inputs
 from ccrnoma.widgets.choice import Choice
 from ccrnoma.widgets.live import LiveFigure
-from ccrnoma.widgets.settings import LEFT_OPEN, scenario_sliders, setting_slider, settings_at
+from ccrnoma.widgets.settings import LEFT_OPEN, MORE, scenario_sliders, setting_slider, settings_at
 from ccrnoma.widgets.slider import Slider
 
 _DROPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _MOST_SLIDERS_FOR_A_KEY = 3
+# Drops and five more sliders are in view: those of the sweep, and then the first of these.
+_N_MAIN = 5
+_MAIN = (
+    *("normalized_distance", "direct_loss_db", "secondary_budget_w", "min_rate", "n_pus"),
+    *("primary_budget_w", "n_sus", "pu_weight", "su_weight", "n_subcarriers"),
+)
 
 
 class StudyControls:
@@ -30,16 +36,18 @@ class StudyControls:
 
     def __init__(self, start: Choice) -> None:
         self.start = start
-        main, self.folded_sliders = study_sliders(start)
-        self.main = dict(self._swept_inputs()) | _widgets(main)
-        self.folded = _widgets(self.folded_sliders)
+        main, folded = study_sliders(start)
+        self.inputs = dict(self._swept_inputs())
+        self.inputs |= {slider.name: inputs.for_slider(slider) for slider in (*main, *folded)}
         labels = {name: scheme_style(name).label for name in start.schemes}
-        self.ticks = {"schemes": inputs.Ticks("Schemes", labels, start.ticked_schemes)}
+        self.inputs["schemes"] = inputs.Ticks("Schemes", labels, start.ticked_schemes)
         if len(start.scenarios) > 1:
             names = {name: name for name in start.scenarios}
             title = "Presets" if names.keys() == PRESETS.keys() else "Scenarios"
-            self.ticks["scenarios"] = inputs.Ticks(title, names, start.ticked_scenarios)
-        self.inputs = self.main | self.folded | self.ticks
+            self.inputs["scenarios"] = inputs.Ticks(title, names, start.ticked_scenarios)
+        self.folds = {slider.name: slider.fold for slider in folded}
+        unslid = ipywidgets.Text | inputs.Ticks
+        self.folds |= {name: MORE for name, each in self.inputs.items() if isinstance(each, unslid)}
         self.start_values = {name: widget.value for name, widget in self.inputs.items()}
 
     def figure(self, run: Callable[[Choice], Any], **more: Any) -> LiveFigure:
@@ -82,11 +90,9 @@ class StudyControls:
         figure.on_change = follow
         follow()
         keeping = inputs.grid([folder]), figure.button("Save", keep), saved, repeat
+        running = ipywidgets.HBox([figure.button("Reset", self.reset), halt, figure.progress])
         figure.display(
-            inputs.grid(self.main.values()),
-            *self.ticks.values(),
-            *inputs.folds(self.folded_sliders, self.folded),
-            ipywidgets.HBox([figure.button("Reset", self.reset), halt, figure.progress]),
+            inputs.arranged(self.inputs, self.folds, running),
             below=[inputs.folded("Keep the result", *keeping)],
             n_panels=n_panels,
         )
@@ -139,6 +145,11 @@ class StudyControls:
 def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
     """The sliders for all that is not swept: those in view, and those folded away."""
     settings = scenario_sliders(list(start.scenarios.values()), start.settings, but=start.swept)
+    n_slid = sum(len(steps) for key, steps in start.sweep.items() if has_a_slider_each(start, key))
+    offered = {slider.name for slider in settings}
+    main = [name for name in _MAIN if name in offered][: max(_N_MAIN - n_slid, 0)]
+    for slider in settings:
+        slider.fold = slider.fold or MORE * (slider.name not in main)
     n_drops = sorted({*_DROPS, start.n_drops})
     drops = Slider("n_drops", "Drops", n_drops, value=start.n_drops, text="{:,}")
     readings = [
@@ -161,7 +172,3 @@ def has_a_slider_each(start: Choice, key: Any) -> bool:
     name, *tied = names_of(key)
     few = len(start.sweep[key]) <= _MOST_SLIDERS_FOR_A_KEY and name != start.x
     return few and not tied and bool(SETTINGS[name].steps)
-
-
-def _widgets(sliders: list[Slider]) -> dict[str, ipywidgets.Widget]:
-    return {slider.name: inputs.for_slider(slider) for slider in sliders}

@@ -17,7 +17,7 @@ from tests.browser import chromium, watched_page
 pytestmark = pytest.mark.site
 
 BOOK = Path(__file__).parents[2] / "book"
-SCRIPTS = (BOOK / "_static/live/form.js", BOOK / "ccrnoma_book/page_solver/drops.js")
+SCRIPTS = ("_static/live/words.js", "_static/live/form.js", "ccrnoma_book/page_solver/drops.js")
 PAPER = dataclasses.asdict(Scenario())
 DRAW = """([scenario, seed]) => JSON.stringify(
     drawDrop(scenario, BigInt(seed)), (_, v) => (ArrayBuffer.isView(v) ? [...v] : v))"""
@@ -31,7 +31,7 @@ SCENARIO = """([base, more]) => {
 def visit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("form")
     controls = [page_form.control(slider) for slider in scenario_sliders([Scenario()], {})]
-    (folder / "all.js").write_bytes(b"".join(path.read_bytes() for path in SCRIPTS))
+    (folder / "all.js").write_bytes(b"".join((BOOK / path).read_bytes() for path in SCRIPTS))
     (folder / "page.html").write_text(
         '<meta charset="utf-8"><body><script src="all.js"></script><script>const form = '
         f"ccrnomaForm(document.body, {json.dumps(page_form.description(controls))}, () => {{}})"

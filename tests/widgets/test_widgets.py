@@ -8,9 +8,10 @@ import pytest
 
 import ccrnoma
 from ccrnoma.figures import output, theme
+from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.widgets import Slider, explore, inputs, labs, live_drop, live_sweep
 from ccrnoma.widgets.live import LiveFigure
-from ccrnoma.widgets.settings import setting_slider
+from ccrnoma.widgets.settings import in_words, setting_slider
 from tests.figures.test_figures import stored_views
 
 SLIDERS = [Slider("a", "A", [1, 2, 3], value=2.2), Slider("b", "<B>", ["x", "y"])]
@@ -150,3 +151,25 @@ def test_a_power_reads_in_dbm(watts, text):
 def test_a_label_has_real_subscripts_and_no_other_markup():
     widget = inputs.for_slider(Slider("a", "λ_{P} <b>", [1, 2]))
     assert widget.description == 'λ<span class="ccr-sub">P</span> &lt;b&gt;'
+
+
+def test_an_error_calls_a_setting_what_its_control_is():
+    figure = live(lambda a, b: ccrnoma.Scenario(n_pus=a, pu_weight=(1, 2, 3)))
+    assert "“PU weight”" in json.loads(figure.panels.view.value)["note"]
+    code = "the goal: set relay_alone=True, not 'n_pus' or my_n_sus"
+    assert in_words(code) == code
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "text"),
+    [
+        ("primary_budget_w", 25.1189, "Primary power budget = 44 dBm"),
+        ("secondary_budget_w", 0, "Secondary power budget = 0 W"),
+        ("pu_weight", (1, 2.5), "PU weight = (1, 2.5)"),
+        ("delay_spread_s", 3e-7, "Delay spread = 0.3 µs"),
+        ("rician_k_db", None, "Rician factor = none"),
+        ("direct_blocked", True, "Direct links blocked = yes"),
+    ],
+)
+def test_a_setting_is_written_as_its_control_reads(name, value, text):
+    assert SETTINGS[name].text(value) == text

@@ -2,10 +2,11 @@
 //
 //   const form = ccrnomaForm(element, description, (values) => { ... });
 //
-// The callback follows every move and Reset, and runs once just after this call if the address
-// holds a setting. `values` has each control's value by name, and any other Scenario setting
+// The callback follows every move, Reset and Back, and runs once just after this call if the address
+// changes a setting. `values` has each control's value by name, and any other Scenario setting
 // that the address gives. If the callback throws or rejects, the message is shown as text.
-// An address with a bad value is refused whole, and the controls stay at their start.
+// An address with a bad value is refused whole, and the controls stay at their start. Its errors
+// use the address's names, and all others the controls' words.
 //
 //   form.values, form.isAtStart
 //   form.set({name: value})    moves controls from a script, as a reader would
@@ -13,8 +14,10 @@
 //                              `more`; throws if they do not fit together
 //   form.disableIdle(scenarios, schemes)  disables the controls that act on none of these
 //   form.idle(scenarios)       by setting, why it acts in none of them, whatever the scheme
+//   form.textOf(name)          a value as its control reads, after its label
 //   form.showError(text)       until the next move
 //   form.buttons               the row that holds Reset, for buttons of your own
+/* global ccrnomaWords */
 globalThis.ccrnomaForm = (() => {
   const FLAGS = new Map([
     ...["true", "yes", "on", "1"].map((word) => [word, true]),
@@ -124,6 +127,7 @@ globalThis.ccrnomaForm = (() => {
       flush();
     }
     document.addEventListener("click", flush, true); // before a link leaves the page
+    addEventListener("popstate", () => (waiting = null)); // it was meant for the entry just left
     return (entries) => {
       const query = new URLSearchParams(entries).toString().replaceAll("%2C", ",");
       waiting = query && `?${query}`;
@@ -149,9 +153,7 @@ globalThis.ccrnomaForm = (() => {
     return (value) => {
       if (!positions.some((each) => same(each.value, value))) {
         const above = positions.findIndex((each) => each.value > value);
-        const { unit = "" } = rule.item ?? rule;
-        const dbm = unit === "W" && value > 0 && `${+(10 * Math.log10(value) + 30).toFixed(2)} dBm`;
-        const text = dbm || `${value} ${unit}`.trim();
+        const text = ccrnomaWords.valueText(rule.item ?? rule, value);
         positions.splice(above < 0 ? positions.length : above, 0, { value, text });
       }
       input.max = positions.length - 1;
@@ -189,7 +191,7 @@ globalThis.ccrnomaForm = (() => {
   function textBox(parent, { name, label, rule }, move) {
     const { box, input } = field(parent, label, "input", { type: "text", name, spellcheck: false });
     box.classList.toggle("ccr-list", rule.type === "list");
-    input.onchange = () => move(() => parse(name, input.value, rule));
+    input.onchange = () => move(() => parse(`“${input.ariaLabel}”`, input.value, rule));
     return (value) => (input.value = [value].flat().join(", "));
   }
 
@@ -205,7 +207,7 @@ globalThis.ccrnomaForm = (() => {
     row.onchange = () =>
       move(() => {
         const ticked = values.filter((_, i) => boxes[i].checked);
-        if (!ticked.length) throw new Error(`${name} needs at least one value.`);
+        if (!ticked.length) throw new Error(`“${row.ariaLabel}” needs at least one tick.`);
         return same([...ticked].sort(), [...start].sort()) ? start : ticked;
       });
     return (ticked) => boxes.forEach((box) => (box.checked = ticked.includes(box.value)));
@@ -272,8 +274,12 @@ globalThis.ccrnomaForm = (() => {
     const folds = new Map();
     for (const textContent of new Set(controls.map((each) => each.fold).filter(Boolean))) {
       const details = add(root, "details");
-      add(details, "summary", { textContent });
-      folds.set(textContent, add(details, "div", { className: "ccr-fields" }));
+      const summary = add(details, "summary", { textContent });
+      const fields = add(details, "div", { className: "ccr-fields" });
+      // A form that stays on the screen has little room, and scrolls to what was opened.
+      const reveal = () => details.open && root.scrollTo({ top: fields.offsetTop - 3 * summary.offsetHeight });
+      summary.onclick = () => requestAnimationFrame(reveal);
+      folds.set(textContent, fields);
     }
     const buttons = add(root, "div", { className: "ccr-buttons" });
     const reset = add(buttons, "button", { type: "button", textContent: "Reset" });
@@ -298,11 +304,15 @@ globalThis.ccrnomaForm = (() => {
     }
 
     const isShown = (name) => controls.some((each) => each.name === name); // if only on a map
+    const inWords = (message) =>
+      message.replace(/[a-z]+(_[a-z]+)+/g, (name) =>
+        shows.has(name) && name in settings ? `“${settings[name].words}”` : name,
+      );
 
     function show() {
       for (const [name, showValue] of shows) showValue(values[name]);
       const unseen = changedNames().filter((name) => name in settings && !isShown(name));
-      const texts = unseen.map((name) => `${name} = ${values[name]}`);
+      const texts = unseen.map((name) => ccrnomaWords.text(settings[name], values[name]));
       others.textContent = texts.length ? `Also set: ${texts.join(", ")}.` : "";
     }
 
@@ -311,7 +321,7 @@ globalThis.ccrnomaForm = (() => {
       try {
         await onChange(values);
       } catch (problem) {
-        if (values === announced) showError(problem.message);
+        if (values === announced) showError(inWords(problem.message));
       }
     }
 
@@ -323,36 +333,48 @@ globalThis.ccrnomaForm = (() => {
       announce();
     }
 
+    // At the start, and when Back or Forward changes the address without loading the page again.
+    function followAddress() {
+      let [next, fault] = [start, ""];
+      try {
+        const { given, unknown } = readAddress(description);
+        next = { ...start, ...given };
+        if (unknown.length) fault = `This page has no setting ${unknown.slice(0, 3).join(", ")}.`;
+      } catch (problem) {
+        fault = `The address was not applied: ${problem.message}`;
+      }
+      const hasMoved = !same(next, values);
+      if (hasMoved || fault) showError(fault);
+      if (!hasMoved) return;
+      values = next;
+      for (const { name, fold } of controls) {
+        if (fold && changedNames().includes(name)) folds.get(fold).parentNode.open = true;
+      }
+      queueMicrotask(announce);
+    }
+
     reset.onclick = () => apply({ ...start });
-    try {
-      const { given, unknown } = readAddress(description);
-      values = { ...start, ...given };
-      if (unknown.length) showError(`This page has no setting ${unknown.slice(0, 3).join(", ")}.`);
-      if (Object.keys(given).length) queueMicrotask(announce);
-    } catch (problem) {
-      showError(`The address was not applied: ${problem.message}`);
-    }
-    for (const { name, fold } of controls) {
-      if (fold && changedNames().includes(name)) folds.get(fold).parentNode.open = true;
-    }
+    followAddress();
     show();
-    addEventListener("pageshow", show);
+    addEventListener("popstate", followAddress);
+    for (const event of ["popstate", "pageshow"]) addEventListener(event, show);
 
     return {
       buttons,
-      showError,
+      showError: (text) => showError(inWords(text)),
       get values() {
         return values;
       },
       get isAtStart() {
         return !changedNames().length;
       },
+      textOf: (name) => `${controls.find((each) => each.name === name).label} = ${values[name]}`,
       idle: (scenarios) => idleReasons(description.idle_rules, scenarios),
       disableIdle(scenarios, schemes) {
         const reasons = idleReasons(description.idle_rules, scenarios, schemes);
         for (const input of root.querySelectorAll(".ccr-field [name]")) {
           input.disabled = input.name in reasons;
-          input.parentNode.title = input.disabled ? `No effect: ${reasons[input.name]}.` : "";
+          input.parentNode.title = input.disabled ? `No effect: ${inWords(reasons[input.name])}.` : "";
         }
       },
       set: (changes) => apply({ ...values, ...changes }),

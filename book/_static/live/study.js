@@ -45,37 +45,54 @@
     const hasSca = study.built_only.length > 0;
     let run = form.isAtStart ? runOf(study, form) : null; // else the form is about to call follow
     let job = null;
+    let awaited = []; // downloads whose run has not ended: {name, job, nDrops}
     let redraw = { timer: null, notBeforeMs: 0 };
 
+    const nAwaited = () => Math.max(0, ...awaited.filter((each) => each.job === job).map((each) => each.nDrops));
     const dropsAtHand = () => (job?.key === Job.keyOf(run) ? job.drops.slice(0, run.n_drops) : []);
 
-    function addButton(textContent, onclick) {
-      return form.buttons.appendChild(element("button", { type: "button", textContent, onclick }));
+    function addButton(row, textContent, onclick) {
+      return row.appendChild(element("button", { type: "button", textContent, onclick }));
     }
+    const keeping = element("div", { className: "ccr-buttons ccr-downloads" });
+    figure.querySelector(".ccr-view").after(keeping);
     function addDownload(label, extension, type, write) {
-      return addButton(`Download ${label}`, async () => {
+      return addButton(keeping, `Download ${label}`, async () => {
+        const name = `${study.name}.${extension}`;
         try {
-          const text = await write();
-          if (text) ccrnomaStudyFiles.save(`${study.name}.${extension}`, type, text);
+          const text = await write(name);
+          if (!text) return;
+          ccrnomaStudyFiles.save(name, type, text);
+          saved.textContent = `Saved ${name}.`;
         } catch (error) {
           form.showError(`Not saved: ${error.message}`);
         }
       });
     }
-    const stop = addButton("Stop", () => {
-      job.stopAt(job.drops.length);
-      showNews();
-    });
+    const stop = addButton(form.buttons, "Stop", stopAll);
     const downloads = [
       addDownload("CSV", "csv", "text/csv", writeTable),
       addDownload("figure", "svg", "image/svg+xml", writeFigure),
       addDownload("Python", "py", "text/x-python", writePython),
     ];
+    const saved = keeping.appendChild(element("span", { role: "status" }));
+    const saving = keeping.appendChild(element("b"));
+
+    // The controls and the address then ask for the drops that are drawn.
+    function stopAll() {
+      const isCutShort = job?.isRunning && !form.isAtStart && job.drops.length < run.n_drops;
+      for (const each of [job, ...awaited.map((download) => download.job)]) each?.stopAt(each.drops.length);
+      if (isCutShort) {
+        const nAsked = run.n_drops;
+        form.set({ n_drops: job.nWanted });
+        run.n_drops_before_stop = nAsked;
+      } else if (job) showNews();
+    }
 
     function tell(headline, text, { isBusy = false } = {}) {
       progress.textContent = `${headline} `;
       if (remark.textContent !== text) remark.textContent = text;
-      stop.disabled = !job?.isRunning;
+      stop.disabled = !job?.isRunning && !awaited.length;
       figure.dataset.state = isBusy ? "running" : "ready";
     }
 
@@ -93,8 +110,9 @@
     }
 
     function tellProgress(nDrops) {
-      const share = `${count(nDrops)} of ${dropsText(run.n_drops)}.`;
-      const isStopped = !job.isRunning && nDrops < run.n_drops;
+      const nAsked = run.n_drops_before_stop ?? run.n_drops;
+      const share = `${count(nDrops)} of ${dropsText(nAsked)}.`;
+      const isStopped = !job.isRunning && nDrops < nAsked;
       const headline = isStopped ? `Stopped at ${share}` : share;
       const isBusy = job.isRunning;
       if (form.isAtStart) {
@@ -128,14 +146,24 @@
       redraw.timer = setTimeout(draw, job.isRunning ? redraw.notBeforeMs - performance.now() : 0);
     }
 
+    // A run that a download waits for goes on, unseen.
+    function leaveJob() {
+      if (nAwaited()) job = null;
+      else job?.end();
+    }
+
     function compute() {
       if (job?.serves(run)) {
-        job.stopAt(run.n_drops);
+        job.stopAt(Math.max(run.n_drops, nAwaited()));
         showNews();
-      } else {
-        job?.end();
-        job = new Job(run, showNews);
+        return;
       }
+      leaveJob();
+      const started = new Job(run, () => {
+        tellAwaited();
+        if (job === started) showNews();
+      });
+      job = started;
     }
 
     function follow() {
@@ -145,14 +173,14 @@
         run = runOf(study, form);
       } catch (error) {
         run = null;
-        job?.end();
+        leaveJob();
         showBuilt("Not computed.", "The figure shows the built setting, not that of the controls.");
         throw error;
       } finally {
         for (const button of downloads) button.disabled = !run;
       }
       if (form.isAtStart) {
-        job?.end();
+        leaveJob();
         showStart();
         return;
       }
@@ -163,38 +191,53 @@
       figure.dataset.state = "running";
     }
 
-    // The run's drops once it has ended, or none if a move came first.
-    async function finalDrops() {
-      const asked = run;
-      await job.ended;
-      if (job.error) throw job.error;
-      return run === asked ? dropsAtHand() : [];
+    function tellAwaited() {
+      const texts = awaited.map(
+        ({ name, job: { drops }, nDrops }) => `${name}: ${count(drops.length)} of ${dropsText(nDrops)}.`,
+      );
+      saving.textContent = texts.join(" ");
+      stop.disabled = !job?.isRunning && !awaited.length;
     }
 
-    async function writeTable() {
+    // The drops of the present run once it has ended, whatever moves meanwhile. A second press gets none.
+    async function finalDrops(name) {
+      const download = { name, job, nDrops: run.n_drops };
+      if (awaited.some((each) => each.name === name && each.job === job && each.nDrops === run.n_drops)) return [];
+      awaited.push(download);
+      saved.textContent = "The file is saved when its run ends, even if you move a control. Stop saves it now.";
+      tellAwaited();
+      await job.ended;
+      awaited = awaited.filter((each) => each !== download);
+      saved.textContent = "";
+      tellAwaited();
+      if (download.job.error) throw download.job.error;
+      return download.job.drops.slice(0, download.nDrops);
+    }
+
+    async function writeTable(name) {
+      const asked = run;
       if (form.isAtStart) {
         compute();
         tellProgress(dropsAtHand().length);
       }
-      const drops = await finalDrops();
-      return drops.length ? ccrnomaStudyFiles.csv(study, run, drops) : null;
+      const drops = await finalDrops(name);
+      return drops.length ? ccrnomaStudyFiles.csv(study, asked, drops) : null;
     }
 
-    async function writeFigure() {
-      const isPaired = run.schemes.length > 1;
-      const estimate = isPaired ? `a paired difference from ${run.reference}` : "the mean";
-      const footer =
-        `A band is the 95% interval of ${estimate}. ` +
-        `Run with seed = ${run.seed}, unsolved = ${run.unsolved}, pairing = ${run.pairing}.`;
+    async function writeFigure(name) {
+      const asked = run;
+      const reference = study.look.schemes[run.reference].short_label;
+      const estimate = run.schemes.length > 1 ? `a paired difference from “${reference}”` : "the mean";
+      const readings = ["seed", "unsolved", "pairing"].map(form.textOf).join("; ");
+      const footer = `A band is the 95% interval of ${estimate}. ${readings}.`;
       if (form.isAtStart) return ccrnomaStudyFiles.svg(builtView, footer, study.look);
-      const drops = await finalDrops();
+      const drops = await finalDrops(name);
       if (!drops.length) return null;
-      return ccrnomaStudyFiles.svg(ccrnomaStudyView(study, run, drops), footer, study.look);
+      return ccrnomaStudyFiles.svg(ccrnomaStudyView(study, asked, drops), footer, study.look);
     }
 
     function writePython() {
-      const nDrawn = form.isAtStart || job.isRunning ? 0 : dropsAtHand().length; // fewer after Stop
-      return ccrnomaStudyFiles.python(study, run, nDrawn || run.n_drops);
+      return ccrnomaStudyFiles.python(study, run);
     }
 
     showStart();

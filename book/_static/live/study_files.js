@@ -1,5 +1,5 @@
 // What a reader takes away from a study in the page: its table, its figure and its Python.
-/* global ccrnomaSolver */
+/* global ccrnomaSolver, ccrnomaWords */
 globalThis.ccrnomaStudyFiles = (() => {
   function cell(value) {
     if (typeof value === "boolean") return value ? "True" : "False";
@@ -40,10 +40,13 @@ globalThis.ccrnomaStudyFiles = (() => {
     return value === null || value === "none" ? "None" : JSON.stringify(value);
   }
 
-  function python(study, run, nDrops) {
-    const scenarios = Object.entries(run.changes).map(([name, changes]) => {
+  function python(study, run) {
+    const scenarios = Object.entries(run.changes).flatMap(([name, changes]) => {
       const keywords = Object.entries(changes).map(([key, value]) => `, ${key}=${literal(value)}`);
-      return `"${name}": Scenario.preset("${name}"${keywords.join("")}),`;
+      const inWords = Object.entries(changes).map(
+        ([key, value]) => `# ${ccrnomaWords.text(study.form.settings[key], value)}`,
+      );
+      return [...inWords, `"${name}": Scenario.preset("${name}"${keywords.join("")}),`];
     });
     const sweep = study.sweep.map(({ parameter, settings }) => {
       const key = settings.map(literal).join(", ");
@@ -69,7 +72,7 @@ if __name__ == "__main__":
         },
         sweep={${sweep.join(", ")}},
         schemes=${literal(run.schemes)},${run.schemes.includes("random-pairing") ? pairing : ""}${metrics}
-        n_drops=${nDrops},
+        n_drops=${run.n_drops},
         seed=${run.seed},
     )
     view = comparison_view(

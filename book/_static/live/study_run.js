@@ -9,8 +9,9 @@ globalThis.ccrnomaStudyRun = (() => {
     form.disableIdle(scenarios, run.schemes);
     const reasons = form.idle(scenarios);
     for (const name of study.sweep.flatMap((key) => key.settings)) {
-      const reason = reasons[study.form.settings[name].stands_for ?? name];
-      if (reason) throw new Error(`This figure varies ${name}, which has no effect here: ${reason}.`);
+      const { stands_for, words } = study.form.settings[name];
+      const reason = reasons[stands_for ?? name];
+      if (reason) throw new Error(`This figure varies “${words}”, which has no effect here: ${reason}.`);
     }
     const hasFloor = (s) => [s.min_rate, s.n_sus && s.su_min_rate].flat().some(Boolean);
     if (study.metrics.includes("outage") && !scenarios.some(hasFloor)) {

@@ -131,7 +131,9 @@ def _constellation(title: str, stage: Reception, colour: str, size: int = 4) -> 
             for z, marker in groups
         ],
         title=title,
-        height=230,
+        height=170,
+        meta="small",
+        margin={"l": 0, "r": 0, "b": 0},
         showlegend=False,
         xaxis={**axis, "constrain": "domain"},
         yaxis={**axis, "scaleanchor": "x"},

@@ -14,6 +14,8 @@ from ccrnoma_book import words
 Panel = dict[str, Any]
 History = Sequence[Mapping[str, Any]]
 
+_STEP_HEIGHT_PX = 400
+
 
 def set_traces(normal: Callable[[Floats], Any], conormal: Callable[[Floats], Any]) -> list[Panel]:
     """The two sets within the unit square, traced from their tests."""
@@ -92,7 +94,7 @@ def step_view(
     first = steps[0]["upper"]
     heights = [min(0.4 * first, 0.75 * (optimum or first)), 1.025 * first]
     frame: Panel = {"xaxis": {"range": [-1, longest]}, "yaxis": {"range": heights}}
-    bounds = bounds_panel(as_history(steps), optimum, at=index, height=260, **frame)
+    bounds = bounds_panel(as_history(steps), optimum, at=index, height=_STEP_HEIGHT_PX, **frame)
     return [text, plane_panel(sets, steps, index), bounds]
 
 
@@ -121,8 +123,7 @@ def plane_panel(sets: list[Panel], steps: History = (), index: int = 0) -> Panel
         traces,
         x="x<sub>0</sub>",
         y="x<sub>1</sub>",
-        height=480,
-        meta="wide",
+        height=_STEP_HEIGHT_PX if steps else 480,
         margin={"b": 120 if steps else 60},  # holds the frame still as the legend changes
         xaxis=axis,
         yaxis=axis | {"scaleanchor": "x"},
