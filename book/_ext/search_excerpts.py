@@ -64,7 +64,8 @@ def _searched_part(page: str) -> Tag:
         subscript.insert_before("_")
     for cell in article.select("td:has(+ td), th:has(+ th)"):
         cell.insert_after(" · ")
-    for block in article.select("p, br, li, tr, dt, dd, figcaption"):
+    for block in article.select("p, br, div, li, tr, dt, dd, figcaption"):
+        block.insert_before(" ")
         block.insert_after(" ")
     return article
 
