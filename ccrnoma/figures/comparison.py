@@ -23,6 +23,7 @@ ARROW_LOOK = {
 }
 CHIP_LOOK = {"font": {"color": "black", "size": 11}, "showarrow": False}
 # Mid-panel, since beside an arrow at either end a label would cover the axis or be cut off.
+# So the label of an arrow that is not near the middle says where that is.
 CHIP_LOOK |= {"x": 0.5, "xref": "paper", "yanchor": "bottom", "yshift": 9}
 HEADROOM = {"curves": 0.3, "chips": 0.65}  # above the highest mean, as a share of their span
 REFERENCE_NOTE = "The other schemes are compared with {}, the thick curve."
@@ -264,6 +265,8 @@ def _arrows(
     if first[reference][x].dtype.kind not in "iuf":
         raise ValueError(f"arrows_at needs numbers on the axis, and {x} has none: pass None")
     at = first[reference].iloc[(first[reference][x] - near).abs().argmin()]
+    low, high = first[reference][x].agg(["min", "max"])
+    where = f" at {at[x]:g}" * bool(abs(at[x] - (low + high) / 2) > (high - low) / 5)
     for side, scheme in zip((-1, 1), ARROW_SCHEMES, strict=True):
         if scheme not in first or scheme == reference:
             continue
@@ -271,7 +274,7 @@ def _arrows(
             ends = {"y": at["mean"], "ax": at[x], "ay": row.mean}
             yield {"x": at[x], "xshift": 7 * side, **ends, **ARROW_LOOK}
             ours, theirs = (theme.scheme_style(name) for name in (reference, scheme))
-            text = f"{theme.escape(ours.short_label)} {percent(row.gain)}<br>over "
+            text = f"{theme.escape(ours.short_label)} {percent(row.gain)}{where}<br>over "
             text += theirs.short_label[0].lower() + theirs.short_label[1:]
             if not np.isnan(row.served_gain) and percent(row.served_gain) != percent(row.gain):
                 text += f"<br>{percent(row.served_gain)} if both serve"
