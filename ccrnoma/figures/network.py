@@ -356,7 +356,7 @@ def _nodes(layout: Layout, frame_m: Floats) -> list[dict[str, Any]]:
         "line": {"width": 0},
     }
     hover = "%{text}: (%{x:.0f} m, %{y:.0f} m)<extra></extra>"
-    parts = [
+    parts: list[tuple[Floats, dict[str, Any]]] = [
         (leaders_m, {"mode": "lines", "line": {"color": INK, "width": 0.6}, "hoverinfo": "skip"}),
         (at_m, {"mode": "markers", "marker": marker, "text": names, "hovertemplate": hover}),
         (names_m, {"mode": "text", "text": names, "hoverinfo": "skip"}),

@@ -22,7 +22,8 @@ from ccrnoma.study.schemes import BUILT_IN
 
 SCHEMES = ("exact", "no-sic", "random-pairing", "direct-only", "oma")
 _HERE = Path(__file__).parent
-_WORKER_FILES = ("memory.js", "drops.js", "audit.js", "conflict.js", "worker.js")
+_WORDS = "../../_static/live/words.js"
+_WORKER_FILES = (_WORDS, "memory.js", "drops.js", "audit.js", "conflict.js", "worker.js")
 
 
 def script(wasm: bytes) -> str:

@@ -1,5 +1,5 @@
 // Why a problem is infeasible, as `_explain` of the exact method and `_noting_unused_relay` say it.
-/* global MODEL, solve */
+/* global MODEL, ccrnomaWords, solve */
 /* exported whyInfeasible */
 function whyInfeasible(p) {
   const [floors, nPus] = [[...p.min_rate, ...p.su_min_rate], p.min_rate.length];
@@ -17,7 +17,7 @@ function whyInfeasible(p) {
   }
   if (alone.length) users = alone;
   const named = users
-    .map((u) => `${u < nPus ? `PU ${u}` : `SU ${u - nPus}`} (${Number(floors[u].toPrecision(6))} bit/s/Hz)`)
+    .map((u) => `${u < nPus ? `PU ${u}` : `SU ${u - nPus}`} (${ccrnomaWords.general(floors[u])} bit/s/Hz)`)
     .join(", ");
   const labels = [...new Set(users.map((u) => (u < nPus ? "C2" : "su_min_rate")))].join(", ");
   const how = alone.length
