@@ -7,6 +7,7 @@ import pandas as pd
 
 from ccrnoma.figures import sweeps, theme
 from ccrnoma.figures.comparison import PANEL_LAYOUT
+from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import paired_gains, summarize
 from ccrnoma.widgets import Slider, explore
 
@@ -39,7 +40,7 @@ def explore_gains(gains: pd.DataFrame, x: str, *, caption: str) -> None:
         [Slider("quantity", "Gain in", QUANTITIES)],
         caption=f"{caption} Below zero, OMA does better. A band is a paired 95% interval. "
         "Click a name in the legend to hide its curve and enlarge the others.",
-        alt=f"For each scenario, a plot of each scheme's gain over OMA against `{x}`.",
+        alt=f"For each scenario, each scheme's gain over OMA against “{SETTINGS[x].words}”.",
     )
 
 
