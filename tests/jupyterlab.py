@@ -49,14 +49,14 @@ def jupyterlab(folder):
             server.terminate()
 
 
-def edit_notebook(folder, name, *, parameters="", last_cell=""):
-    """Add lines to the parameters cell of the server's copy, and a cell at its end."""
+def edit_notebook(folder, name, *, parameters="", last_cell="", n_cells=None):
+    """Add lines to the parameters cell of the server's copy, and a cell after ``n_cells``."""
     path = f"notebooks/{name}.ipynb"
     notebook = nbformat.read(ROOT / path, as_version=4)
     for cell in notebook.cells:
         if "parameters" in cell.metadata.get("tags", []):
             cell.source += f"\n{parameters}"
-    notebook.cells.append(nbformat.v4.new_code_cell(last_cell))
+    notebook.cells = [*notebook.cells[:n_cells], nbformat.v4.new_code_cell(last_cell)]
     nbformat.write(notebook, folder / path)
 
 

@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 import ccrnoma
+from tests.book.test_page_drop import DESKTOP
+from tests.book.test_page_screen import row_lengths, seen
 from tests.book.test_study_notebooks import papermill
 from tests.browser import PATIENCE_MS, PLOTS, chromium, watched_page
 from tests.jupyterlab import command, edit_notebook, jupyterlab, run_notebook
@@ -87,7 +89,7 @@ def test_fig3_follows_its_controls_and_can_be_kept(lab, opened, tmp_path):
 
     slide(figure, "Secondary power", "ArrowLeft", times=5)
     slide(figure, "Number of PUs", "ArrowLeft")
-    wait_for(figure, title="secondary_budget_w = 1: K = 2", note="5 of 5 drops")
+    wait_for(figure, title="Secondary power budget = 30 dBm: K = 2", note="5 of 5 drops")
     expect(figure.locator(".widget-slider", has_text="Secondary power")).to_contain_text("30 dBm")
     scenario = ccrnoma.Scenario.preset("weak-direct", n_pus=2, secondary_budget_w=1)
     schemes = ["exact", "no-sic", "random-pairing"]
@@ -107,6 +109,7 @@ def test_fig3_follows_its_controls_and_can_be_kept(lab, opened, tmp_path):
         objectives = pd.read_csv(saved / "fig3_distance.csv")["objective"]
         assert objectives.tolist() == pytest.approx(expected["objective"].tolist())
 
+    figure.get_by_text("More settings").click()
     figure.get_by_label("SCA, tuned").check()
     expect(figure.locator(".ccr-legend")).to_contain_text("SCA, tuned (paired, 1 drop)")
     figure.locator(".ccr-legend button", has_text="No SIC").click()
@@ -151,6 +154,29 @@ def test_fig4_follows_its_controls_and_is_still_there_with_no_kernel(lab, opened
     lost = page.get_by_text("model not found")
     expect(lost).to_have_count(2)
     assert not any(message.is_visible() for message in lost.all())
+
+
+@pytest.mark.parametrize(
+    ("name", "n_cells", "rows"),
+    [("fig4_users", 4, [2, 2]), ("sic_pairing", 5, [4])],
+)
+def test_the_controls_and_each_row_of_panels_share_a_laptops_screen(lab, name, n_cells, rows):
+    folder, home, token, browser = lab
+    few = 'n_drops = 2\nschemes = ["exact", "no-sic", "random-pairing"]' * (name == "fig4_users")
+    edit_notebook(folder, name, parameters=few, n_cells=n_cells)
+    with watched_page(browser, home, **DESKTOP) as (page, _):
+        run_notebook(page, home, token, name)
+        figure = page.locator(".ccr-live").first
+        expect(figure.locator(".js-plotly-plot")).to_have_count(sum(rows))
+        expect(figure.locator(".ccr-notice")).to_have_text("")
+        page.add_style_tag(content=".Toastify { display: none }")  # JupyterLab's offer of news
+        sliders, panels = figure.locator(".noUi-base:visible"), figure.locator(".ccr-panel")
+        assert row_lengths(figure) == rows and 0 < sliders.count() <= 6
+        figure.evaluate("figure => figure.scrollIntoView()")
+        assert all(seen(sliders)) and all(seen(panels)[: rows[0]])
+        panels.last.evaluate("panel => panel.scrollIntoView({block: 'end'})")
+        assert all(seen(sliders)) and all(seen(panels)[-rows[-1] :])
+        page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
 
 
 @pytest.fixture
@@ -269,4 +295,4 @@ show(network.slot_panel(solution), caption="A still figure.", alt="The time slot
     expect(drop.locator(".annotation-text", has_text="Infeasible")).to_be_visible()
 
     slide(sweep, "loss on direct", "ArrowLeft")
-    wait_for(sweep, title="direct_loss_db = 25", note="50 of 50 drops")
+    wait_for(sweep, title="direct links = 25 dB", note="50 of 50 drops")

@@ -402,7 +402,7 @@ REFUSALS = {
     "distances=0.2,0.2": "distances holds a value twice",
     "schemes=exact,sca": "sca needs Python",
     "normalized_distance=0.3": "set distances",
-    "pu_weight=1,2": "pu_weight needs one value, or one for each user (n_pus is 3), not 2",
+    "pu_weight=1,2": "“PU weight” needs one value, or one for each user (“Number of PUs” is 3)",
     "primary_radius_m=5": "primary_radius_m must be at least reference_distance_m",
     "n_pu=5": 'no setting "n_pu"',
     f"n_drops=1000&distances={','.join(str(i / 40) for i in range(40))}": "320,000 solves",
@@ -428,9 +428,7 @@ def test_a_control_that_does_nothing_is_disabled_and_an_idle_axis_is_refused(cha
     assert disabled() == {"pu_weight", "su_weight", "sic_residual", "pairing"}
     chapter.press("Reset")
     assert disabled() == {"csi_outage"}
-    assert (
-        "su_min_rate, which has no effect" in chapter.open(LEFT_OUT, "n_sus=0").error.inner_text()
-    )
+    assert "“SU rate floor”, which has no" in chapter.open(LEFT_OUT, "n_sus=0").error.inner_text()
     assert "no user has one" in chapter.open(LEFT_OUT, "min_rate=0&su_floors=0").error.inner_text()
 
 
@@ -447,25 +445,15 @@ def test_outage_under_channel_errors_is_the_packages(chapter, tmp_path):
 
 def test_a_bad_control_is_explained_until_it_is_mended(chapter):
     chapter.open(FIG4, "n_drops=1&preset=table-1").type("user_counts", "1, 40")
-    assert "user_counts must be a whole number from 1 to 16" in chapter.error.inner_text()
+    assert "K = J” must be a whole number from 1 to 16" in chapter.error.inner_text()
     chapter.control("preset").first.click()
-    assert "preset needs at least one value" in chapter.error.inner_text()
+    assert "“Presets” needs at least one tick" in chapter.error.inner_text()
     assert chapter.control("preset").first.is_checked()
     chapter.type("user_counts", "1 3")
     chapter.control("min_rates").last.fill("1")  # the same as the first floor
     traces = chapter.settle().view()["panels"][0]["data"]
     assert [trace["x"] for trace in traces] == [[1, 3]] * len(BASELINES)
     assert chapter.error.inner_text() == ""
-
-
-@pytest.mark.parametrize("name", [FIG3, FIG4, LEFT_OUT])
-def test_the_controls_and_the_first_panels_share_a_screen(chapter, name):
-    chapter.open(name)
-    form, panel = (
-        chapter.page.locator(s).first.bounding_box() for s in (".ccr-form", ".ccr-panel")
-    )
-    header_px = 60
-    assert panel["y"] + panel["height"] - form["y"] < 800 - header_px
 
 
 def test_without_webassembly_the_built_figure_stands_with_no_controls(browser):
