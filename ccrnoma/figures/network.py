@@ -97,7 +97,7 @@ def map_panel(scenario: Scenario, seed: int, solution: Solution | None = None) -
     rim_label = {"showarrow": False, "textangle": 90, "xshift": 10, "font": {"size": 11}}
     hidden = {"showgrid": False, "tickangle": 0, **_QUICK_AXIS}
     return panel(
-        [*traces, *_nodes(layout, frame_m)],
+        [*traces, *_nodes(layout, frame_m, primary_m)],
         x="Metres from the primary base station",
         height=340,
         margin=_margin(left=10, bottom=92),
@@ -318,9 +318,10 @@ def _margin(*, left: int, bottom: int) -> dict[str, Any]:
     return {"l": left, "b": bottom, "autoexpand": False}
 
 
-def _name_places(points_px: Floats, names: list[str], frame_px: Floats) -> Floats:
+def _name_places(points_px: Floats, names: list[str], frame_px: Floats, rim_px: float) -> Floats:
     """For each point in turn, the nearest place where its name covers nothing, or else NaN."""
     boxes = [(point, np.array([7, 7])) for point in points_px]  # centres and half sizes
+    boxes.append((np.array([rim_px + 10, 0]), np.array([7, 68])))  # the words on the cell's edge
     places = np.full(points_px.shape, np.nan)
     for i, (point, name) in enumerate(zip(points_px[:_MOST_NAMES], names, strict=False)):
         half = np.array([4 * len(name) + 1, 8])
@@ -335,7 +336,7 @@ def _name_places(points_px: Floats, names: list[str], frame_px: Floats) -> Float
     return places
 
 
-def _nodes(layout: Layout, frame_m: Floats) -> list[dict[str, Any]]:
+def _nodes(layout: Layout, frame_m: Floats, primary_m: float) -> list[dict[str, Any]]:
     """Lines to the names that a crowd has pushed away, the markers, and the names."""
     n_pus, n_sus = len(layout.pus_m), len(layout.sus_m)
     at_m = np.vstack([[0, 0], layout.relay_m, layout.pus_m, layout.sus_m])
@@ -343,7 +344,8 @@ def _nodes(layout: Layout, frame_m: Floats) -> list[dict[str, Any]]:
     metres_per_px = (np.ptp(frame_m, axis=0) / _SMALLEST_MAP_PX).max()
     # The plot is wider or higher than the frame, since its two axes have one scale.
     room_px = frame_m.mean(axis=0) / metres_per_px + np.outer([-0.5, 0.5], _SMALLEST_MAP_PX)
-    names_m = metres_per_px * _name_places(at_m / metres_per_px, names, room_px)
+    places_px = _name_places(at_m / metres_per_px, names, room_px, primary_m / metres_per_px)
+    names_m = metres_per_px * places_px
     half_m = metres_per_px * np.array([[4 * len(name), 8] for name in names])
     edges_m = at_m.clip(names_m - half_m, names_m + half_m)
     is_far = np.hypot(*(edges_m - at_m).T) > 14 * metres_per_px

@@ -117,10 +117,10 @@ def test_on_a_phone_the_steppers_controls_go_with_either_panel(browser):
             assert seen(panel) == [True] and seen(figure.locator("input")) == [True] * 3
 
 
-def assert_apart(names, markers):
-    """All 18 names are there, and none covers another or the middle of a marker."""
-    boxes, spots = names.evaluate_all(BOXES), markers.evaluate_all(BOXES)
-    assert len(boxes) == len(spots) == 18
+def assert_apart(texts, markers):
+    """All 18 names and one more text are there, and none covers another or a marker's middle."""
+    boxes, spots = texts.evaluate_all(BOXES), markers.evaluate_all(BOXES)
+    assert (len(boxes), len(spots)) == (19, 18)
     middles = [
         dict.fromkeys(["left", "right"], s["x"] + s["width"] / 2)
         | dict.fromkeys(["top", "bottom"], s["y"] + s["height"] / 2)
@@ -141,12 +141,13 @@ def test_the_names_of_eight_users_a_side_are_apart_on_both_maps(browser, device)
         for seed in range(4):
             page.locator(".ccr-drop [name=seed]").fill(str(seed))
             page.locator(".ccr-drop:not([aria-busy=true])").wait_for()
-            assert_apart(page.locator(".ccr-drop-map .name"), page.locator(".ccr-drop-map .node"))
+            assert_apart(page.locator(".ccr-drop-map text"), page.locator(".ccr-drop-map .node"))
 
         scroll_to(figure)
         figure.locator(".main-svg").first.wait_for()
         for seed in range(4):
             view = output.plain_view(network.map_panel(Scenario(n_pus=8, n_sus=8), seed))
             figure.evaluate("(figure, view) => figure.ccrDraw(view)", view)
-            assert_apart(figure.locator(".textpoint text"), figure.locator(".points .point"))
+            texts = figure.locator(".textpoint text, .annotation-text")
+            assert_apart(texts, figure.locator(".points .point"))
         assert faults == []

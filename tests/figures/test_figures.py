@@ -122,7 +122,8 @@ def test_the_example_uses_both_modes_and_its_slot_shows_them():
 def test_a_name_on_the_map_moves_aside_only_for_a_neighbour():
     def offsets(points, frame=((-200, -200), (200, 200))):
         points = np.array(points)
-        return (network._name_places(points, ["Relay", "SU 0"], np.array(frame)) - points).round()
+        places = network._name_places(points, ["Relay", "SU 0"], np.array(frame), rim_px=150)
+        return (places - points).round()
 
     assert offsets([[0, 0], [0, 100]]).tolist() == [[0, 18], [0, 18]]
     assert offsets([[0, 0], [0, 15]]).tolist() == [[0, -18], [0, 18]]
