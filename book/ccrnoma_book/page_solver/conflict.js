@@ -2,11 +2,13 @@
 /* global MODEL, ccrnomaWords, solve */
 /* exported whyInfeasible */
 function whyInfeasible(p) {
+  // Naming the users takes a search for each, which would slow a live study many times over.
+  if (p.is_brief) return `The floors cannot all be met.${unusedRelayNote(p)}`;
   const [floors, nPus] = [[...p.min_rate, ...p.su_min_rate], p.min_rate.length];
   function conflict(users) {
     const kept = floors.map((floor, u) => (users.includes(u) ? floor : 0));
     const fewer = { ...p, min_rate: kept.slice(0, nPus), su_min_rate: kept.slice(nPus), goal: "sum-rate" };
-    return solve({ ...fewer, is_trial: true }, MODEL.nodes_to_explain).status === "infeasible";
+    return solve({ ...fewer, is_brief: true }, MODEL.nodes_to_explain).status === "infeasible";
   }
 
   let users = floors.flatMap((floor, u) => (floor ? [u] : []));

@@ -31,7 +31,7 @@ function solve(problem, maxNodes) {
     min_rate: p.min_rate, su_min_rate: p.su_min_rate, pu_rates: null, su_rates: null, allocation: null,
   };
   if (infeasible) {
-    const message = p.is_trial ? "" : whyInfeasible(p);
+    const message = whyInfeasible(p);
     return { ...solution, status: "infeasible", upper_bound: null, message };
   }
   if (!found) return solution;
@@ -106,7 +106,7 @@ const JOBS = {
       const { n_subcarriers, n_pus, n_sus } = scenario;
       const rows = schemes.map((scheme) => {
         const started = performance.now();
-        const solution = solveScheme(problem, scheme, { seed, pairing, truth });
+        const solution = solveScheme({ ...problem, is_brief: true }, scheme, { seed, pairing, truth });
         const { status, message, upper_bound, gap } = solution;
         return {
           ...blank, point: firstPoint + index, drop, seed: String(seed), scheme, status,
