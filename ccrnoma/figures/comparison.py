@@ -266,7 +266,7 @@ def _arrows(
         raise ValueError(f"arrows_at needs numbers on the axis, and {x} has none: pass None")
     at = first[reference].iloc[(first[reference][x] - near).abs().argmin()]
     low, high = first[reference][x].agg(["min", "max"])
-    where = f" at {at[x]:g}" * bool(abs(at[x] - (low + high) / 2) > (high - low) / 5)
+    where = f"<br>at {at[x]:g}" * bool(abs(at[x] - (low + high) / 2) > (high - low) / 5)
     for side, scheme in zip((-1, 1), ARROW_SCHEMES, strict=True):
         if scheme not in first or scheme == reference:
             continue
@@ -274,8 +274,8 @@ def _arrows(
             ends = {"y": at["mean"], "ax": at[x], "ay": row.mean}
             yield {"x": at[x], "xshift": 7 * side, **ends, **ARROW_LOOK}
             ours, theirs = (theme.scheme_style(name) for name in (reference, scheme))
-            text = f"{theme.escape(ours.short_label)} {percent(row.gain)}{where}<br>over "
-            text += theirs.short_label[0].lower() + theirs.short_label[1:]
+            text = f"{theme.escape(ours.short_label)} {percent(row.gain)}<br>over "
+            text += theirs.short_label[0].lower() + theirs.short_label[1:] + where
             if not np.isnan(row.served_gain) and percent(row.served_gain) != percent(row.gain):
                 text += f"<br>{percent(row.served_gain)} if both serve"
             chip = {"text": text, "bgcolor": theirs.colour}

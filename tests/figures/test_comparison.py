@@ -80,7 +80,7 @@ def test_the_labels_of_arrows_at_an_end_of_the_axis_stay_inside_the_panel(table,
     assert {arrow.x for arrow in marks[::2]} == {DISTANCES[-near]}
     places = [(label.xref, label.x, label.xanchor) for label in marks[1::2]]
     assert places == [("paper", 0.5, "right"), ("paper", 0.5, "left")]
-    assert all(f"% at {DISTANCES[-near]}<br>" in label.text for label in marks[1::2])
+    assert all(label.text.endswith(f"<br>at {DISTANCES[-near]}") for label in marks[1::2])
 
 
 def test_without_the_optimum_no_text_speaks_of_it_and_the_note_names_the_reference(table):

@@ -142,7 +142,7 @@ def test_an_arrow_over_zeros_gives_the_gain_where_both_serve_too(table):
     ]
     assert gains[0] != gains[1]
     assert panel["layout"]["annotations"][1]["text"] == (
-        "Optimum {} at 10<br>over random pairing<br>{} if both serve".format(*gains)
+        "Optimum {}<br>over random pairing<br>at 10<br>{} if both serve".format(*gains)
     )
 
 

@@ -130,14 +130,14 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
     const place = distances.indexOf(Math.min(...distances));
     const at = level[place];
     const [low, high] = [level[0].x, level.at(-1).x];
-    const where = Math.abs(at.x - (low + high) / 2) > (high - low) / 5 ? ` at ${ccrnomaWords.general(at.x)}` : "";
+    const where = Math.abs(at.x - (low + high) / 2) > (high - low) / 5 ? `<br>at ${ccrnomaWords.general(at.x)}` : "";
     const top = Math.max(...known(rowsOf(curves).map((row) => row.mean)));
     return look.arrow_schemes.flatMap((scheme, index) => {
       const row = first(scheme)?.[place];
       if (!row || Number.isNaN(row.gain)) return [];
       const [side, xanchor] = index ? [1, "left"] : [-1, "right"];
       const [ours, theirs] = [run.reference, scheme].map((name) => look.schemes[name].short_label);
-      let text = `${ours} ${percent(row.gain)}${where}<br>over ${theirs[0].toLowerCase()}${theirs.slice(1)}`;
+      let text = `${ours} ${percent(row.gain)}<br>over ${theirs[0].toLowerCase()}${theirs.slice(1)}${where}`;
       if (!Number.isNaN(row.served_gain) && percent(row.served_gain) !== percent(row.gain)) {
         text += `<br>${percent(row.served_gain)} if both serve`;
       }
