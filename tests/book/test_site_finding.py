@@ -7,7 +7,7 @@ from urllib.parse import quote, urlsplit
 import pytest
 from bs4 import BeautifulSoup
 
-from tests.book.test_site import PAGES, PHONE, READ_THROUGH, SITE
+from tests.book.test_site import PAGES, PHONE, SITE
 from tests.browser import chromium, watched_page
 from tests.manual import read_page
 
@@ -132,22 +132,22 @@ def test_every_anchor_exists(name):
             assert article(file.resolve()).find(id=url.fragment), link
 
 
-@pytest.mark.parametrize("screen", [DESKTOP, PHONE], ids=["desktop", "phone"])
-def test_only_a_formula_that_scrolls_is_a_tab_stop(browser, screen):
-    with watched_page(browser, HOME, **screen) as (page, faults):
-        page.goto(f"{HOME}/notebooks/exact.html")
-        page.evaluate(READ_THROUGH)
+@pytest.mark.parametrize(("name", "key"), [("exact", "ArrowRight"), ("problem", "ArrowLeft")])
+def test_only_a_formula_that_scrolls_is_a_tab_stop(browser, name, key):
+    with watched_page(browser, HOME, **DESKTOP) as (page, faults):
+        page.goto(f"{HOME}/notebooks/{name}.html")
         page.evaluate(SETTLED)
-        assert page.locator("mjx-container").count() > 100
-        assert page.locator("mjx-container[tabindex='0']").count() == 0
-        formulas = page.locator("div.math").evaluate_all(
-            "all => all.map(part => [part.tabIndex === 0, part.scrollWidth > part.clientWidth])"
+        stops = page.locator(".math[tabindex='0'], .math [tabindex='0']")
+        assert page.locator("mjx-container").count() > 40 and stops.count() == 0
+
+        page.set_viewport_size({"width": 320, "height": 640})
+        page.evaluate(SETTLED)
+        n_wide = page.locator("div.math").evaluate_all(
+            "all => all.filter(part => part.scrollWidth > part.clientWidth).length"
         )
-        assert all(is_stop == is_wide for is_stop, is_wide in formulas)
-        assert any(is_wide for _, is_wide in formulas) == (screen is PHONE)
-        if screen is PHONE:
-            page.get_by_role("group", name="Wide formula").first.press("ArrowRight")
-            page.wait_for_function("document.activeElement.scrollLeft > 0")
+        assert stops.count() == n_wide > 0
+        page.get_by_role("group", name="Wide formula").first.press(key)
+        page.wait_for_function("document.activeElement.scrollLeft !== 0")
         assert faults == []
 
 
