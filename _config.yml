@@ -23,7 +23,8 @@ sphinx:
   local_extensions:
     offline_book: book/_ext
     live_pages: book/_ext
-    search_excerpts: book/_ext
+    search_index: book/_ext
+    section_links: book/_ext
     code_links: book/_ext
   recursive_update: true
   config:

@@ -69,7 +69,6 @@ def choose_scripts(app: Sphinx, page: str, template: str, context: dict[str, Any
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.setup_extension("section_links")
     app.connect("builder-inited", prepare)
     app.connect("source-read", fold_cells)
     app.connect("html-page-context", choose_scripts)

@@ -132,10 +132,9 @@ def test_every_anchor_exists(name):
             assert article(file.resolve()).find(id=url.fragment), link
 
 
-@pytest.mark.parametrize(("name", "key"), [("exact", "ArrowRight"), ("problem", "ArrowLeft")])
-def test_only_a_formula_that_scrolls_is_a_tab_stop(browser, name, key):
+def test_only_a_formula_that_scrolls_is_a_tab_stop(browser):
     with watched_page(browser, HOME, **DESKTOP) as (page, faults):
-        page.goto(f"{HOME}/notebooks/{name}.html")
+        page.goto(f"{HOME}/notebooks/problem.html")
         page.evaluate(SETTLED)
         stops = page.locator(".math[tabindex='0'], .math [tabindex='0']")
         assert page.locator("mjx-container").count() > 40 and stops.count() == 0
@@ -146,8 +145,13 @@ def test_only_a_formula_that_scrolls_is_a_tab_stop(browser, name, key):
             "all => all.filter(part => part.scrollWidth > part.clientWidth).length"
         )
         assert stops.count() == n_wide > 0
-        page.get_by_role("group", name="Wide formula").first.press(key)
-        page.wait_for_function("document.activeElement.scrollLeft !== 0")
+        wide, tag = page.get_by_role("group", name="Wide formula"), page.locator("[width=full]")
+        for formula, key in (
+            (wide.filter(has_not=tag).first, "ArrowRight"),
+            (wide.filter(has=tag).first, "ArrowLeft"),  # it starts at its end
+        ):
+            formula.press(key)
+            page.wait_for_function("document.activeElement.scrollLeft !== 0")
         assert faults == []
 
 
