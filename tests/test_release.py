@@ -87,9 +87,17 @@ def parameters_of(path):
     return plain(values)
 
 
+def with_scas_record(defaults):
+    """The changelog's entry on SCA in Figs. 3 and 4: both variants, and no sample unless asked."""
+    if "sca_drops" not in defaults:
+        return defaults
+    schemes = list(dict.fromkeys(["exact", "sca", "sca-paper", *defaults["schemes"]]))
+    return defaults | {"schemes": schemes, "sca_points": None, "sca_drops": None}
+
+
 @pytest.mark.parametrize("name", INTERFACE["notebooks"])
 def test_a_notebook_keeps_its_parameters(name):
-    then = with_todays_means(INTERFACE["notebooks"][name])
+    then = with_scas_record(with_todays_means(INTERFACE["notebooks"][name]))
     assert_keeps(parameters_of(ROOT / "notebooks" / name), then)
 
 

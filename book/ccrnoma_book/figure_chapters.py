@@ -2,7 +2,7 @@
 
 import dataclasses
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +15,19 @@ from ccrnoma.figures import prose, scheme_style, table
 from ccrnoma.figures.comparison import on_every_drop, scenario_text
 from ccrnoma.figures.output import building_book
 from ccrnoma.model.scenario import SETTINGS, Scenario, fields_of
+from ccrnoma.study import run_study
 from ccrnoma.study.plan import MAX_SEED
 from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.store import writable_folder
 from ccrnoma.study.summaries import THROUGHPUTS, UNSOLVED
 from ccrnoma.widgets import LiveStudy
 from ccrnoma_book import words
-from ccrnoma_book.claims import closeness, evidence, paper, rule, scorecard, views
+from ccrnoma_book.claims import evidence, paper, rule, sca_record, scorecard, views
 
+RECORD_CAPTION = (
+    "At the book's own setting, SCA's curves come from a record of the same drops, and each build "
+    "solves a sample of it again."
+)
 _UNSOLVED_NOTES = {
     "zero": "Every drop counts in the means, and one that a scheme does not serve delivers zero.",
     "exclude-infeasible": "Infeasible drops that no scheme serves are left out of the means; any "
@@ -36,18 +41,19 @@ _TRENDS = {  # by metric and setting: the paper's claim, and its direction
     ("total_rate", "n_pus"): ("The total rate rises (not the paper's claim)", scorecard.RISES),
     ("rate_per_user", "min_rate"): ("The rate per user falls", scorecard.FALLS),
 }
+_SLOW = (*sca_record.VARIANTS, "polyblock")
+_SAMPLE_POINTS = 3
+_SAMPLE_DROPS = {"fig3_distance": 16, "fig4_users": 12}
 _OWN_RUNS: dict[str, dict[str, Any]] = {  # each chapter's default parameters
     "fig3": {
-        "sweep": {"normalized_distance": evidence.DISTANCES},
+        "sweep": {"normalized_distance": paper.DISTANCES},
         "schemes": {"exact", "sca", "sca-paper", "no-sic", "random-pairing", "direct-only"},
         "settings": {},
-        "sca_drops": 16,
     },
     "fig4": {
-        "sweep": {"min_rate": paper.FIG4_FLOORS, "n_pus": evidence.USER_COUNTS},
-        "schemes": {"exact", "sca", "no-sic", "random-pairing"},
+        "sweep": {"min_rate": paper.FIG4_FLOORS, "n_pus": paper.USER_COUNTS},
+        "schemes": {"exact", "sca", "sca-paper", "no-sic", "random-pairing"},
         "settings": {"normalized_distance": paper.FIG4_DISTANCE, "n_pus": 1, "n_sus": 1},
-        "sca_drops": 12,
     },
 }
 
@@ -62,8 +68,8 @@ PARAMETERS: dict[str, parameters.Kind] = {
     "n_drops": parameters.whole(1),
     "seed": parameters.whole(0, MAX_SEED),
     "schemes": parameters.list_of(parameters.one_of(BUILT_IN)),
-    "sca_points": parameters.whole(1, 10_000),
-    "sca_drops": parameters.whole(1),
+    "sca_points": parameters.optional(parameters.whole(1, 10_000)),
+    "sca_drops": parameters.optional(parameters.whole(1)),
     "pairing": parameters.one_of(PAIRINGS),
     "unsolved": parameters.one_of(UNSOLVED),
     "throughput": parameters.one_of(THROUGHPUTS),
@@ -80,13 +86,17 @@ def study_keywords(
 
     ``lists`` names the parameter behind each key of the sweep, for the papermill command.
     """
-    size = {"n_points": values["sca_points"], "n_drops": values["sca_drops"]}
-    slow = ["sca", "sca-paper", *({"polyblock"} & set(values["schemes"]))]
+    size = {
+        "n_points": values["sca_points"] or _SAMPLE_POINTS,
+        "n_drops": values["sca_drops"] or _SAMPLE_DROPS[notebook],
+    }
+    slow = [*sca_record.VARIANTS, *({"polyblock"} & set(values["schemes"]))]
     fixed = {name: values[name] for name in ("sca_points", "sca_drops")}
     return {
         **{name: values[name] for name in ("seed", "unsolved", "throughput", "store", "n_jobs")},
         "options": {"random-pairing": {"pairing": values["pairing"]}},
         "sample": dict.fromkeys(slow, size),
+        "recorded": None if any(fixed.values()) else sca_record.rows,
         "name": notebook,
         "command": lambda figure: papermill_command(notebook, figure, lists, fixed, settings),
     }
@@ -135,8 +145,10 @@ def describe(results: pd.DataFrame, unsolved: str) -> None:
             f"{'blocked' if values['direct_blocked'] else links}."
         )
     n_drops = study["n_drops"]
+    n_recorded = (results["message"] == sca_record.MESSAGE).sum()
+    recorded = f" and took {n_recorded:,} more from SCA's record" if n_recorded else ""
     prose(
-        f"This run made {len(results):,} solves, with the same "
+        f"This run made {len(results) - n_recorded:,} solves{recorded}, with the same "
         f"{'drop' if n_drops == 1 else f'{n_drops:,} drops'} from seed {study['seed']} at every "
         f"point. {_UNSOLVED_NOTES[unsolved]}\n\n" + "\n".join(lines)
     )
@@ -146,13 +158,11 @@ def is_own_run(part: str, results: pd.DataFrame, unsolved: str) -> bool:
     """Whether this is the chapter's run at its default parameters, which is the scorecard's too."""
     study, own = results.attrs["study"], _OWN_RUNS[part]
     scenarios = {name: Scenario.preset(name, **own["settings"]) for name in paper.PRESETS}
-    sample = {"n_points": len(closeness.POINTS[part]), "n_drops": own["sca_drops"]}
     return (
         study["scenarios"] == {name: dataclasses.asdict(s) for name, s in scenarios.items()}
-        and (study["n_drops"], study["seed"]) == (evidence.N_DROPS, 0)
+        and (study["n_drops"], study["seed"]) == (paper.N_DROPS, 0)
         and set(study["schemes"]) == own["schemes"]
         and study["schemes"]["random-pairing"].get("pairing") == "admissible"
-        and study.get("sample", {}).get("sca") == sample
         and all(set(results[name]) == set(values) for name, values in own["sweep"].items())
         and unsolved == "zero"
     )
@@ -200,36 +210,27 @@ def gain_text(
 
 
 def show_sample(part: str, results: pd.DataFrame, *, unsolved: str) -> None:
-    """How near each sampled scheme comes to the reference's curves, with direct only to compare.
-
-    The book's own sample is the start of the scorecard's experiment, so it is checked against that
-    record, and the whole record is shown.
-    """
-    study, axis = results.attrs["study"], closeness.AXES[part]
-    slow, is_own = (
-        results["scheme"].isin(study.get("sample", ())),
-        is_own_run(part, results, unsolved),
-    )
-    if slow.all() or not study.get("sample"):
+    """How near each slow scheme comes to the reference's curves, with direct only to compare."""
+    study, axis = results.attrs["study"], "normalized_distance" if part == "fig3" else "n_pus"
+    ticked, is_slow = [s for s in study["schemes"] if s in _SLOW], results["scheme"].isin(_SLOW)
+    if is_slow.all() or not ticked:
         prose("This run does not compare SCA with a quick scheme: choose both among the schemes.")
         return
-    if not (slow.any() or is_own):
+    if not is_slow.any():
         prose("SCA fills in last. Once the figure has it, run the cells below the figure again.")
         return
-    reference, note = on_every_drop(results[~slow])[1], ""
-    sample = _sampled_drops(results, slow, [axis, "scenario", "seed"])
+    reference, note = on_every_drop(results[~is_slow])[1], ""
+    sample = _sampled_drops(results, is_slow, [axis, "scenario", "seed"])
+    if not study.get("sample"):  # the figure above has every point
+        steps = sorted(sample[axis].unique())
+        sample = sample[sample[axis].isin([*evidence.ends(steps), steps[len(steps) // 2]])]
     if part == "fig4":
         sample = sample[sample["min_rate"] == (floor := results["min_rate"].max())]
         note = f" The floor is {floor:g}."
-    if is_own:
-        sample = _whole_record(part, sample)
-        note += (
-            " This is the scorecard's recorded experiment; the figure's sample repeats its start."
-        )
-    elif "direct-only" not in set(sample["scheme"]):
-        note += " Add `direct-only` to the schemes to see what share needs no relay."
+    if "direct-only" not in study["schemes"]:
+        sample = pd.concat([sample, *_direct_only(sample, study)])
     present = sample["scheme"].unique().tolist()
-    schemes = [s for s in (*study["sample"], "direct-only") if s in present and s != reference]
+    schemes = [s for s in (*ticked, "direct-only") if s in present and s != reference]
     metrics = {m: c[0].upper() + c[1:] for m, c in paper.CURVES.items()}
     metrics = {m: title for m, title in metrics.items() if (m in paper.USERS) == (part == "fig3")}
     place = "Distance" if part == "fig3" else "K"
@@ -252,20 +253,16 @@ def _sampled_drops(results: pd.DataFrame, slow: pd.Series, keys: list[str]) -> p
     return rows.merge(rows.loc[slow, keys].drop_duplicates())
 
 
-def _whole_record(part: str, sample: pd.DataFrame) -> pd.DataFrame:
-    parts = [closeness.recorded(name, part).assign(scenario=name) for name in paper.PRESETS]
-    record = pd.concat(parts, ignore_index=True)
-    both = sample.merge(record, on=["scenario", closeness.AXES[part], "seed", "scheme"])
-    # Another processor may tip a near tie on one drop, which moves rate between PUs and SUs.
-    means = both.groupby(["scenario", "scheme"]).mean(numeric_only=True)
-    for metric in ("objective", *paper.CURVES):
-        moved = (means[f"{metric}_x"] - means[f"{metric}_y"]).abs()
-        words.check(
-            (moved <= 1e-3 * means["objective_y"]).all(),
-            f"This run's {metric} is not that of {closeness.TABLE.name}, which the table below "
-            "shows. `python -m benchmarks.record_claims closeness` records it again.",
-        )
-    return record
+def _direct_only(sample: pd.DataFrame, study: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
+    """Its rows on the drops of this sample."""
+    for (name, *point), rows in sample.groupby(["scenario", *study["swept"]]):
+        settings: dict[str, Any] = dict(zip(study["swept"], point, strict=True))
+        scenario = Scenario(**study["scenarios"][name] | settings)
+        how: dict[str, Any] = {"seed": study["seed"], "n_jobs": 1, "progress": False}
+        found = run_study(scenario, schemes=["direct-only"], n_drops=rows["drop"].nunique(), **how)
+        found.attrs = {}
+        infeasible = found["drop"].isin(rows.loc[rows["drop_infeasible"], "drop"])
+        yield found.assign(scenario=str(name), drop_infeasible=infeasible, **settings)
 
 
 def show_statuses(results: pd.DataFrame) -> None:

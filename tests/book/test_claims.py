@@ -12,9 +12,18 @@ from ccrnoma import Scenario, run_study, solve
 from ccrnoma.study import paired_gains
 from ccrnoma.study.summaries import UNSOLVED
 from ccrnoma_book import words
-from ccrnoma_book.claims import closeness, findings, paper, readings, scorecard, views
+from ccrnoma_book.claims import findings, paper, readings, scorecard, views
 from ccrnoma_book.claims.evidence import Evidence, change, quoted_gains
-from ccrnoma_book.claims.rule import FAILS, HOLDS, TRIVIAL, UNDECIDED, Check, Estimate, deciding
+from ccrnoma_book.claims.rule import (
+    AT_LIMIT,
+    FAILS,
+    HOLDS,
+    TRIVIAL,
+    UNDECIDED,
+    Check,
+    Estimate,
+    deciding,
+)
 
 
 @pytest.mark.parametrize(
@@ -28,6 +37,9 @@ from ccrnoma_book.claims.rule import FAILS, HOLDS, TRIVIAL, UNDECIDED, Check, Es
         (0.0, 0.9, FAILS),
         (2.1, 3.0, FAILS),
         (math.nan, math.nan, UNDECIDED),
+        (0.996, 1.005, AT_LIMIT),
+        (1.999, 2.001, AT_LIMIT),
+        (0.994, 1.005, UNDECIDED),
     ],
 )
 def test_verdict_depends_on_the_whole_interval(low, high, verdict):
@@ -39,6 +51,55 @@ def test_a_claim_is_as_good_as_its_worst_check():
     assert deciding([holds, undecided, fails]) is fails
     assert deciding([holds, undecided]) is undecided
     assert deciding([holds, holds]).verdict == HOLDS
+    at_limit = Check("", Estimate(0, -0.001, 0.001), 0)
+    assert deciding([holds, at_limit]) is at_limit
+    assert deciding([at_limit, undecided]) is undecided
+
+
+@pytest.mark.parametrize(
+    ("first", "is_looked_at_again"),
+    [
+        ([(0, -1, 1), (5, 4, 6)], True),
+        ([(0, -1, 1), (-5, -6, -4)], False),  # it has failed already
+        ([(0, math.nan, math.nan), (5, 4, 6)], False),
+        ([(0, -0.001, 0.001), (5, 4, 6)], False),
+    ],
+)
+def test_only_the_open_checks_of_an_undecided_claim_get_a_second_look(first, is_looked_at_again):
+    evidence, looks = Evidence(Scenario(), n_drops=20, seed=3), []
+
+    def checks(e):
+        looks.append((e.seed, e.n_drops))
+        return (Check("a", Estimate(*x), 0) for x in (first if e is evidence else [(0, -2, 2)] * 2))
+
+    found = scorecard.Claim("", "", "", checks).settled(evidence)
+    assert looks == [(3, 20), (4, 200)][: 1 + is_looked_at_again]
+    assert [c.what for c in found] == ["a, on 200 fresh drops" if is_looked_at_again else "a", "a"]
+    assert found[1].estimate == first[1]
+
+
+def test_a_value_that_holds_keeps_its_own_sign_in_a_claim_that_fails(monkeypatch):
+    shown = []
+    monkeypatch.setattr(views, "publish", shown.append)
+    ours, theirs, third = (Check("", Estimate(x, x - 0.1, x + 0.1), 0) for x in (1, -0.3, 0))
+    card = {"users": {"floor": {"a": [ours, theirs, third], "b": [ours, ours, third]}}}
+    views.verdict_table(views.claim_rows(card), caption="")
+    views.verdict_table(views.check_rows(card), caption="")
+    claim, checks = (re.sub(r"<[^>]+>|&nbsp;", " ", bundle["text/html"]) for bundle in shown)
+    assert re.search(r"✗ fails +✓ \+100%.*✗ −30.0%", claim)
+    assert views.marked(ours).startswith("✓\u00a0+100%")
+    assert re.findall("not needed|undecided", checks) == ["not needed", "undecided"]
+
+
+@pytest.mark.parametrize("preset", paper.PRESETS)
+def test_polyblock_is_judged_on_drops_that_need_the_relay(preset):
+    table = Evidence(Scenario.preset(preset), n_drops=2, n_slow_drops=3).polyblock_small
+    relayed, objective = (
+        table.pivot(index="drop", columns="scheme", values=name).fillna(0)
+        for name in ("n_relayed", "objective")
+    )
+    assert len(relayed) == 3 and (relayed[["exact", "polyblock"]] > 0).all(axis=None)
+    assert (objective["direct-only"] < 0.99 * objective["exact"]).all()
 
 
 def test_a_check_that_no_relay_passes_too_is_trivial():
@@ -282,6 +343,7 @@ def expected_checks(drops, gaps_left):
 
 def test_every_check_of_every_claim_matches_plain_solves(evidence, drops, monkeypatch):
     monkeypatch.setattr(words, "ENOUGH_DROPS", 2)  # so that these few drops have intervals
+    monkeypatch.setattr(evidence, "fresh", None)
     card = {group: scorecard.score({"ours": evidence}, group) for group in scorecard.CLAIMS}
     rows = views.check_rows(card)
     claims = {key: claim for group in scorecard.CLAIMS.values() for key, claim in group.items()}
@@ -320,27 +382,6 @@ def test_findings_quote_each_scenarios_own_numbers_with_their_signs(evidence, dr
     assert f"of our own, it relays {relayed[1]}." in text
     assert f"we find {per_user}, and {total} for the total" in text
     assert re.search(".*".join(f" {share:.1%}" for share in shares), text)
-
-
-@pytest.mark.parametrize("preset", paper.PRESETS)
-@pytest.mark.parametrize("part", closeness.RECORDED_DROPS)
-def test_the_record_of_sca_is_whole_and_starts_as_the_code_does(preset, part, monkeypatch):
-    record = closeness.recorded(preset, part)
-    keys = ["normalized_distance", "n_pus", "scheme"]
-    assert set(record.groupby(keys).size()) == {closeness.RECORDED_DROPS[part]}
-    monkeypatch.setattr(closeness, "POINTS", {"fig3": [0.95], "fig4": [1]})
-    again = closeness.measure(Scenario.preset(preset), part, n_drops=1)
-    same = again[[*keys, "seed"]].merge(record)[again.columns]
-    pd.testing.assert_frame_equal(same, again, check_dtype=False, rtol=1e-3, atol=0.01)
-
-
-def test_the_record_of_sca_stands_in_only_for_its_own_drops(monkeypatch):
-    monkeypatch.setattr(closeness, "measure", lambda *_, **__: None)
-    own = Scenario.preset("weak-direct")
-    assert closeness.study(own, "fig3", n_drops=50) is closeness.recorded("weak-direct", "fig3")
-    assert closeness.study(own, "fig3", n_drops=51) is None
-    assert closeness.study(own, "fig3", n_drops=10, seed=1) is None
-    assert closeness.study(own.replace(su_weight=2), "fig3", n_drops=10) is None
 
 
 def test_miss_is_a_factor_in_the_throughput_ratios():

@@ -101,6 +101,15 @@ def test_the_record_is_whole_and_is_what_the_code_gives(variation):
         assert again[name] == pytest.approx(row[name], rel=0.01)
 
 
+def test_the_second_look_shares_no_drop_with_the_first_and_is_what_the_code_gives():
+    first = unrounded.sweeps()
+    again = unrounded.measure(unrounded.Run(unrounded.PROPOSED, 0.15, 3), 0, unrounded.FRESH)
+    rows = first.fresh.distances
+    assert not set(rows["seed"]) & set(first.distances["seed"])
+    assert set(rows.groupby("normalized_distance").size()) == {100}
+    assert again["pu_rate"] == pytest.approx(rows["pu_rate"].iloc[0], rel=0.01)
+
+
 @pytest.mark.parametrize("scheme", [unrounded.PROPOSED, "no-sic", unrounded.FORCED])
 def test_the_other_schemes_are_recorded_as_the_code_gives_them(scheme):
     run = unrounded.Run(scheme, 0.6, 2)

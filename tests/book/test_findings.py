@@ -9,8 +9,9 @@ import pytest
 
 from ccrnoma import Scenario
 from ccrnoma_book import figure_chapters
-from ccrnoma_book.claims import closeness, paper
-from ccrnoma_book.claims.evidence import N_DROPS, Evidence, change, quoted_gains
+from ccrnoma_book.claims import paper
+from ccrnoma_book.claims.evidence import Evidence, change, quoted_gains
+from ccrnoma_book.claims.paper import N_DROPS
 from ccrnoma_book.claims.scorecard import CLAIMS
 from tests.manual import ROOT
 
@@ -45,6 +46,10 @@ def test_the_readmes_findings_on_the_paper_are_the_scorecards(evidence):
         f"{paper.GAINS[key]:.0%}",
         quoted_gains(table_1.gains)[key].brief(),
         *(change(table_1.users, m, "n_pus", 1, 6).brief() for m in ("rate_per_user", "total_rate")),
+        *(
+            next(CLAIMS["algorithms"]["sca su_rate"].checks(e)).estimate.brief("share")
+            for e in evidence
+        ),
     ]
     about_the_paper = FINDINGS.split("- **Superposition")[0]  # the rest has its own test
     assert re.findall(r"[+−]?[\d.]+%|\d+\.\d", about_the_paper) == expected
@@ -60,20 +65,12 @@ def test_the_chapters_run_the_scorecards_experiment(name, part):
     assert given["seed"] == defaults("scorecard")["seed"] == 0
 
 
-@pytest.mark.parametrize("preset", paper.PRESETS)
-def test_a_chapter_refuses_a_record_that_its_own_sample_contradicts(preset):
-    sample = closeness.recorded(preset, "fig3").query("drop < 16").assign(scenario=preset)
-    assert figure_chapters._whole_record("fig3", sample)["drop"].nunique() == 50
-    with pytest.raises(AssertionError, match="su_rate is not that of"):
-        figure_chapters._whole_record("fig3", sample.assign(su_rate=sample["su_rate"] + 2))
-
-
 @pytest.mark.site
 @pytest.mark.parametrize("name", ["fig3_distance", "fig4_users", "scorecard", "what_would_it_take"])
 def test_the_built_chapters_knew_their_own_run_and_left_out_no_remark(name):
     page = (SITE / "notebooks" / f"{name}.html").read_text("utf-8")
     assert "This run differs" not in page
-    assert "recorded experiment; the figure" in page or not name.startswith("fig")
+    assert "more from SCA’s record" in page or not name.startswith("fig")
 
 
 @pytest.mark.site

@@ -83,6 +83,24 @@ def test_fig4_runs_both_presets_and_both_floors(tmp_path):
     assert (tmp_path / "fig4_users.pdf").exists()
 
 
+@pytest.mark.parametrize(
+    ("arguments", "n_rows", "is_recorded"),
+    [("", 6, True), ("-p sca_drops 1", 2, False)],
+)
+def test_scas_record_gives_way_to_a_sample_that_is_asked_for(
+    tmp_path, arguments, n_rows, is_recorded
+):
+    few = "-p n_drops 3 -p preset weak-direct -p distances 0.25,0.85 -p schemes exact,sca-paper"
+    run = papermill(tmp_path, "fig3_distance", f"{few} -p output_dir . {arguments}")
+    assert run.returncode == 0, run.stderr
+    rows = pd.read_csv(tmp_path / "fig3_distance.csv").query("scheme == 'sca-paper'")
+    assert rows["message"].str.startswith("Recorded").tolist() == [is_recorded] * n_rows
+    assert ("From a record" in (tmp_path / "fig3_distance.svg").read_text("utf-8")) == is_recorded
+    problem = ccrnoma.Scenario.preset("weak-direct", normalized_distance=0.25).draw(seed=0)
+    solution = ccrnoma.solve(problem, method="sca", variant="paper", time_limit_s=None)
+    assert rows["su_rate"].iloc[0] == pytest.approx(solution.su_rates.mean(), abs=0.02)
+
+
 @pytest.mark.site
 def test_a_rerun_exported_as_html_draws_every_figure_offline(tmp_path):
     few = "-p n_drops 2 -p distances 0.2,0.8 -p schemes exact,no-sic -p n_subcarriers 4"

@@ -9,19 +9,18 @@ from typing import Any
 import pandas as pd
 
 from ccrnoma.model.scenario import Scenario
-from ccrnoma.solving import solve
+from ccrnoma.solving import DEFAULT_GAPS, solve
 from ccrnoma.study import paired_gains, run_study, summarize
 from ccrnoma.study.columns import VALID
+from ccrnoma.study.plan import MAX_SEED
 from ccrnoma_book import words
-from ccrnoma_book.claims import closeness, paper
+from ccrnoma_book.claims import paper, sca_record
+from ccrnoma_book.claims.paper import DISTANCES, USER_COUNTS
 from ccrnoma_book.claims.rule import Estimate
 
-# The points of the chapters on the two figures. The paper's text does not list its own.
-DISTANCES = (0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95)
-USER_COUNTS = (1, 2, 3, 4, 6)
-N_DROPS = 200  # at each point, in every chapter that quotes the scorecard
 SCHEMES = ("exact", *paper.BASELINES)
 SMALL = {"n_subcarriers": 2, "n_pus": 2, "n_sus": 2}  # a size that polyblock can finish
+FRESH_FACTOR = 10  # how many times the drops a second look has
 _USERS = ("n_pus", "n_sus")
 
 
@@ -42,7 +41,15 @@ class Evidence:
         self.at_fig3 = scenario.replace(normalized_distance=paper.FIG3_DISTANCE)
         self.at_fig4 = scenario.replace(normalized_distance=paper.FIG4_DISTANCE)
         self.n_drops, self.n_slow_drops, self.seed = n_drops, n_slow_drops, seed
-        self._how: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "progress": False}
+        self._how: dict[str, Any] = {"n_drops": n_drops, "seed": seed}
+        self._how |= {"n_jobs": n_jobs, "progress": False}
+        self._solved: dict[Any, pd.DataFrame] = {}
+
+    @cached_property
+    def fresh(self) -> "Evidence | None":
+        """The same studies on many more drops, none of them shared with these."""
+        n_drops, seed = FRESH_FACTOR * self.n_drops, (self.seed + 1) % MAX_SEED
+        return Evidence(self.at_fig3, n_drops=n_drops, seed=seed, n_jobs=self._how["n_jobs"])
 
     @cached_property
     def gains(self) -> pd.DataFrame:
@@ -72,7 +79,7 @@ class Evidence:
 
     @cached_property
     def baseline_users(self) -> pd.DataFrame:
-        return self._run(self.at_fig4, paper.BASELINES, sweep={_USERS: ends(USER_COUNTS)})
+        return self._run(self.at_fig4, [*paper.BASELINES], sweep={_USERS: ends(USER_COUNTS)})
 
     @cached_property
     def direct_only_users(self) -> pd.DataFrame:
@@ -84,24 +91,66 @@ class Evidence:
         crowded = self.at_fig4.replace(**dict.fromkeys(_USERS, USER_COUNTS[-1]))
         return self._run(crowded, SCHEMES, sweep={"min_rate": paper.FIG4_FLOORS})
 
-    @cached_property
-    def sca_fig3(self) -> pd.DataFrame:
-        return self._sca("fig3")
+    def sca_points(self, axis: str, scheme: str) -> list[Scenario]:
+        """Where a curve of SCA is judged: in the middle, at its ends, and then in between.
 
-    @cached_property
-    def sca_fig4(self) -> pd.DataFrame:
-        return self._sca("fig4")
+        The points in between are only for the paper's SCA, and only where they are recorded.
+        Fig. 4's curve is that of its higher floor.
+        """
+        if axis == "n_pus":
+            higher = self.at_fig4.replace(min_rate=paper.FIG4_FLOORS[-1])
+            points = [higher.replace(n_pus=k, n_sus=k) for k in USER_COUNTS]
+        else:
+            points = [self.at_fig3.replace(normalized_distance=at) for at in DISTANCES]
+        first, last, middle = points.pop(0), points.pop(), points.pop(len(points) // 2)
+        between = [
+            p for p in points if len(sca_record.rows(p, scheme, self.seed)) >= self.n_slow_drops
+        ]
+        return [middle, first, last, *(between if scheme == "sca-paper" else ())]
+
+    def sca(self, scenario: Scenario, scheme: str, *, fresh: bool = False) -> pd.DataFrame:
+        """A slow scheme beside the optimum and direct only, on its recorded drops.
+
+        If fewer than ``n_slow_drops`` are recorded, that many are solved.
+        """
+        seed = sca_record.FRESH_SEED if fresh else self.seed
+        most = None if fresh else max(self.n_drops, self.n_slow_drops)
+        recorded = sca_record.rows(scenario, scheme, seed)[:most]
+        n_drops = max(len(recorded), self.n_slow_drops)
+
+        def solved(*names: str) -> pd.DataFrame:
+            if (key := (scenario, n_drops, seed, names)) not in self._solved:
+                schemes = {name: sca_record.ROUNDINGS.get(name, name) for name in names}
+                self._solved[key] = self._run(scenario, schemes, n_drops=n_drops, seed=seed)
+            return self._solved[key]
+
+        quick = solved("exact", "direct-only")
+        if len(recorded) < n_drops:
+            return pd.concat([quick, solved(scheme)])
+        drops = quick[["drop", "seed", "drop_infeasible", "n_subcarriers"]].drop_duplicates()
+        return pd.concat([quick, drops.merge(pd.DataFrame(recorded)).assign(scheme=scheme)])
 
     @cached_property
     def roundings(self) -> pd.DataFrame:
-        """The other ways to round, with the schemes of ``sca_fig3`` at their one distance."""
-        usual = self.sca_fig3[self.sca_fig3["normalized_distance"] == paper.FIG3_DISTANCE]
-        return pd.concat([usual, self._sca("rounding")], ignore_index=True)
+        """Every way to round the paper's SCA, on the drops that all have, at one distance."""
+        tables = [self.sca(self.at_fig3, way) for way in ("sca-paper", *sca_record.ROUNDINGS)]
+        rows = pd.concat(tables).drop_duplicates(["scheme", "drop"])
+        return rows[rows["drop"] <= min(table["drop"].max() for table in tables)]
 
     @cached_property
     def polyblock_small(self) -> pd.DataFrame:
-        schemes = ["exact", "polyblock", "direct-only"]
-        return self._run(self.at_fig3.replace(**SMALL), schemes, slow=True)
+        """On the first drops that need the relay: direct only misses polyblock's gap on each."""
+        small, quick = self.at_fig3.replace(**SMALL), ["exact", "direct-only"]
+        for factor in (2, 100, 1000):
+            found = self._run(small, quick, n_drops=factor * self.n_slow_drops)
+            best = found.pivot(index="seed", columns="scheme", values="objective").fillna(0)
+            seeds = best.index[
+                best["direct-only"] < (1 - DEFAULT_GAPS["polyblock"]) * best["exact"]
+            ]
+            if len(seeds) >= self.n_slow_drops:
+                break
+        drops = [small.draw(seed=seed).channels for seed in seeds[: self.n_slow_drops]]
+        return self._run(small, [*quick, "polyblock"], n_drops=len(drops), drops=drops)
 
     @cached_property
     def polyblock_race(self) -> pd.DataFrame:
@@ -115,22 +164,12 @@ class Evidence:
                 problem, method="polyblock", time_limit_s=time.perf_counter() - started
             ).gap
 
-        rows = self._run(self.at_fig3, ["exact"], slow=True)
+        rows = self._run(self.at_fig3, ["exact"], n_drops=self.n_slow_drops)
         solve(self.at_fig3.replace(**SMALL).draw(), method="sca")  # so that no drop pays to load it
         return rows.assign(gap_left=pd.Series(map(race, rows["seed"]), rows.index, dtype=float))
 
-    def _sca(self, part: str) -> pd.DataFrame:
-        return closeness.study(
-            self.at_fig3,
-            part,
-            n_drops=self.n_slow_drops,
-            seed=self.seed,
-            n_jobs=self._how["n_jobs"],
-        )
-
-    def _run(self, scenario: Any, schemes: Any, *, slow: bool = False, **more: Any) -> pd.DataFrame:
-        n_drops = self.n_slow_drops if slow else self.n_drops
-        table = run_study(scenario, schemes=list(schemes), n_drops=n_drops, **self._how, **more)
+    def _run(self, scenario: Any, schemes: Any, **more: Any) -> pd.DataFrame:
+        table = run_study(scenario, schemes=schemes, **self._how | more)
         table.attrs = {}  # pandas would copy them at every step
         return table
 
@@ -141,11 +180,12 @@ class Sweeps(Evidence):
     proposed = "the proposed scheme"
 
     def __init__(self, by_distance: pd.DataFrame, by_users: pd.DataFrame) -> None:
-        self.by_distance, self.by_users = by_distance, by_users
+        self.by_distance, self.by_users, self.fresh = by_distance, by_users, None
+        self.n_drops = by_distance["seed"].nunique()
         self.gains = by_distance[by_distance["normalized_distance"] == paper.FIG3_DISTANCE]
         self.distances = by_distance[by_distance["scheme"] == "exact"]
         self.users = by_users[by_users["scheme"] == "exact"]
-        at_ends = by_users["n_pus"].isin(ends(sorted(by_users["n_pus"])))
+        at_ends = by_users["n_pus"].isin(by_users["n_pus"].agg(["min", "max"]))
         self.baseline_users = by_users[at_ends & by_users["scheme"].isin(paper.BASELINES)]
 
 

@@ -5,15 +5,9 @@ from collections.abc import Iterable
 from ccrnoma.model.scenario import Scenario
 from ccrnoma_book import words
 from ccrnoma_book.claims import paper, unrounded
-from ccrnoma_book.claims.evidence import (
-    N_DROPS,
-    USER_COUNTS,
-    Evidence,
-    change,
-    ends,
-    quoted_gains,
-)
-from ccrnoma_book.claims.rule import HOLDS, UNDECIDED, Check, deciding
+from ccrnoma_book.claims.evidence import Evidence, change, ends, quoted_gains
+from ccrnoma_book.claims.paper import N_DROPS, USER_COUNTS
+from ccrnoma_book.claims.rule import FAILS, HOLDS, Check, deciding
 from ccrnoma_book.claims.scorecard import CLAIMS, gain_checks
 
 
@@ -69,17 +63,18 @@ def summary(table_1: Evidence, weak_direct: Evidence) -> str:
         "there, and such a match does not show what the authors did.",
     ]
     caution = words.too_few(table_1.n_drops) or words.too_few(
-        table_1.sca_fig3["seed"].nunique(), parameter="n_slow_drops"
+        table_1.sca(table_1.at_fig3, "sca-paper")["seed"].nunique(), parameter="n_slow_drops"
     )
     return "\n".join(f"- {line}" for line in lines) + (caution and f"\n\n{caution.strip()}")
 
 
 def _checks(evidence: Evidence, group: str, *keys: str) -> list[Check]:
-    return [check for key in keys for check in CLAIMS[group][key].checks(evidence)]
+    return [check for key in keys for check in CLAIMS[group][key].settled(evidence)]
 
 
 def _verb(checks: Iterable[Check]) -> str:
-    return deciding(checks).verdict.replace(UNDECIDED, f"is {UNDECIDED}")
+    verdict = deciding(checks).verdict
+    return verdict if verdict in (HOLDS, FAILS) else f"is {verdict}"
 
 
 def _n_held(evidence: Evidence) -> int | str:

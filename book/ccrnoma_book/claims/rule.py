@@ -4,12 +4,16 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-VERDICTS = HOLDS, TRIVIAL, UNDECIDED, FAILS = "holds", "trivial", "undecided", "fails"
+HOLDS, TRIVIAL, AT_LIMIT = "holds", "trivial", "at the limit"
+UNDECIDED, FAILS = "undecided", "fails"
+VERDICTS = HOLDS, TRIVIAL, AT_LIMIT, UNDECIDED, FAILS
 
 ROUGHLY = 0.25  # "roughly x" is within this share of x
 CONSIDERABLE = 0.10  # "considerably", "substantially"; a "marginal" gain is below it
 CLOSE = 0.02  # "closely approaches", "similar": how far a curve may be from the optimum's
 VISIBLE = 0.01  # the least change that counts as a rise or a fall
+# An interval that holds a limit and is narrower than this puts the value at that limit.
+NARROW = VISIBLE
 
 
 class Estimate(NamedTuple):
@@ -53,9 +57,12 @@ class Check(NamedTuple):
         if self.least <= low and high <= self.most:
             needs_no_relay = self.direct_only and self.least <= self.direct_only.value <= self.most
             return TRIVIAL if needs_no_relay else HOLDS
-        return FAILS if high < self.least or low > self.most else UNDECIDED
+        if high < self.least or low > self.most:
+            return FAILS
+        return AT_LIMIT if high - low < NARROW else UNDECIDED
 
 
 def deciding(checks: Iterable[Check]) -> Check:
     """The check that gives a claim its verdict. A claim is trivial only if all its checks are."""
-    return min(checks, key=lambda check: (FAILS, UNDECIDED, HOLDS, TRIVIAL).index(check.verdict))
+    order = FAILS, UNDECIDED, AT_LIMIT, HOLDS, TRIVIAL
+    return min(checks, key=lambda check: order.index(check.verdict))

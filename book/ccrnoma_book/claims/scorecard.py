@@ -9,9 +9,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ccrnoma.solving import DEFAULT_GAPS
-from ccrnoma_book.claims import closeness, paper
+from ccrnoma_book.claims import paper, sca_record
 from ccrnoma_book.claims.evidence import Evidence, change, ends, mean, share
-from ccrnoma_book.claims.rule import CLOSE, CONSIDERABLE, ROUGHLY, VISIBLE, Check, Estimate
+from ccrnoma_book.claims.rule import (
+    CLOSE,
+    CONSIDERABLE,
+    ROUGHLY,
+    UNDECIDED,
+    VISIBLE,
+    Check,
+    Estimate,
+    deciding,
+)
 
 RISES, FALLS = 1, -1
 DIRECTIONS = {RISES: "rises", FALLS: "falls"}
@@ -25,6 +34,30 @@ class Claim(NamedTuple):
     text: str
     paper_value: str
     checks: Callable[[Evidence], Iterator[Check]]
+    is_slow: bool = False  # too slow for a second look, unless that is recorded
+
+    def settled(self, evidence: Evidence) -> list[Check]:
+        """Its checks. If they leave it undecided, each open one is judged once more.
+
+        That second look has fresh drops, whose number is fixed beforehand: to add drops until a
+        verdict appears would make a wrong one likelier than the interval says.
+        """
+        checks = list(self.checks(evidence))
+        if self.is_slow or not _is_open(deciding(checks)) or (fresh := evidence.fresh) is None:
+            return checks
+        return [
+            _on_fresh(second, fresh.n_drops) if first.verdict == UNDECIDED else first
+            for first, second in zip(checks, self.checks(fresh), strict=True)
+        ]
+
+
+def _is_open(check: Check) -> bool:
+    """Whether it is undecided, though it had drops enough for an interval."""
+    return check.verdict == UNDECIDED and not math.isnan(check.estimate.low)
+
+
+def _on_fresh(check: Check, n_drops: int) -> Check:
+    return check._replace(what=f"{check.what}, on {n_drops:,} fresh drops")
 
 
 def trend(
@@ -74,18 +107,21 @@ def _near(rows: pd.DataFrame, metric: str, scheme: str, what: str, allowed: floa
 
 
 def _polyblock(e: Evidence) -> Iterator[Check]:
-    what = "objective, N = K = J = 2"
+    what = "objective, N = K = J = 2, on drops that need the relay"
     yield _near(e.polyblock_small, "objective", "polyblock", what, DEFAULT_GAPS["polyblock"])
 
 
 def _close(scheme: str, metrics: Sequence[str], e: Evidence) -> Iterator[Check]:
-    """Every sampled point of some curves, the middle one first."""
     for metric in metrics:
-        table, part = (e.sca_fig3, "fig3") if metric in paper.USERS else (e.sca_fig4, "fig4")
-        axis, (first, middle, last) = closeness.AXES[part], closeness.POINTS[part]
-        for point in (middle, first, last):
-            what = f"{paper.CURVES[metric]} at {_SYMBOLS[axis]} = {point:g}"
-            yield _near(table[table[axis] == point], metric, scheme, what, CLOSE)
+        axis = "normalized_distance" if metric in paper.USERS else "n_pus"
+        for scenario in e.sca_points(axis, scheme):
+            what = f"{paper.CURVES[metric]} at {_SYMBOLS[axis]} = {getattr(scenario, axis):g}"
+            check = _near(e.sca(scenario, scheme), metric, scheme, what, CLOSE)
+            fresh = sca_record.rows(scenario, scheme, sca_record.FRESH_SEED)
+            if _is_open(check) and fresh and e.seed == 0:
+                rows = e.sca(scenario, scheme, fresh=True)
+                check = _on_fresh(_near(rows, metric, scheme, what, CLOSE), rows["seed"].nunique())
+            yield check
 
 
 def _complexity(e: Evidence) -> Iterator[Check]:
@@ -157,6 +193,7 @@ CLAIMS: dict[str, dict[str, Claim]] = {
             "Polyblock, in our repaired form, finds the optimum",
             "optimal",
             _polyblock,
+            is_slow=True,
         ),
         **{
             f"sca {metric}": Claim(
@@ -164,11 +201,12 @@ CLAIMS: dict[str, dict[str, Claim]] = {
                 f"The paper's SCA, rounded, is close to the optimum in {curve}",
                 "close" if metric in paper.USERS else "similar",
                 partial(_close, "sca-paper", [metric]),
+                is_slow=True,
             )
             for metric, curve in paper.CURVES.items()
         },
         "complexity": Claim(
-            "SCA is cheaper", "SCA costs less than polyblock", "lower", _complexity
+            "SCA is cheaper", "SCA costs less than polyblock", "lower", _complexity, is_slow=True
         ),
     },
     "gains": {
@@ -219,6 +257,7 @@ CLAIMS: dict[str, dict[str, Claim]] = {
             "Our tuned SCA is close to the optimum on all three curves",
             "no such claim",
             partial(_close, "sca", list(paper.CURVES)),
+            is_slow=True,
         )
     },
     "total": _fig4("total_rate", "Total throughput"),
@@ -237,7 +276,7 @@ def score(
 ) -> dict[str, dict[str, list[Check]]]:
     """The checks of one group of claims, or of some of them, by claim and scenario."""
     return {
-        key: {name: list(claim.checks(found)) for name, found in evidence.items()}
+        key: {name: claim.settled(found) for name, found in evidence.items()}
         for key, claim in CLAIMS[group].items()
         if key in keys or not keys
     }

@@ -10,6 +10,7 @@ from ccrnoma import baselines
 from ccrnoma.model.problem import Problem
 from ccrnoma.model.scenario import Scenario
 from ccrnoma.solvers.sca.algorithm import TABLE_1_RHO
+from ccrnoma.study.plan import SEEDS_PER_STUDY
 from ccrnoma_book import RECORDED
 from ccrnoma_book.claims import forced_relay, paper, records
 from ccrnoma_book.claims.evidence import Sweeps
@@ -30,7 +31,8 @@ VARIATIONS = {
     "ρ × 10": Choices(rho=TABLE_1_RHO * 10),
     "C7 as printed": Choices(c7_as_printed=True),
 }
-RECORDED_DROPS = dict.fromkeys(VARIATIONS, 12) | {MAIN: 20}
+FRESH = "Our defaults, on fresh drops"  # a second look at the trends with distance
+RECORDED_DROPS = dict.fromkeys(VARIATIONS, 12) | {MAIN: 20, FRESH: 100}
 
 
 class Run(NamedTuple):
@@ -44,6 +46,9 @@ class Run(NamedTuple):
 
 def runs(variation: str) -> Iterator[Run]:
     """Both figures in full for the defaults; otherwise what the gains and the trends need."""
+    if variation == FRESH:
+        yield from (Run(PROPOSED, distance, 3) for distance in DISTANCES)
+        return
     others = [*paper.BASELINES, FORCED] if variation == MAIN else list(paper.BASELINES)
     for distance in DISTANCES:
         compared = variation == MAIN or distance == paper.FIG3_DISTANCE
@@ -57,11 +62,11 @@ def runs(variation: str) -> Iterator[Run]:
 
 def measure(run: Run, seed: int, variation: str = MAIN) -> dict[str, Any]:
     """One row of the table: the last iterate's rates on one drop."""
-    settings = run._asdict()
+    settings, seed = run._asdict(), seed + SEEDS_PER_STUDY * (variation == FRESH)
     scheme = settings.pop("scheme")
     problem = Scenario(**settings, n_sus=run.n_pus).draw(seed=seed)
     relaxation = relax(_changed(problem, scheme, seed))
-    (_, *points), failed = iterate(relaxation, VARIATIONS[variation], seed)
+    (_, *points), failed = iterate(relaxation, VARIATIONS.get(variation, Choices()), seed)
     row = {"variation": variation, **run._asdict(), "seed": seed, "steps": len(points)}
     return row | {"failed": failed} | (relaxation.measures(points[-1]) if points else {})
 
@@ -96,4 +101,5 @@ def sweeps(variation: str = MAIN) -> Sweeps:
     in_fig4 = rows["normalized_distance"] == paper.FIG4_DISTANCE
     found = Sweeps(rows[~in_fig4], rows[in_fig4 & (rows["min_rate"] == paper.FIG4_FLOORS[0])])
     found.floors = rows[(rows["scheme"] == "exact") & (rows["n_pus"] == USER_COUNTS[-1])]
+    found.fresh = sweeps(FRESH) if variation == MAIN else None
     return found

@@ -18,22 +18,28 @@ from ccrnoma_book.claims.scorecard import CLAIMS, PAPERS_GROUPS
 
 Scores = dict[str, dict[str, list[Check]]]
 Gains = Mapping[tuple[str, str], Estimate]
+NOT_NEEDED = "not needed"  # an undecided check of a claim that another check has failed
 _LOG_RATIOS = (-0.1, 1)  # the ends of the gains' axis
 _MARKS = {
     rule.HOLDS: ("✓", theme.GREEN),
     rule.TRIVIAL: ("○", theme.SKY),
     rule.FAILS: ("✗", theme.RED),
+    rule.AT_LIMIT: ("≈", theme.ORANGE),
     rule.UNDECIDED: ("?", theme.GREY),
 }
 _STYLES = ((theme.BLUE, "circle"), (theme.ORANGE, "diamond"), (theme.PINK, "square"))
 
 
 class Row(NamedTuple):
-    """A claim, a note under it, and its checks in each column."""
+    """A claim, a note under it, and its checks in each column.
+
+    For one check of a claim, ``lost`` names the columns in which the claim has failed.
+    """
 
     text: str
     note: str
     checks: Mapping[str, Sequence[Check]]
+    lost: Sequence[str] = ()
 
 
 def claim_rows(card: Mapping[str, Scores], *groups: str) -> list[Row]:
@@ -45,10 +51,10 @@ def claim_rows(card: Mapping[str, Scores], *groups: str) -> list[Row]:
     ]
 
 
-def marked(checks: Sequence[Check]) -> str:
-    """A claim's verdict as a sign, before its first check's estimate."""
-    estimate = checks[0].estimate.text(checks[0].unit).replace(" to ", "\u00a0to\u00a0")
-    return f"{_MARKS[rule.deciding(checks).verdict][0]}\u00a0{estimate}"
+def marked(check: Check) -> str:
+    """A check's estimate, after its own verdict as a sign."""
+    estimate = check.estimate.text(check.unit).replace(" to ", "\u00a0to\u00a0")
+    return f"{_MARKS[check.verdict][0]}\u00a0{estimate}"
 
 
 def figure_panels(by_distance: pd.DataFrame, by_users: pd.DataFrame) -> list[Any]:
@@ -72,6 +78,7 @@ def check_rows(card: Mapping[str, Scores]) -> list[Row]:
             CLAIMS[group][key].text,
             f"Range: {_range(same[0])}",
             {name: [check] for name, check in zip(found, same, strict=True)},
+            [name for name, own in found.items() if rule.deciding(own).verdict == rule.FAILS],
         )
         for group, scores in card.items()
         for key, found in scores.items()
@@ -137,7 +144,10 @@ def share_rows(
 
 
 def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) -> None:
-    """Show each claim's verdicts, with its first check and the one that decides it."""
+    """Show each claim's verdicts, with its first check and the one that decides it.
+
+    Where those are two, each has its own sign, since the first may hold in a claim that fails.
+    """
 
     def line(tag: str, cells: Sequence[str]) -> str:
         style = "text-align:left;vertical-align:top"
@@ -146,28 +156,31 @@ def verdict_table(rows: Sequence[Row], *, caption: str, folded: bool = False) ->
     def aside(text: str) -> str:
         return f'<div style="font-size:.85em;opacity:.8">{inline_html(text)}</div>'
 
-    def measured(check: Check, claim: str) -> str:
+    def measured(check: Check, claim: str, *, is_signed: bool) -> str:
         notes = [] if check.what == claim else [check.what]
         if check.direct_only:
             notes.append(f"direct only: {check.direct_only.brief(check.unit)}")
         if math.isnan(check.estimate.low) and not math.isnan(check.estimate.value):
             notes.append("too few drops for a verdict")
         estimate = check.estimate.text(check.unit).replace(" to ", "&nbsp;to&nbsp;")
-        return f"<div>{estimate}</div>{aside('; '.join(notes))}"
+        sign = f"{_MARKS[check.verdict][0]}&nbsp;" * is_signed
+        return f"<div>{sign}{estimate}</div>{aside('; '.join(notes))}"
 
-    def cell(checks: Sequence[Check], claim: str) -> str:
+    def cell(checks: Sequence[Check], claim: str, is_lost: bool) -> str:
         first, deciding = checks[0], rule.deciding(checks)
-        mark, colour = _MARKS[deciding.verdict]
+        mark, colour = _MARKS[verdict := deciding.verdict]
+        if is_lost and verdict == rule.UNDECIDED:
+            mark, verdict = "–", NOT_NEEDED
         style = f"background:{theme.translucent(colour, 0.25)};padding:0 .3em;white-space:nowrap"
         shown = [first] if deciding is first else [first, deciding]
-        numbers = "".join(measured(check, claim) for check in shown)
-        return f'<b style="{style}">{mark} {deciding.verdict}</b>{numbers}'
+        numbers = "".join(measured(check, claim, is_signed=len(shown) > 1) for check in shown)
+        return f'<b style="{style}">{mark} {verdict}</b>{numbers}'
 
     head = line("th", ["Claim", *map(inline_html, rows[0].checks)])
     body, plain = "", []
-    for text, note, checks in rows:
+    for text, note, checks, lost in rows:
         claim = inline_html(text) + aside(note)
-        body += line("td", [claim, *(cell(column, text) for column in checks.values())])
+        body += line("td", [claim, *(cell(c, text, name in lost) for name, c in checks.items())])
         cells = (
             f"{rule.deciding(c).verdict} {c[0].estimate.text(c[0].unit)}" for c in checks.values()
         )
