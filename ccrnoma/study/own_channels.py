@@ -46,13 +46,6 @@ def scenarios_for(drops: Any, scenarios: dict[str, Scenario], sweep: Any) -> dic
     }
 
 
-def check_fit(drops: Sequence[Channels], grid: list[Point]) -> None:
-    """Values given for each user must suit every drop."""
-    for channels in {(drop.n_pus, drop.n_sus): drop for drop in drops}.values():
-        for point in grid:
-            point.problem(0, channels)
-
-
 def checked_model(function: Any, grid: list[Point], seeds: range) -> UserCode:
     """What the caller gave as ``channels``. It must follow its seed and every setting in use."""
     try:

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import heapq
+import itertools
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
@@ -62,8 +63,6 @@ class Study:
         if drops is not None:
             self.scenarios = own_channels.scenarios_for(drops, self.scenarios, sweep)
         self.grid = grid = points.grid(self.scenarios, sweep)
-        if drops is not None:
-            own_channels.check_fit(drops, grid)
         self.swept = [name for name in grid[0].labels if name != "scenario"]
         at_points = [point.scenario for point in grid]
         for name, reason in idle.reasons(at_points).items():
@@ -89,13 +88,12 @@ class Study:
             self.model = own_channels.checked_model(channels, grid, range(first, first + n_drops))
         self.version = self._checked_version(version)
         self.unstored = ""
-        self.digests: list[str] = []
         self._has_own_workers = False
-        if drops is None:
-            self.sizes = np.array([[points.size(point.scenario)] for point in grid])
-        else:
-            self.sizes = np.array([[points.size(drops[d]) for d in range(n_drops)]])
-            self.digests = [_channels_digest(drops[d]) for d in range(n_drops)]
+        own = list(drops or ())[:n_drops]
+        self.digests = dict(enumerate(map(_channels_digest, own)))
+        by_point = [[points.size(point.scenario)] for point in grid]
+        self.sizes = np.array([[*map(points.size, own)]] if own else by_point)
+        self._changed = {name: self._changed_settings(name) for name in self.scenarios}
         largest = self.sizes.max(axis=(0, 1)).tolist()
         if is_kept and (self.sizes != largest).any():
             raise ValueError(
@@ -103,7 +101,7 @@ class Study:
                 "number of subcarriers and users"
             )
         self.sizes = np.broadcast_to(self.sizes, (*shape[:2], len(points.SIZES)))
-        self._check_schemes()
+        self._check_points()
         columns = self.metrics.columns(*largest[1:])
         self.results = Results(shape, columns, largest if is_kept else None)
         self.done = self.results.done
@@ -155,18 +153,17 @@ class Study:
             **{name: results(name) for name in self.results.metrics},
         }
         # attrs do not survive pd.concat, and a name may be used twice, so the rows must say this.
-        changed = {name: self._changed_settings(name) for name in self.scenarios}
-        if any(changed.values()):
-            by_point = [changed[point.labels.get("scenario", "")] for point in self.grid]
+        if any(self._changed.values()):
+            by_point = [self._changed[point.labels.get("scenario", "")] for point in self.grid]
             columns["changed_settings"] = spread(np.array(by_point, dtype=object)[:, None, None])
-        table = pd.DataFrame(columns, copy=False)
+        table, digests = pd.DataFrame(columns, copy=False), "".join(self.digests.values())
         table.attrs["study"] = {
             "scenarios": {name: dataclasses.asdict(s) for name, s in self.scenarios.items()},
             "swept": self.swept,
             "schemes": {scheme.label: scheme.describe() for scheme in self.schemes},
             "n_drops": int(cells.any(axis=(0, 2)).sum()),
             "seed": self.seed,
-            "own_drops_sha256": _digest(*map(str.encode, self.digests)) if self.digests else None,
+            "own_drops_sha256": _digest(digests.encode()) if digests else None,
             "versions": dict(versions.versions()),
             **({"sample": self.sample} if self.sample else {}),
             **({"version": self.version} if self.version else {}),
@@ -215,13 +212,14 @@ class Study:
             raise ValueError("version is that of your own functions, and this study has none")
         return str(version)
 
-    def _check_schemes(self) -> None:
-        for p, point in enumerate(self.grid):
+    def _check_points(self) -> None:
+        """Values given for each user must suit every drop, and each scheme must take them."""
+        own = {(drop.n_pus, drop.n_sus) for drop in self.drops or ()}
+        for point, wanted in zip(self.grid, self.wanted, strict=True):
             # Its channels play no part in what a method supports, so the least drop will do.
-            settings = point.scenario.problem_settings(1)
-            problem = Problem(_least_drop(point.scenario.n_pus, point.scenario.n_sus), **settings)
-            for s, scheme in enumerate(self.schemes):
-                if scheme.code is None and self.wanted[p, :, s].any():
+            for n_pus, n_sus in own or [(point.scenario.n_pus, point.scenario.n_sus)]:
+                problem = point.problem(0, _least_drop(n_pus, n_sus))
+                for scheme in itertools.compress(self.schemes, wanted.any(axis=0)):
                     scheme.check(problem, point.labels)
 
     def _built_in_cells(self) -> Iterator[tuple[tuple[int, int], Any]]:
@@ -263,7 +261,7 @@ class Study:
             )
         for p, s in np.ndindex(len(self.grid), len(self.schemes)):
             for row in store.read(key) if (key := self._key(p, s)) else ():
-                if row["drop"] < self.n_drops and row["channels"] == self._channels_id(row["drop"]):
+                if row["drop"] < self.n_drops and row["channels"] == self.digests.get(row["drop"]):
                     self.results.fill((p, row["drop"], s), row)
 
     def _run(self, cells: Bools, n_jobs: int) -> Generator[chunks.Finished, None, None]:
@@ -326,7 +324,7 @@ class Study:
             "scenario": dataclasses.asdict(self.grid[p].scenario),
             "scheme": scheme.describe(),
             "seed": self.seed,
-            "first_channels": self._channels_id(0),
+            "first_channels": self.digests.get(0),
             "code": versions.versions(),
             **({"floored": self.metrics.floored} if "user_outages" in self.metrics.names else {}),
             **self._extras(),
@@ -338,13 +336,8 @@ class Study:
 
     def _of_drop(self, p: int, d: int) -> dict[str, Any]:
         """What a stored row must say of a user's own drop, which no key can."""
-        size = (
-            dict(zip(points.SIZES, self.sizes[p, d].tolist(), strict=True)) if self.digests else {}
-        )
-        return {"channels": self._channels_id(d), **size}
-
-    def _channels_id(self, d: int) -> str | None:
-        return self.digests[d] if self.digests else None
+        size = zip(points.SIZES, self.sizes[p, d].tolist(), strict=True) if self.digests else ()
+        return {"channels": self.digests.get(d), **dict(size)}
 
 
 def _least_drop(n_pus: int, n_sus: int) -> Channels:

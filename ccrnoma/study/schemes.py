@@ -66,7 +66,8 @@ class Scheme:
     def check(self, problem: Problem, labels: dict[str, Any]) -> None:
         """Refuse a point that it cannot solve, where its mean would read as zero."""
         try:
-            check_support(problem, self.options["method"])
+            if self.code is None:
+                check_support(problem, self.options["method"])
         except Refusal as error:
             at = f" at {labels}" if labels else ""
             raise ValueError(f"scheme {self.label!r} cannot run{at}: {error}") from None

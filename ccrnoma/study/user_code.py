@@ -9,7 +9,6 @@ import random
 import site
 import sys
 import sysconfig
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -58,7 +57,7 @@ class UserCode:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            (pickler := _Pickler(stream := io.BytesIO())).dump(self.function)
+            _Pickler(stream := io.BytesIO()).dump(self.function)
         except Exception as error:
             raise ValueError(
                 f"{self.title} cannot be sent to worker processes ({error}): "
@@ -67,12 +66,6 @@ class UserCode:
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
-        if pickler.has_generator:
-            warnings.warn(
-                f"{self.title} keeps a random generator, and each worker gets copies that repeat "
-                "its numbers: give it a parameter seed, and make the generator from that",
-                stacklevel=1,
-            )
         return stream.getvalue()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -108,11 +101,7 @@ def global_generators_restored() -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):
-    has_generator = False
-
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-            self.has_generator = True
         if isinstance(value, _CACHED_FUNCTION) and _is_own(value.__module__):
             return functools.cache, (value.__wrapped__,)  # would otherwise travel by name
         return super().reducer_override(value)

@@ -42,39 +42,38 @@ def retire() -> None:
 
 def run_all(chunks: Iterable[Chunk], n_jobs: int) -> Generator[Finished, None, None]:
     """Results as they finish. They come back to this process, so workers need no shared disk."""
-    waiting, sent = enumerate(chunks), dict[int, Chunk]()
-    losses: Counter[int] = Counter()  # by scheme, since the last drop that it survived
+    waiting, losses = iter(chunks), Counter[int]()  # by scheme, since the last drop it survived
+    while unfinished := (yield from _until_a_loss(waiting, n_jobs, losses)):
+        while unfinished:
+            yield from _alone(unfinished.pop(min(unfinished)), n_jobs, losses)
+
+
+def _until_a_loss(
+    chunks: Iterable[Chunk], n_jobs: int, losses: Counter[int]
+) -> Generator[Finished, None, dict[int, Chunk]]:
+    """Run chunks until a worker is lost. Returns those that were then under way, by number."""
+    sent: dict[int, Chunk] = {}
 
     def tasks() -> Iterator[Any]:
-        for number, chunk in waiting:
+        for number, chunk in enumerate(chunks):
             sent[number] = chunk
             yield joblib.delayed(_numbered)(number, chunk, _given_up(chunk, losses))
 
-    while True:
-        try:
-            for number, finished in _parallel(n_jobs)(tasks()):
-                _survived(sent.pop(number), losses)
-                yield finished
-            if not sent:
-                return
-        except Exception as error:
-            if type(error).__name__ not in _LOST_WORKER:
-                raise
-        while sent:
-            yield from _alone(sent.pop(min(sent)), n_jobs, losses)
+    try:
+        for number, finished in _parallel(n_jobs)(tasks()):
+            chunk = sent.pop(number)
+            for survivor in chunk.schemes.keys() - _given_up(chunk, losses):
+                losses[survivor] = 0
+            yield finished
+    except Exception as error:
+        if type(error).__name__ not in _LOST_WORKER:
+            raise
+    return sent
 
 
 def _alone(chunk: Chunk, n_jobs: int, losses: Counter[int]) -> Iterator[Finished]:
     """Run a chunk with no other work beside it; if its worker is lost, solve by solve."""
-    try:
-        task = joblib.delayed(run_chunk)(chunk, _given_up(chunk, losses))
-        (finished,) = _parallel(n_jobs)([task])
-    except Exception as error:
-        if type(error).__name__ not in _LOST_WORKER:
-            raise
-    else:
-        _survived(chunk, losses)
-        yield finished
+    if not (yield from _until_a_loss([chunk], n_jobs, losses)):
         return
     solves = list(itertools.product(chunk.schemes.items(), chunk.drops))
     for (index, scheme), drop in solves:
@@ -85,11 +84,6 @@ def _alone(chunk: Chunk, n_jobs: int, losses: Counter[int]) -> Iterator[Finished
             at = f" at {chunk.point.labels}" if chunk.point.labels else ""
             died = f"its worker process died on drop {drop.number} (seed {drop.seed}){at}"
             yield run_chunk(chunk, {index: f"{died}: a crash, an exit or a lack of memory"})
-
-
-def _survived(chunk: Chunk, losses: Counter[int]) -> None:
-    for index in chunk.schemes.keys() - _given_up(chunk, losses):
-        losses[index] = 0
 
 
 def _given_up(chunk: Chunk, losses: Counter[int]) -> dict[int, str]:

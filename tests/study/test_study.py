@@ -142,12 +142,6 @@ def test_global_generators_follow_the_drop_and_are_put_back():
     assert_same_results(table, study(schemes=[lottery]))
 
 
-def test_a_scheme_that_keeps_a_generator_gets_a_warning():
-    rng = np.random.default_rng(0)
-    with pytest.warns(UserWarning, match="copies that repeat its numbers"):
-        study(schemes=[lambda problem: equal_power(problem, rng.random())], n_jobs=2)
-
-
 def test_own_drops_take_the_scenarios_budgets_and_floors():
     drops = [SMALL.replace(n_subcarriers=n).draw(seed=n).channels for n in (3, 5)]
     scenario = ccrnoma.Scenario(min_rate=0.1, min_rate_basis="band")
