@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import heapq
-import itertools
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
@@ -219,8 +218,8 @@ class Study:
             # Its channels play no part in what a method supports, so the least drop will do.
             for n_pus, n_sus in own or [(point.scenario.n_pus, point.scenario.n_sus)]:
                 problem = point.problem(0, _least_drop(n_pus, n_sus))
-                for scheme in itertools.compress(self.schemes, wanted.any(axis=0)):
-                    scheme.check(problem, point.labels)
+                for s in np.flatnonzero(wanted.any(axis=0)):
+                    self.schemes[s].check(problem, point.labels)
 
     def _built_in_cells(self) -> Iterator[tuple[tuple[int, int], Any]]:
         for p, s in np.ndindex(len(self.grid), len(self.schemes)):
