@@ -21,6 +21,7 @@ parts:
     chapters:
       - file: notebooks/noma_or_oma
       - file: notebooks/left_out
+      - file: notebooks/energy
   - caption: Use it
     chapters:
       - file: book/get_started

@@ -4,19 +4,20 @@ No solver of the package takes part, not even in finding the edge of feasibility
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.enumeration import enumerate_modes
-from benchmarks.planted import Offer, earnings_curve, plant, plant_max_min
+from benchmarks.planted import Offer, earnings_curve, plant, plant_energy, plant_max_min
 from benchmarks.random_problems import REGIMES, drawn_problem
-from benchmarks.reference_model import modes_of, of_all_users, with_floors
+from benchmarks.reference_model import earnings_of, modes_of, of_all_users, with_floors
 from benchmarks.references import scip
 from ccrnoma import Allocation, Channels, Problem, audit
 from ccrnoma.model.checks import Floats
 
 EXTENDED_REGIMES = (*REGIMES, "tiny floors")
+ENERGY_GOALS = ("energy-efficiency", "min-power")
 SCIP_CPU_S = 0.5  # it finds its best point early, and spends the rest on the proof
 
 
@@ -97,12 +98,39 @@ def middle_peaks(rng: np.random.Generator, n_subcarriers: int) -> tuple[Problem,
 def _answer(
     reference: str, problem: Problem, scip_cpu_s: float = SCIP_CPU_S
 ) -> tuple[Allocation | None, bool]:
+    if problem.goal not in ENERGY_GOALS:
+        return _one_answer(reference, problem, scip_cpu_s, 0.0)
+    best, best_objective, asked = None, -math.inf, problem
+    for _ in range(12):
+        if problem.goal == "min-power":
+            per_watt = 1 / (asked.primary_budget_w + asked.secondary_budget_w or 1)
+        else:  # Dinkelbach's iteration
+            per_watt = max(best_objective, 0)
+        allocation, infeasible = _one_answer(reference, asked, scip_cpu_s / 4, per_watt)
+        if (objective := _audited(problem, allocation)) is None:
+            return best, infeasible and best is None
+        gain = objective - best_objective
+        if gain > 0:
+            best, best_objective = allocation, objective
+        if gain <= 1e-5 * abs(objective):
+            break
+        if problem.goal == "min-power":  # budgets near the answer give it more digits
+            most_w = 4 * (-objective - problem.circuit_power_w)
+            if most_w > 0.1 * (asked.primary_budget_w + asked.secondary_budget_w):
+                break
+            budgets = ("primary_budget_w", "secondary_budget_w")
+            asked = problem.replace(**{name: min(vars(problem)[name], most_w) for name in budgets})
+    return best, False
+
+
+def _one_answer(
+    reference: str, problem: Problem, cpu_s: float, per_watt: float
+) -> tuple[Allocation | None, bool]:
     if reference == "enumeration":
-        return enumerate_modes(problem)
+        return enumerate_modes(problem, per_watt)
+    exacting: dict[str, Any] = {"gap": 1e-6, "margin": 1e-6, "tolerance": 1e-7}
     try:
-        result = scip(
-            problem, gap=1e-6, time_limit_s=scip_cpu_s, cpu_clock=True, margin=1e-6, tolerance=1e-7
-        )
+        result = scip(problem, **exacting, time_limit_s=cpu_s, cpu_clock=True, per_watt=per_watt)
     except ValueError:
         raise
     except Exception:  # PySCIPOpt raises nothing narrower for its numerical troubles
@@ -137,6 +165,9 @@ def _template(rng: np.random.Generator, regime: str, kind: Kind) -> Problem:
         su_floors[rng.integers(j)] = 1  # or it would be the paper's problem
     elif rng.random() < 0.3:
         su_floors[:] = 0
+    if kind.goal in ENERGY_GOALS:
+        has_circuit = kind.goal == "energy-efficiency" or rng.random() < 0.3
+        problem = problem.replace(circuit_power_w=has_circuit * 10 ** rng.uniform(-4, 2))
     return problem.replace(**access, su_min_rate=su_floors, goal=kind.goal)
 
 
@@ -181,7 +212,13 @@ def _excess(rng: np.random.Generator) -> float:
 
 def _planted_case(rng: np.random.Generator, regime: str, template: Problem) -> Case:
     weights, floors = of_all_users(template)
-    if template.goal == "max-min":
+    if template.goal in ENERGY_GOALS and regime == "edge":  # the edge is the same under any goal
+        problem, reached = _planted_case(rng, regime, template.replace(goal="sum-rate"))
+        if reached == -math.inf:
+            return Case(problem.replace(goal=template.goal), reached)
+    if template.goal in ENERGY_GOALS:
+        problem, allocation = _planted_for_energy(rng, template)
+    elif template.goal == "max-min":
         per_bit, per_watt = _balancing_prices(rng, template)
         quantile = 1.0 if rng.random() < 0.5 else rng.uniform(0.5, 1)
         problem, allocation = plant_max_min(template, per_bit, per_watt, quantile=quantile)
@@ -194,7 +231,8 @@ def _planted_case(rng: np.random.Generator, regime: str, template: Problem) -> C
         )
     report = audit(problem, allocation)
     rates, floors = np.concatenate([report.pu_rates, report.su_rates]), of_all_users(problem)[1]
-    if regime == "edge" and (excess := _excess(rng)) > 0 and per_bit @ rates > 1e-6:
+    is_edge = regime == "edge" and template.goal not in ENERGY_GOALS
+    if is_edge and (excess := _excess(rng)) > 0 and per_bit @ rates > 1e-6:
         # Within these budgets, no allocation earns more than the planted one.
         return Case(with_floors(problem, rates * (1 + excess)), -math.inf)
     if regime == "tiny floors":
@@ -202,6 +240,15 @@ def _planted_case(rng: np.random.Generator, regime: str, template: Problem) -> C
             problem, np.where(floors, floors, _some_tiny(rng, rates).clip(0, rates) / 2)
         )
     return Case(problem, _audited(problem, allocation))
+
+
+def _planted_for_energy(rng: np.random.Generator, template: Problem) -> tuple[Problem, Allocation]:
+    weights, has_floor = earnings_of(template, 0)[0], of_all_users(template)[1] > 0
+    per_bit = weights + has_floor * rng.uniform(0, 1, len(weights)) ** 3
+    per_watt = _per_watt(rng, template, per_bit)
+    eta = 2 * per_watt.min() * rng.choice([1, rng.uniform(0.1, 1)])
+    per_watt = np.where(rng.random(2) < 0.5, eta / 2, per_watt)
+    return plant_energy(template, per_bit, per_watt, eta)
 
 
 def _per_watt(rng: np.random.Generator, template: Problem, per_bit: Floats) -> Floats:

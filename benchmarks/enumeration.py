@@ -12,6 +12,7 @@ from scipy import sparse
 from benchmarks.reference_model import (
     Mode,
     allocation_near,
+    earnings_of,
     modes_of,
     of_all_users,
     refuse_unknown,
@@ -31,14 +32,17 @@ class Enumerated(NamedTuple):
     infeasible: bool
 
 
-def enumerate_modes(problem: Problem) -> Enumerated:
-    """For perfect SIC or OMA. An SU that hears the PU's signal makes the programs non-convex."""
+def enumerate_modes(problem: Problem, per_watt: float = 0.0) -> Enumerated:
+    """For perfect SIC or OMA. An SU that hears the PU's signal makes the programs non-convex.
+
+    ``per_watt`` is charged for the radiated power.
+    """
     refuse_unknown(problem, "enumeration", also=() if problem.oma else ("sic", "sic_residual"))
     best, best_objective, infeasible = None, -math.inf, True
     for ceiling, modes in _choices(problem):
-        if ceiling <= best_objective:
+        if ceiling <= best_objective and problem.goal != "energy-efficiency":
             break
-        allocation = _best_powers(problem, modes, ceiling)
+        allocation = _best_powers(problem, modes, ceiling, per_watt)
         if allocation is not None:
             infeasible, report = False, audit(problem, allocation)
             if report.ok and report.objective > best_objective:
@@ -51,7 +55,7 @@ def _choices(problem: Problem) -> list[tuple[float, Sequence[Mode]]]:
 
     The highest come first. A choice that would miss a floor even so is left out.
     """
-    weights, floors = of_all_users(problem)
+    weights, floors = earnings_of(problem, 0)[0], of_all_users(problem)[1]
     per_subcarrier = [modes_of(problem, n) for n in range(problem.channels.n_subcarriers)]
     reach = np.zeros((1, len(floors)))
     for modes in per_subcarrier:
@@ -118,16 +122,20 @@ class _Program:
         return point
 
 
-def _best_powers(problem: Problem, modes: Sequence[Mode], ceiling: float) -> Allocation | None:
+def _best_powers(
+    problem: Problem, modes: Sequence[Mode], ceiling: float, per_watt: float
+) -> Allocation | None:
+    weights, charges = earnings_of(problem, per_watt)
     program = _Program(6 * len(modes) + 1)
     one = program.one
     rates = np.zeros((2, len(modes), len(one)))
-    turns, primary, secondary = [], 0 * one, 0 * one
+    turns, primary, secondary, direct = [], 0 * one, 0 * one, 0 * one
     for n, mode in enumerate(modes):
         rates[:, n] = [most * program.variable() if most else 0 * one for most in mode.max_rates]
         pu_nats, su_nats = mode.nats_per_bit * rates[:, n]
         f, h, g = mode.inverse_snrs
-        primary += program.power(pu_nats, f, one)
+        primary += (q := program.power(pu_nats, f, one))
+        direct += q * (not mode.relayed)
         turns.append(program.variable() if problem.oma and h and g else one * (g == 0))
         if problem.oma:
             secondary += program.power(pu_nats, h, turns[n])
@@ -138,7 +146,7 @@ def _best_powers(problem: Problem, modes: Sequence[Mode], ceiling: float) -> All
     program.require(primary, one)
     program.require(secondary, one)
 
-    weights, floors = of_all_users(problem)
+    floors = of_all_users(problem)[1]
     user_rates = np.tensordot(who_is_served(problem, modes), rates)
     for rate, floor in zip(user_rates, floors, strict=True):
         if floor:
@@ -148,7 +156,8 @@ def _best_powers(problem: Problem, modes: Sequence[Mode], ceiling: float) -> All
         for rate in user_rates:
             program.require(ceiling * objective, rate)
     else:
-        objective = weights @ user_rates / (ceiling or 1)
+        charged = charges @ [primary + direct, secondary]
+        objective = (weights @ user_rates - charged) / (ceiling or 1)
     point = program.maximise(objective)
     if point is None:
         return None

@@ -11,7 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from benchmarks.reference_model import leakage, modes_of, of_all_users, refuse_unknown, with_floors
+from benchmarks.reference_model import (
+    earnings_of,
+    leakage,
+    modes_of,
+    of_all_users,
+    refuse_unknown,
+    with_floors,
+)
 from ccrnoma import Allocation, Channels, Problem, audit
 from ccrnoma.model.channels import LINKS
 from ccrnoma.model.checks import Floats
@@ -81,20 +88,44 @@ def plant_max_min(
     return with_floors(problem, rates * (rates > level)).replace(goal="max-min"), allocation
 
 
+def plant_energy(
+    template: Problem, per_bit: Floats, per_watt: Floats, eta: float
+) -> tuple[Problem, Allocation]:
+    """A problem of the template's energy goal, and its optimal allocation.
+
+    ``eta`` is the price of a consumed watt, and the best efficiency. ``per_watt`` includes its
+    half, and a station with no more than that gets power to spare. Where the floors cost so much
+    that no circuit power gives this efficiency, the allocation is only feasible.
+    """
+    refuse_unknown(template, "planting")
+    weights = earnings_of(template, eta)[0]
+    problem, allocation, rates = _respond(template, per_bit, per_watt, eta / 2)
+    spare = np.where(per_watt > eta / 2, 1, 5)
+    problem = with_floors(problem, rates * (per_bit > weights)).replace(
+        primary_budget_w=problem.primary_budget_w * spare[0],
+        secondary_budget_w=problem.secondary_budget_w * spare[1],
+    )
+    radiated_w = audit(problem, allocation).consumed_power_w - problem.circuit_power_w
+    if (circuit_w := weights @ rates / eta - radiated_w) > 1e-20:
+        problem = problem.replace(circuit_power_w=circuit_w)
+    return problem, allocation
+
+
 def _respond(
-    template: Problem, per_bit: Floats, per_watt: Floats
+    template: Problem, per_bit: Floats, per_watt: Floats, direct_surcharge: float = 0.0
 ) -> tuple[Problem, Allocation, Floats]:
     """The problem whose budgets the best responses spend, those responses, and the users' rates."""
     n_pus, rules = template.channels.n_pus, (leakage(template), template.oma)
     for_unit_money = template.replace(
         primary_budget_w=1 / per_watt[0], secondary_budget_w=1 / per_watt[1]
     )
-    chosen = []
+    chosen, direct_discount = [], per_watt[0] / (per_watt[0] + direct_surcharge)
     for n in range(template.channels.n_subcarriers):
         offers = []
         for mode in modes_of(for_unit_money, n):
             pu_pay, su_pay = per_bit[[mode.pu, n_pus + mode.su]] / mode.nats_per_bit
-            offer = Offer(pu_pay, su_pay, mode.first_hop, mode.second_hop, mode.su_snr, *rules)
+            first_hop = mode.first_hop * (1 if mode.relayed else direct_discount)
+            offer = Offer(pu_pay, su_pay, first_hop, mode.second_hop, mode.su_snr, *rules)
             offers.append((_ceiling(offer), offer, mode))
         best = Response(-1, 0, 0, 0, 0), mode
         for ceiling, offer, mode in sorted(offers, reverse=True):
@@ -102,6 +133,7 @@ def _respond(
                 best = response, mode
         chosen.append(best)
     _, q, p_pu, p_su, pu_time_share = np.array([response for response, _ in chosen]).T
+    q *= [1 if mode.relayed else direct_discount for _, mode in chosen]
     allocation = Allocation(
         pu=np.array([mode.pu for _, mode in chosen]),
         su=np.array([mode.su for _, mode in chosen]),

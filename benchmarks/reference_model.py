@@ -16,6 +16,7 @@ from ccrnoma.model.checks import Floats
 KNOWN_FIELDS = frozenset(
     {"channels", "primary_budget_w", "secondary_budget_w", "min_rate", "pu_weight", "su_weight"}
     | {"sic", "allowed_pairs", "relay_alone", "su_min_rate", "sic_residual", "goal", "oma"}
+    | {"circuit_power_w"}
 )
 
 
@@ -78,6 +79,15 @@ def of_all_users(problem: Problem) -> tuple[Floats, Floats]:
     """The weights and the floors, the PUs' first and then the SUs'."""
     weights = np.concatenate([problem.pu_weight, problem.su_weight])
     return weights, np.concatenate([problem.min_rate, problem.su_min_rate])
+
+
+def earnings_of(problem: Problem, per_watt: float) -> tuple[Floats, Floats]:
+    """What a reference pays for each user's bits, and charges for each whole budget, if relayed.
+
+    A direct subcarrier's power costs twice that. The energy goals need a ``per_watt``.
+    """
+    weights = of_all_users(problem)[0] * (problem.goal != "min-power")
+    return weights, per_watt * np.array([problem.primary_budget_w, problem.secondary_budget_w]) / 2
 
 
 def with_floors(problem: Problem, floors: Floats) -> Problem:

@@ -9,6 +9,7 @@ import pyscipopt
 from benchmarks.reference_model import (
     Mode,
     allocation_near,
+    earnings_of,
     leakage,
     modes_of,
     of_all_users,
@@ -36,12 +37,14 @@ def scip(
     margin: float = 0.0,
     tolerance: float = 1e-6,
     drop_dominated: bool = False,
+    per_watt: float = 0.0,
 ) -> ScipResult:
     """With perfect SIC, on the form that is convex in the rates; otherwise on the powers.
 
     ``margin`` raises the floors, so that SCIP's tolerance leaves a feasible point.
     ``drop_dominated`` is for timings only, and for the paper's problem only: it gives SCIP the
     exact method's own shortcut, so the result is no longer an independent check of it.
+    ``per_watt`` is charged for the radiated power.
     """
     beyond_the_paper = ("su_min_rate", "sic_residual", "goal") if drop_dominated else ()
     refuse_unknown(problem, "SCIP", also=("oma", *beyond_the_paper))
@@ -49,9 +52,9 @@ def scip(
     model.hideOutput()
     model.setParams({"limits/gap": gap, "limits/time": time_limit_s, "numerics/feastol": tolerance})
     model.setParam("timing/clocktype", 1 if cpu_clock else 2)
-    weights, floors = of_all_users(problem)
+    (weights, charges), floors = earnings_of(problem, per_watt), of_all_users(problem)[1]
     user_rates = [pyscipopt.Expr() for _ in floors]
-    primary, secondary, subcarriers = [], [], []
+    primary, secondary, subcarriers, charged = [], [], [], pyscipopt.Expr()
     for n in range(problem.channels.n_subcarriers):
         choices, modes = [], modes_of(problem, n)
         for mode in _without_dominated(problem, modes) if drop_dominated else modes:
@@ -60,6 +63,7 @@ def scip(
             model.addCons(pu_rate <= mode.max_rates[0] * used)
             model.addCons(su_rate <= mode.max_rates[1] * used)
             q, p = _powers(model, mode, pu_rate, su_rate, leakage(problem))
+            charged += charges[0] * (2 - mode.relayed) * q + charges[1] * p
             primary.append(q)
             secondary.append(p)
             user_rates[mode.pu] += pu_rate
@@ -78,7 +82,7 @@ def scip(
             model.addCons(objective <= rate)
     else:
         objective = pyscipopt.quicksum(r * w for r, w in zip(user_rates, weights, strict=True))
-    model.setObjective(objective, "maximize")
+    model.setObjective(objective - charged, "maximize")
     model.optimize()
 
     status = _STATUSES.get(model.getStatus(), model.getStatus())

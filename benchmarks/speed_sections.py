@@ -7,6 +7,7 @@ import multiprocessing
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +32,10 @@ EXTENSIONS: dict[str, dict[str, Any]] = {
     "Max-min, OMA": {"goal": "max-min", "oma": True},
 }
 EXTENSIONS_S = 160  # for all of them together
+ENERGY: dict[str, dict[str, Any]] = {
+    "Efficiency": {"goal": "energy-efficiency", "circuit_power_w": 1},
+    "Least power": {"goal": "min-power"},
+}
 
 
 class Options(NamedTuple):
@@ -127,12 +132,7 @@ def extensions(options: Options) -> Section:
         for preset in PRESETS:
             names.append(name)
             works.append(Workload("extensions", preset, "exact", n_drops, {}, gap, 2, "", changes))
-    timed = _in_new_process(workloads.time_beside_the_paper, works, EXTENSIONS_S)
-    rows: list[Row] = []
-    for name, work, drops in zip(names, works, timed, strict=True):
-        row, paper_s = _summary(work, drops), np.median([drop["paper_s"] for drop in drops])
-        rows.append(row | {"name": name, "times_the_paper": float(row["median_s"] / paper_s)})
-    yield from rows
+    yield from (rows := _beside_the_paper(names, works))
     for title, gap, most in (("SU floors, residuals and OMA", 1e-4, 20), ("Max-min", 1e-3, 200)):
         own = [row for row in rows if row["gap_asked"] == gap]
         share, fewest = min(map(_closed_share, own)), min(row["n_drops"] for row in own)
@@ -143,6 +143,20 @@ def extensions(options: Options) -> Section:
         )
         target = f"Median within {most}× that of the paper's problem"
         yield Target(label, target, f"{ratio:,.1f}×", ratio <= most)
+
+
+def energy(options: Options) -> Section:
+    """Each goal beside the sum rate with the same floors."""
+    n_drops, names, works = min(300, options.max_drops), [], []
+    for (name, goal), floor, preset in product(ENERGY.items(), (0, 1, 8, 24), PRESETS):
+        floors = {"min_rate": floor, "su_min_rate": floor} if floor else {}
+        names.append(name + f", all floors {floor}" * bool(floor))
+        works.append(Workload("energy", preset, "exact", n_drops, floors, 1e-6, 2, "", goal))
+    yield from (rows := _beside_the_paper(names, works))
+    share, ratio = min(map(_closed_share, rows)), max(row["times_the_paper"] for row in rows)
+    label = "Energy goals, N = 32, K = J = 3"
+    yield Target(label, "99% reach gap 1e-6 within 2 s", f"{share:.1%}", share >= 0.99)
+    yield Target(label, "Median within 10× the sum rate's", f"{ratio:.1f}×", ratio <= 10)
 
 
 def study(options: Options) -> Section:
@@ -186,6 +200,7 @@ SECTIONS: dict[str, Callable[[Options], Section]] = {
         large,
         size,
         extensions,
+        energy,
         study,
         everyday,
         jupyterlab,
@@ -208,6 +223,14 @@ def _timed(works: Iterable[Workload], options: Options) -> list[Row]:
         ]
         extra = {"worst_shortfall": max(shortfalls, default=None), "peak_mb": peak_mb}
         rows.append(_summary(work, drops) | extra)
+    return rows
+
+
+def _beside_the_paper(names: list[str], works: list[Workload]) -> list[Row]:
+    timed, rows = _in_new_process(workloads.time_beside_the_paper, works, EXTENSIONS_S), []
+    for name, work, drops in zip(names, works, timed, strict=True):
+        row, paper_s = _summary(work, drops), np.median([drop["paper_s"] for drop in drops])
+        rows.append(row | {"name": name, "times_the_paper": float(row["median_s"] / paper_s)})
     return rows
 
 

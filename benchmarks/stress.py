@@ -1,6 +1,6 @@
 """Try to break the exact method's bounds on seeded random problems.
 
-python -m benchmarks.stress [--runs paper extended] [--problems N]
+python -m benchmarks.stress [--runs paper extended energy] [--problems N]
 """
 
 import argparse
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from joblib import Memory, Parallel, delayed
 from tqdm import tqdm
 
-from benchmarks.cases import EXTENDED_REGIMES, Case, Kind, ask, extended_case
+from benchmarks.cases import ENERGY_GOALS, EXTENDED_REGIMES, Case, Kind, ask, extended_case
 from benchmarks.random_problems import REGIMES, random_problem
 from benchmarks.recording import save_section, sections_in
 from ccrnoma import Scenario, Solution, solve
@@ -76,6 +76,25 @@ RUNS = {
             Kind("planted", "no SIC", "max-min", 16, 3): 4,
         },
     ),
+    "energy": Run(
+        5000,
+        EXTENDED_REGIMES,
+        {
+            Kind(reference, access, goal, *sizes): share
+            for goal in ENERGY_GOALS
+            for reference, access, sizes, share in (
+                ("enumeration", "SIC", (2, 2), 6),
+                ("enumeration", "SIC", (3, 2), 1),
+                ("enumeration", "OMA", (2, 2), 4),
+                ("SCIP", "residual", (2, 2), 1),
+                ("SCIP", "no SIC", (2, 2), 1),
+                ("planted", "SIC", (32, 4), 3),
+                ("planted", "OMA", (32, 4), 3),
+                ("planted", "residual", (32, 4), 3),
+                ("planted", "no SIC", (32, 4), 3),
+            )
+        },
+    ),
 }
 
 
@@ -88,7 +107,7 @@ class Check(NamedTuple):
 
 def case_of(run: str, seed: int) -> Case:
     kind, regime = RUNS[run].plan(seed)
-    if run == "extended":
+    if run != "paper":
         return extended_case(seed, regime, kind)
     sizes = {"max_subcarriers": kind.max_subcarriers, "max_users": kind.max_users}
     problem = random_problem(seed, regime, **sizes, sic=kind.access == "SIC")
@@ -113,12 +132,12 @@ def compare(solution: Solution, reached: float | None) -> str:
         return "reference failed"
     if solution.status == "infeasible":
         return "agrees" if reached == -math.inf else "WRONG"
-    if solution.upper_bound is not None and reached > solution.upper_bound * (1 + 2e-7) + 1e-12:
+    bound, unit = solution.upper_bound, solution.problem.goal != "min-power"  # watts can be tiny
+    if bound is not None and reached > bound + 2e-7 * abs(bound) + 1e-12 * unit:
         return "WRONG"
-    if solution.status != "optimal" or solution.upper_bound is None:
+    if solution.status != "optimal" or bound is None:
         return "open"
-    shortfall = (solution.upper_bound - reached) / max(reached, 1)
-    return "agrees" if shortfall <= 1e-4 else "reference found less"
+    return "agrees" if bound - reached <= 1e-4 * max(abs(bound), unit) else "reference found less"
 
 
 def tally(checks: list[Check]) -> dict[str, Any]:
@@ -148,7 +167,7 @@ def _row(kind: Kind, checks: list[Check]) -> dict[str, Any]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Try to break the exact method's bounds.")
-    parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS, help="both by default")
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS, help="all by default")
     parser.add_argument("--problems", type=int, help="in each run; fewer for a rough look")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--output", type=Path, default=RESULTS, help="where the tally goes")

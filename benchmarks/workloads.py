@@ -66,7 +66,7 @@ def time_beside_the_paper(works: Sequence[Workload], total_s: float) -> list[lis
     while np.isfinite(used_s.min()) and (time.perf_counter() < deadline_s or not all(drops)):
         turn = int(used_s.argmin())
         work, seed = works[turn], len(drops[turn])
-        paper = replace(work, changes={}, gap=1e-4)
+        paper = replace(work, changes={}, gap=min(work.gap, 1e-4))
         paper_s = _solve(paper, paper.draw(seed))["time_s"]
         drops[turn].append(_solve(work, work.draw(seed)) | {"paper_s": paper_s})
         used_s[turn] += drops[turn][-1]["time_s"] if seed + 1 < work.n_drops else np.inf

@@ -19,12 +19,14 @@ TOLERANCE = 1e-7  # relative to the floor or budget in question
 _AUDITED = frozenset(
     {"channels", "primary_budget_w", "secondary_budget_w", "min_rate"}
     | {"pu_weight", "su_weight", "sic", "allowed_pairs", "relay_alone"}
-    | {"su_min_rate", "sic_residual", "goal", "oma"}
+    | {"su_min_rate", "sic_residual", "goal", "oma", "circuit_power_w"}
 )
 # Not read from ``goals``, whose definitions the solvers follow.
 _OBJECTIVES = {
-    "sum-rate": lambda problem, pu, su: problem.pu_weight.dot(pu) + problem.su_weight.dot(su),
-    "max-min": lambda _, pu, su: min(pu.tolist() + su.tolist()),
+    "sum-rate": lambda weighted, lowest, power_w: weighted,
+    "max-min": lambda weighted, lowest, power_w: lowest,
+    "energy-efficiency": lambda weighted, lowest, power_w: weighted / power_w,
+    "min-power": lambda weighted, lowest, power_w: 0.0 - power_w,  # never −0
 }
 
 
@@ -40,9 +42,10 @@ class Report(checks.ArrayRecord):
             at fault. C1 is never negative: relay power beyond the feeder's rate is only wasted.
             ``su_min_rate`` (where an SU has a floor) is to the SUs what C2 is to the PUs.
         violations: One sentence for each broken constraint, starting with its label.
-        objective: The weighted sum of rates, or the lowest rate if the goal is max-min.
+        objective: That of the problem's ``goal``.
         pu_rates: Each PU's rate in bit/s/Hz, summed over subcarriers.
         su_rates: Each SU's.
+        consumed_power_w: The circuit power, plus the mean radiated power over the slot.
     """
 
     slack: dict[str, float]
@@ -50,6 +53,7 @@ class Report(checks.ArrayRecord):
     objective: float
     pu_rates: Floats
     su_rates: Floats
+    consumed_power_w: float
 
     @property
     def ok(self) -> bool:
@@ -97,6 +101,7 @@ def _audit_alike(problems: Sequence[Problem], each: Sequence[Allocation]) -> Ite
     spare = np.where(a.relayed, carried.feeder - carried.pu, np.inf).reshape(by_drop).min(axis=1)
     powers_w = np.array([a.relay_pu_power_w + a.relay_su_power_w, a.primary_power_w])
     used_w = powers_w.reshape(2, *by_drop).sum(axis=2).T.tolist()
+    radiated_w = rates.radiated_power_w(a).reshape(by_drop).sum(axis=1).tolist()
     faults = _mode_faults(whole, a)
     at_fault = np.array([faulty for faulty, _ in faults.values()]).reshape(len(faults), *by_drop)
     n_faults = at_fault.sum(axis=2).T.tolist()
@@ -109,8 +114,10 @@ def _audit_alike(problems: Sequence[Problem], each: Sequence[Allocation]) -> Ite
             if count:
                 where = f"{at_fault[f, d].argmax()}" + f" and {count - 1} more" * (count > 1)
                 violations.append(f"{label}: {faults[label][1]} on subcarrier {where}")
-        objective = float(_OBJECTIVES[problem.goal](problem, pu_rates[d], su_rates[d]))
-        yield Report._unchecked(slack, tuple(violations), objective, pu_rates[d], su_rates[d])
+        pu, su, power_w = pu_rates[d], su_rates[d], problem.circuit_power_w + radiated_w[d]
+        weighted = float(problem.pu_weight.dot(pu) + problem.su_weight.dot(su))
+        objective = _OBJECTIVES[problem.goal](weighted, min(pu.tolist() + su.tolist()), power_w)
+        yield Report._unchecked(slack, tuple(violations), objective, pu, su, power_w)
 
 
 def _end_to_end(records: Sequence[Any], names: Iterable[str] = ()) -> dict[str, Any]:

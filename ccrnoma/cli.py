@@ -167,6 +167,7 @@ def _describe(solution: Solution) -> str:
         f"Goal         {problem.goal}: {GOALS[problem.goal].about}",
         f"Objective    {_shown(solution.objective, '.8g')}",
         f"Upper bound  {_shown(solution.upper_bound, '.8g')}",
+        f"Consumed     {_shown(solution.consumed_power_w, '.8g')}" + " W" * bool(allocation),
         f"Gap          {_shown(solution.gap, '.1e')}",
     ]
     lines += [f"Note         {solution.message}"] * bool(solution.message)

@@ -4,7 +4,8 @@ At the best powers, one more bit on any link in use is worth what its power cost
 
     the user's weight + the price of its floor = λ_P × extra primary watts + λ_S × extra relay watts
 
-These equations are linear in the prices, and a limit that does not bind has none.
+These equations are linear in the prices, and a limit that does not bind has none. Under the energy
+goals the right side also has η × extra consumed watts, where η is 1 or the efficiency.
 """
 
 import math
@@ -62,16 +63,19 @@ def prices_of(problem: Problem, a: Allocation) -> Prices | None:
     spent = np.array([report.slack["C4"], report.slack["C3"]]) <= BINDS_WITHIN * budgets_w
     at_floor = np.flatnonzero((floors > 0) & (got <= floors * (1 + BINDS_WITHIN)))
     lowest = np.flatnonzero(goal.lowest_rate & (got <= report.objective * (1 + BINDS_WITHIN)))
-    costs = _watts_per_bit(problem, a, carried.pu)[in_use] * spent
-    equations = np.hstack([costs, -1.0 * (users == at_floor), -1.0 * (users == lowest)])
+    watts = _watts_per_bit(problem, a, carried.pu)[in_use]
+    eta = report.objective if goal.per_watt else goal.consumed_power
+    charged = eta * watts.sum(axis=1, keepdims=True) / (1 + np.tile(a.relayed, 2)[in_use, None])
+    equations = np.hstack([watts * spent, -1.0 * (users == at_floor), -1.0 * (users == lowest)])
     trust = np.sqrt(np.minimum(link_rates[in_use, None], 1))  # a faint link hardly matters
-    equations, worth = equations * trust, (weights[users] * trust).ravel()
+    equations, worth = equations * trust, ((weights[users] - charged) * trust).ravel()
     if goal.lowest_rate:  # the lowest users share one unit of weight
         shares = np.arange(equations.shape[1]) >= 2 + len(at_floor)
         equations, worth = np.vstack([equations, shares]), np.append(worth, 1.0)
-    found = _fit(equations, worth)
-    if found is None:
+    found, misfit = _fit(equations, worth)
+    if misfit > MOST_MISFIT * max(np.linalg.norm(worth), np.linalg.norm(charged * trust)):
         return None
+    found /= report.consumed_power_w if goal.per_watt else 1
     of_floors = np.zeros(len(floors))
     of_floors[at_floor] = found[2 : 2 + len(at_floor)]
     return Prices(
@@ -82,15 +86,15 @@ def prices_of(problem: Problem, a: Allocation) -> Prices | None:
     )
 
 
-def _fit(equations: Floats, worth: Floats) -> Floats | None:
+def _fit(equations: Floats, worth: Floats) -> tuple[Floats, float]:
     from scipy.optimize import nnls  # slow to load, and a plain solve does not need it
 
     if not worth.any():
-        return np.zeros(equations.shape[1])
+        return np.zeros(equations.shape[1]), 0.0
     scales = np.abs(equations).max(axis=0)
     scales[scales == 0] = 1.0
     found, misfit = nnls(equations / scales, worth)
-    return found / scales if misfit <= MOST_MISFIT * np.linalg.norm(worth) else None
+    return found / scales, misfit
 
 
 def _watts_per_bit(problem: Problem, a: Allocation, pu_rates: Floats) -> Floats:

@@ -9,8 +9,10 @@ from ccrnoma.auditing import TOLERANCE, Report, audit_all
 from ccrnoma.model import checks
 from ccrnoma.model.allocation import Allocation
 from ccrnoma.model.checks import Floats
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import Problem
 from ccrnoma.prices import Prices, prices_of
+from ccrnoma.rates import radiated_power_w
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -36,8 +38,8 @@ class Solution(checks.ArrayRecord):
         status: ``"optimal"`` (proven within the gap asked), ``"feasible"``, ``"infeasible"``
             (proven) or ``"unknown"`` (no allocation and no proof).
         allocation: The best allocation found, or None.
-        objective: Its weighted sum of rates, or its lowest rate if the goal is max-min,
-            recomputed from the powers; None without an allocation.
+        objective: Its value under the problem's ``goal``, recomputed from the powers; None without
+            an allocation. Higher is always better, so least power has minus the watts here.
         upper_bound: No allocation does better than this; None where the method proves nothing.
         pu_rates: Each PU's rate in bit/s/Hz, summed over subcarriers; None without an allocation.
         su_rates: Each SU's.
@@ -58,10 +60,20 @@ class Solution(checks.ArrayRecord):
 
     @property
     def gap(self) -> float | None:
-        """(upper_bound − objective) / max(objective, 1); None unless both are known."""
+        """(upper_bound − objective) / max(objective, 1); None unless both are known.
+
+        For least power it is relative to the power itself, however small.
+        """
         if self.objective is None or self.upper_bound is None:
             return None
-        return relative_gap(self.upper_bound, self.objective)
+        return GOALS[self.problem.goal].gap(self.upper_bound, self.objective)
+
+    @property
+    def consumed_power_w(self) -> float | None:
+        """The circuit power, plus the mean radiated power over the slot; None with no powers."""
+        if self.allocation is None:
+            return None
+        return self.problem.circuit_power_w + float(radiated_power_w(self.allocation).sum())
 
     @cached_property
     def prices(self) -> Prices | None:
@@ -75,10 +87,6 @@ class Solution(checks.ArrayRecord):
         objective = "" if self.objective is None else f", objective {self.objective:.7g}"
         gap = "" if self.gap is None else f", gap {self.gap:.1e}"
         return f"<Solution by {self.method}: {self.status}{objective}{gap}>"
-
-
-def relative_gap(upper_bound: float, objective: float) -> float:
-    return (upper_bound - objective) / max(objective, 1.0)
 
 
 def certify(
@@ -107,15 +115,16 @@ def _judged(
 
     if not report.ok:
         raise RuntimeError(f"a bug in method {method!r}: its allocation fails the audit. {report}")
+    goal = GOALS[problem.goal]
     if bound is not None:
-        if relative_gap(bound, report.objective) < -10 * TOLERANCE:
+        if goal.gap(bound, report.objective) < -10 * TOLERANCE:
             raise RuntimeError(
                 f"a bug in method {method!r}: its bound {bound} is below its own objective "
                 f"{report.objective}"
             )
         # A point that uses the audit's tolerance may pass the bound by a rounding error.
         bound = max(bound, report.objective)
-    proven = bound is not None and relative_gap(bound, report.objective) <= gap
+    proven = bound is not None and goal.gap(bound, report.objective) <= gap
     return Solution(
         status="optimal" if proven else "feasible",
         allocation=outcome.allocation,

@@ -39,7 +39,7 @@ def solve(
         method: An algorithm (``"exact"``, ``"polyblock"``, ``"sca"``) or a baseline
             (``"no-sic"``, ``"random-pairing"``, ``"direct-only"``, ``"oma"``). A baseline
             changes the problem and solves that with the exact method.
-        gap: Stop once (upper bound − objective) / max(objective, 1) is at most this.
+        gap: Stop once the solution's ``gap``, the relative distance to the bound, is at most this.
             The default is 1e-6, and 1e-2 for polyblock.
         time_limit_s: Then return the best point so far with its true gap. None for no limit.
             Loading or compiling the solver is not counted.

@@ -13,6 +13,7 @@ from typing import Any
 
 from ccrnoma.figures.output import inline_html
 from ccrnoma.model.declarations import MAX_COORDINATE_M, NONE
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import MAX_SETTING
 from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.model.settings import ONLY_FOR_DRAWN_USERS
@@ -128,6 +129,7 @@ def description(
         "refused": dict(refused or {}),
         "as_preset": AS_IT_IS,
         "idle_rules": [rule._asdict() for rule in idle.RULES],
+        "goals_per_watt": [name for name, goal in GOALS.items() if goal.per_watt],
         "only_for_drawn_users": ONLY_FOR_DRAWN_USERS,
     }
 

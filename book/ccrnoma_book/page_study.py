@@ -13,7 +13,7 @@ from ccrnoma.model import checks
 from ccrnoma.model.declarations import NONE
 from ccrnoma.model.goals import GOALS
 from ccrnoma.model.scenario import SETTINGS, fields_of
-from ccrnoma.study.columns import NUMBER_COLUMNS, SCORE
+from ccrnoma.study.columns import COST, NUMBER_COLUMNS, SCORE, is_rate_under, kind_under
 from ccrnoma.study.points import SIZES, names_of
 from ccrnoma.study.schemes import BUILT_IN
 from ccrnoma.study.summaries import THROUGHPUTS
@@ -43,7 +43,7 @@ def publish(figure: LiveStudy, lists: Sequence[str]) -> None:
 
 
 def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
-    scores = [name for name, kind in NUMBER_COLUMNS.items() if kind == SCORE]
+    scores = [name for name, kind in NUMBER_COLUMNS.items() if kind in (SCORE, COST)]
     checks.known("metric for a page", figure.metrics, [*scores, *MEASURED])
     start = figure.choice
     form = _form(start, lists)
@@ -59,6 +59,10 @@ def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
         ],
         "metrics": list(figure.metrics),
         "measured": [name for name in figure.metrics if name in MEASURED],
+        "costs": {
+            goal: [m for m in figure.metrics if kind_under(goal, m) == COST] for goal in GOALS
+        },
+        "rates": {goal: [m for m in figure.metrics if is_rate_under(goal, m)] for goal in GOALS},
         "arrows_at": figure.arrows_at,
         "built_only": [name for name in start.ticked_schemes if name not in PAGE_SCHEMES],
         "max_solves": MAX_SOLVES,

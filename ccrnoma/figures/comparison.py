@@ -10,9 +10,9 @@ from ccrnoma.figures import sweeps, theme
 from ccrnoma.model import checks
 from ccrnoma.model.scenario import PRESETS, Scenario, fields_of
 from ccrnoma.study import paired_gains, summarize
-from ccrnoma.study.columns import COST, SHARE
+from ccrnoma.study.columns import COST, SHARE, kind_under
 from ccrnoma.study.points import SIZES
-from ccrnoma.study.summaries import kinds_of, limits_of, with_axis
+from ccrnoma.study.summaries import goals_of, kinds_of, limits_of, with_axis
 
 FEW_DROPS = 10  # a mean over fewer is called too few to rely on
 ARROW_SCHEMES = ("no-sic", "random-pairing")
@@ -75,7 +75,8 @@ def comparison_view(
         raise ValueError("table must have rows from run_study")
     found = kinds_of(table, metrics, kinds, unsolved)
     # A share's interval is binomial, and a cost's mean is over its own scheme's served drops.
-    apart = [name for name, kind in found.items() if kind in (SHARE, COST)]
+    goals = goals_of(table)
+    apart = [n for n in found if {found[n], *(kind_under(g, n) for g in goals)} & {SHARE, COST}]
     reading = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput, "kinds": kinds}
     rows, reference, sampled = _placed_means(
         with_axis(table, x), reading, apart, has_arrows=arrows_at is not None

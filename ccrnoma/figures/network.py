@@ -57,9 +57,10 @@ def status_line(solution: Solution) -> str:
     if solution.status != "optimal" and solution.gap is not None:
         proof += f" (gap {solution.gap:.1e})"
     relayed, goal = solution.allocation.relayed, GOALS[solution.problem.goal]
+    value = format(goal.sense * solution.objective, "z.1f" if goal.least_scale else "z.4g")
     return (
         f"Relayed: {relayed.sum()} of {relayed.size} subcarriers. "
-        f"{goal.label}: {goal.sense * solution.objective:.1f} {goal.unit}, {proof}."
+        f"{goal.label}: {value} {goal.unit}, {proof}."
     )
 
 

@@ -12,13 +12,11 @@ from ccrnoma.model import checks
 from ccrnoma.model.goals import GOALS
 from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import summaries
-from ccrnoma.study.columns import OUTAGE, PER_USER
+from ccrnoma.study.columns import OBJECTIVES, OUTAGE, PER_USER
 from ccrnoma.study.metrics import members
 
 AXIS_TITLES = {
     **{name: declared.title for name, declared in SETTINGS.items()},
-    **{name: f"{goal.label} ({goal.unit})" for name, goal in GOALS.items()},
-    "planned_objective": "Planned objective (bit/s/Hz)",
     "pu_rate": "Rate per PU (bit/s/Hz)",
     "su_rate": "Rate per SU (bit/s/Hz)",
     "min_pu_rate": "Lowest PU rate (bit/s/Hz)",
@@ -26,9 +24,9 @@ AXIS_TITLES = {
     "rate_per_user": "Rate per user (bit/s/Hz)",
     "primary_power_w": "Primary power used (W)",
     "secondary_power_w": "Secondary power used (W)",
+    "consumed_power_w": "Consumed power (W)",
     "n_relayed": "Relayed subcarriers",
     "time_s": "Time per solve (s)",
-    "any_objective": "Objective (bit/s/Hz)",
     "user": "User",
     "user_rates": "A user's rate (bit/s/Hz)",
     "pu_rates": "A PU's rate (bit/s/Hz)",
@@ -167,10 +165,13 @@ def share_figure(summary: pd.DataFrame, *, x: str, title: str = "") -> go.Figure
 
 def metric_title(metric: str, throughput: str | None = None, table: Any = None) -> str:
     """``table`` is a study's table or a summary of it, whose goal says what the objective is."""
-    if metric == "objective":
-        goals = {SETTINGS["goal"].default} if table is None else summaries.goals_of(table)
-        metric = goals.pop() if len(goals) == 1 else "any_objective"
-    if user := PER_USER.fullmatch(metric):
+    if metric in OBJECTIVES:
+        names = {SETTINGS["goal"].default} if table is None else summaries.goals_of(table)
+        goals = [GOALS[name] for name in sorted(names)]
+        title = goals[0].label if len(goals) == 1 else "Objective"
+        title = "Planned objective" if metric == "planned_objective" else title
+        title += f" ({' or '.join(dict.fromkeys(goal.unit for goal in goals))})"
+    elif user := PER_USER.fullmatch(metric):
         form = "Rate of {} (bit/s/Hz)" if user[2] == "rate" else "Outage probability of {}"
         title = form.format(_user_name(metric))
     elif (title := AXIS_TITLES.get(metric, "")) == "":

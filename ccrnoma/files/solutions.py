@@ -15,10 +15,10 @@ from ccrnoma.model.allocation import Allocation
 from ccrnoma.model.channels import Channels
 from ccrnoma.model.problem import Problem
 from ccrnoma.prices import Prices
-from ccrnoma.solution import Solution, relative_gap
+from ccrnoma.solution import Solution
 
 FORMAT = "ccrnoma-solution"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUFFIXES = (".json",)
 
 # What each version holds. These never change: a field that is added later loads at its default.
@@ -42,7 +42,8 @@ _VERSION_2 = _VERSION_1 | {
     "problem": (*_VERSION_1["problem"], "su_min_rate", "sic_residual", "goal", "oma"),
     "allocation": (*_VERSION_1["allocation"], "pu_time_share"),
 }
-_VERSIONS = {1: _VERSION_1, 2: _VERSION_2}
+_VERSION_3 = _VERSION_2 | {"problem": (*_VERSION_2["problem"], "circuit_power_w")}
+_VERSIONS = {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}
 _RECORDS = {"channels": Channels, "problem": Problem, "allocation": Allocation}
 
 _NOT_FINITE = ("inf", "-inf", "nan")
@@ -52,7 +53,7 @@ _FIELDS = ("method", "status", "message", "objective", "upper_bound", "gap", "pu
 def to_json(solution: Solution) -> str:
     """Strict JSON, which has no infinity: such a number is written as text."""
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, "ccrnoma_version": __version__}
-    for name in (*_FIELDS, "allocation", "problem", "prices", "history"):
+    for name in (*_FIELDS, "consumed_power_w", "allocation", "problem", "prices", "history"):
         document[name] = _plain(getattr(solution, name))
     lines = (f'"{name}": {json.dumps(value, allow_nan=False)}' for name, value in document.items())
     return "{\n  " + ",\n  ".join(lines) + "\n}\n"
@@ -125,10 +126,10 @@ def _solution(document: dict[str, Any]) -> Solution:
     report = audit(problem, allocation)
     if not report.ok:
         raise ValueError(f"the allocation fails the audit. {report}")
-    objective = checks.number("objective", document["objective"])
+    objective = checks.number("objective", document["objective"], -math.inf)
     if not math.isclose(objective, report.objective, rel_tol=1e-9, abs_tol=1e-12):
         raise ValueError(f"the objective is {objective}, but the powers give {report.objective}")
-    if bound is not None and relative_gap(bound, objective) < 0:
+    if bound is not None and bound < objective:
         raise ValueError(f"the upper bound {bound} is below the objective {objective}")
     fields |= {"pu_rates": report.pu_rates, "su_rates": report.su_rates}
     return Solution(status=status, allocation=allocation, objective=objective, **fields)

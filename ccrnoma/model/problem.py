@@ -22,7 +22,7 @@ class Problem(checks.ArrayRecord):
 
     Rates are in bit/s/Hz, summed over subcarriers. Floors and weights are given as one number
     or one per user, and are stored as one per user. The defaults are Table I's.
-    The last four settings go beyond the paper, and combine.
+    The last five settings go beyond the paper, and combine.
 
     Attributes:
         channels: The link gains.
@@ -39,10 +39,13 @@ class Problem(checks.ArrayRecord):
         su_min_rate: Each SU's rate floor.
         sic_residual: ε, the share of the PU's power that the SU still hears after cancelling it,
             from 0 to 1. A pair still needs H ≤ G.
-        goal: ``"sum-rate"``, or ``"max-min"`` to maximise the lowest rate of all PUs and SUs.
-            That rate is then the objective. The floors still hold, and the weights play no part.
+        goal: What the objective is. ``"sum-rate"``: the weighted sum of rates. ``"max-min"``: the
+            lowest rate of all PUs and SUs. ``"energy-efficiency"``: the weighted sum over the
+            consumed power. ``"min-power"``: minus the consumed power. The floors always hold.
         oma: Whether the relay serves a pair in turns instead of at once: the PU for a share τ of
             its half slot, and the SU for the rest. Any pair will do, and SIC plays no part.
+        circuit_power_w: What the network consumes besides the power that it radiates. It counts
+            against neither budget. Energy efficiency needs it to be above 0.
     """
 
     channels: Channels
@@ -59,6 +62,7 @@ class Problem(checks.ArrayRecord):
     sic_residual: float = 0.0
     goal: str = "sum-rate"
     oma: bool = False
+    circuit_power_w: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
@@ -72,6 +76,7 @@ class Problem(checks.ArrayRecord):
                 "sic_residual is what SIC leaves of the PU's signal, so it needs sic=True. "
                 "With sic=False the SU hears all of it: set sic_residual=0"
             )
+        check_goal(self.goal, self.circuit_power_w)
 
     @property
     def _pairs_shape(self) -> tuple[int, int, int]:
@@ -93,6 +98,14 @@ class Problem(checks.ArrayRecord):
         else:
             pairs = np.ones(self._pairs_shape, dtype=np.bool_)
         return pairs if self.allowed_pairs is None else pairs & self.allowed_pairs
+
+
+def check_goal(goal: str, circuit_power_w: float) -> None:
+    if GOALS[goal].per_watt and circuit_power_w < 1 / MAX_SETTING:
+        raise ValueError(
+            f"the goal {goal} needs circuit_power_w above 0, such as 1: without it the best ratio "
+            "is at vanishing power"
+        )
 
 
 def per_user(name: str, value: Any, n_users: int) -> Floats:
@@ -126,6 +139,7 @@ def _pairs(problem: Problem, name: str, value: Any) -> Bools | None:
 _CHECKS: dict[str, Callable[[Problem, str, Any], Any]] = {
     "primary_budget_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
     "secondary_budget_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
+    "circuit_power_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
     "min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
     "pu_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
     "su_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),

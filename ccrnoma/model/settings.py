@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ccrnoma.model.declarations import Positions, Setting, setting
 from ccrnoma.model.goals import GOALS
-from ccrnoma.model.problem import MAX_SETTING
+from ccrnoma.model.problem import MAX_SETTING, check_goal
 
 MAX_SUBCARRIERS = 65_536
 MAX_USERS = 1024
@@ -148,6 +148,16 @@ class Settings:
         acts_on="problem",
         is_beyond=True,
     )
+    circuit_power_w: float = setting(
+        0.0,
+        "Circuit power",
+        "What the network consumes besides the power that it radiates.",
+        unit="W",
+        high=MAX_SETTING,
+        steps=_WATTS,
+        acts_on="problem",
+        is_beyond=True,
+    )
     pu_positions_m: Positions | None = setting(  # noqa: RUF009
         None,
         "PU positions",
@@ -220,6 +230,7 @@ class Settings:
             self.__dict__[name] = declared.clean(name, self.__dict__)
         if self.n_subcarriers * (2 * self.n_pus + self.n_sus + 1) > MAX_GAINS:
             raise ValueError(f"n_subcarriers, n_pus and n_sus make over {MAX_GAINS:,} gains a drop")
+        check_goal(self.goal, self.circuit_power_w)
         self._refuse_idle_settings()
 
     def _refuse_idle_settings(self) -> None:

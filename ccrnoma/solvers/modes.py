@@ -30,11 +30,14 @@ class ProblemArrays(NamedTuple):
     allowed_pairs: Bools  # (N, K, J), or (1, K, J) for all subcarriers alike
     primary_budget_w: float
     secondary_budget_w: float
+    circuit_power_w: float
     sic_residual: float
     sic: bool
     oma: bool
     relay_alone: bool
-    lowest_rate: bool  # as in ``Goal``
+    lowest_rate: bool  # this and the rest as in ``Goal``
+    consumed_power: bool
+    per_watt: bool
 
 
 def arrays_of(problem: Problem) -> ProblemArrays:
@@ -42,8 +45,7 @@ def arrays_of(problem: Problem) -> ProblemArrays:
     layers = 1 if pairs is None else channels.n_subcarriers
     allowed = np.empty((layers, channels.n_pus, channels.n_sus), dtype=np.bool_)
     allowed[...] = True if pairs is None else pairs
-    fields = vars(channels) | vars(problem)
-    fields |= {"allowed_pairs": allowed, "lowest_rate": GOALS[problem.goal].lowest_rate}
+    fields = vars(channels) | vars(problem) | vars(GOALS[problem.goal]) | {"allowed_pairs": allowed}
     return ProblemArrays._make([fields[name] for name in ProblemArrays._fields])
 
 
@@ -66,7 +68,7 @@ def mark_partners(
     heaviest: Any = -1.0  # of the partners so far
     for rank in range(len(ranked_sus)):
         j = ranked_sus[rank]
-        weight = problem.su_weight[j]
+        weight = problem.su_weight[j] * (not problem.consumed_power)  # least power has none
         admissible = problem.allowed_pairs[layer, k, j] & (problem.relay_su[n, j] >= least_gain)
         partners[rank] = admissible & ((weight > heaviest) | stays(problem, j, all_stay))
         heaviest = np.maximum(heaviest, admissible * weight - ~admissible * 1.0)

@@ -9,7 +9,7 @@ from ccrnoma.model.problem import Problem
 # Every method honours these. A new setting goes into the declaration of each method that does.
 BASIC = frozenset(
     {"channels", "primary_budget_w", "secondary_budget_w", "min_rate"}
-    | {"pu_weight", "su_weight", "allowed_pairs", "relay_alone"}
+    | {"pu_weight", "su_weight", "allowed_pairs", "relay_alone", "circuit_power_w"}
 )
 _COMMON_REASONS = {
     "goal": "it maximises only the weighted sum of rates",

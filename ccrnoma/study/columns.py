@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ccrnoma.model import checks
+from ccrnoma.model.goals import GOALS, RATE_UNIT
 
 SCORE = "score"  # what is delivered, so an unserved drop counts as zero
 COST = "cost"  # what is spent, where zero would flatter: the mean is over the served drops
@@ -15,9 +16,9 @@ RECORD = "record"  # averaged wherever it has a value
 
 VALID = ("optimal", "feasible")  # the statuses of a served drop
 TEXT_COLUMNS = ("status", "message")
+OBJECTIVES = ("objective", "planned_objective")
 NUMBER_COLUMNS = {
-    "objective": SCORE,
-    "planned_objective": SCORE,
+    **dict.fromkeys(OBJECTIVES, SCORE),
     "upper_bound": RECORD,
     "gap": RECORD,
     "pu_rate": SCORE,
@@ -27,12 +28,25 @@ NUMBER_COLUMNS = {
     "rate_per_user": SCORE,
     "primary_power_w": COST,
     "secondary_power_w": COST,
+    "consumed_power_w": COST,
     "n_relayed": COST,
     "time_s": RECORD,
 }
 PER_USER = re.compile(r"(pu|su)_(rate|outage)_(\d+)")
 OUTAGE = re.compile(r"([ps]u_)?outage|[ps]u_outage_\d+")
 KINDS = NUMBER_COLUMNS | dict.fromkeys(("min_user_rate", "jain_index", "energy_efficiency"), SCORE)
+
+
+def kind_under(goal: str, name: str) -> str | None:
+    return COST if name in OBJECTIVES and GOALS[goal].sense < 0 else KINDS.get(name)
+
+
+def is_rate_under(goal: str, name: str) -> bool:
+    """Whether it is a sum over subcarriers in bit/s/Hz."""
+    if name in (*OBJECTIVES, "upper_bound"):
+        return GOALS[goal].unit == RATE_UNIT
+    user = PER_USER.fullmatch(name)
+    return user[2] == "rate" if user else name in KINDS and "rate" in name
 
 
 def known_kind(table: pd.DataFrame, name: str) -> str | None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ccrnoma.files import archives, matlab, storage
 from ccrnoma.model.channels import LINKS, Channels
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import Problem
 from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.columns import VALID
@@ -94,7 +95,8 @@ def load(path: Any) -> tuple[dict[str, Any], list[str]]:
             except Exception as error:
                 raise ValueError(f"array {name} is missing or damaged ({error})") from None
         baselines = [label for label, s in meta["study"]["schemes"].items() if is_baseline(s)]
-        slack = DEFAULT_GAPS["exact"] * np.maximum(arrays[planned], 1)
+        least = [GOALS[goal].least_scale for goal in arrays["goal"]]
+        slack = DEFAULT_GAPS["exact"] * np.maximum(abs(arrays[planned]), least)
         is_proven = arrays["upper_bound"] - arrays[planned] <= slack
         is_proven &= ~np.isin(arrays["scheme"], baselines)
         arrays["optimum"] = np.where(is_proven, arrays[planned], np.nan)

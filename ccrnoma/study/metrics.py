@@ -50,10 +50,8 @@ def _jain_index(solution: Solution) -> float:
 
 
 def _energy_efficiency(solution: Any) -> float:
-    a = solution.allocation
-    sent_w = a.primary_power_w + a.relay_pu_power_w + a.relay_su_power_w
-    mean_w = sent_w @ np.where(a.relayed, 0.5, 1.0)  # each hop is on for half of the slot
-    return float(_rates(solution).sum() / mean_w) if mean_w else 0.0
+    power_w = solution.consumed_power_w
+    return float(_rates(solution).sum() / power_w) if power_w else 0.0
 
 
 BUILT_IN: dict[str, Callable[[Solution], float]] = {

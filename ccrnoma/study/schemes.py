@@ -231,7 +231,8 @@ def _delivered(solution: Solution, allocation: Allocation, true: Channels) -> So
     arrived = rates.delivered_rates(solution.problem, allocation, true)
     pu_rates = rates.per_user_rates(allocation.pu, arrived.pu, true.n_pus)
     su_rates = rates.per_user_rates(allocation.su, arrived.su, true.n_sus)
-    objective = GOALS[solution.problem.goal].objective(solution.problem, pu_rates, su_rates)
+    problem, power_w = solution.problem, solution.consumed_power_w or 0.0
+    objective = GOALS[problem.goal].objective(problem, pu_rates, su_rates, power_w)
     return replace(
         solution, objective=objective, upper_bound=None, pu_rates=pu_rates, su_rates=su_rates
     )
@@ -284,5 +285,6 @@ def _measures(solution: Any) -> Row:
         "secondary_power_w": float(
             (allocation.relay_pu_power_w + allocation.relay_su_power_w).sum()
         ),
+        "consumed_power_w": solution.consumed_power_w,
         "n_relayed": int(np.count_nonzero(allocation.relayed)),
     }

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ccrnoma.model import checks
 from ccrnoma.model.allocation import Allocation
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import Problem
 from ccrnoma.model.scaling import scale_to_budgets
 from ccrnoma.solving import solve
@@ -39,9 +40,10 @@ def score_allocations(
 
     Returns:
         A row for each problem, under its index, with a study's ``status``, rates, powers and
-        ``message``. ``score`` is the objective, or 0 without a valid allocation. For a file,
-        ``reference`` is the optimum of that row's problem: the file's own where it is proven, and
-        otherwise solved here by the exact method. Both are rated on the file's gains.
+        ``message``. ``score`` is the objective, or without a valid allocation 0; for least power
+        NaN, since 0 would be the best. For a file, ``reference`` is the optimum of that row's
+        problem: the file's own where it is proven, and otherwise solved here by the exact method.
+        Both are rated on the file's gains.
     """
     scale, is_file = checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
     if is_file:
@@ -56,7 +58,7 @@ def score_allocations(
             )
         index = _chosen(len(given), rows)
         chosen = (given[row] for row in index)
-    arrays, records = _arrays(predicted, len(index)), []
+    arrays, records, blanks = _arrays(predicted, len(index)), [], []
     for place, problem in enumerate(chosen):
         fields = {name: values[place] for name, values in arrays.items()}
         if len(fields["pu"]) != (n := problem.channels.n_subcarriers):
@@ -64,9 +66,10 @@ def score_allocations(
         if np.isnan(fields.get("pu_time_share", np.nan)).all():
             fields.pop("pu_time_share", None)
         records.append(_row(problem, fields, scale))
+        blanks.append(0.0 if GOALS[problem.goal].sense > 0 else np.nan)
     table = pd.DataFrame(records, index=index, columns=["status", *_NUMBERS, "message"])
     table = table.astype(dict.fromkeys(_NUMBERS, float))
-    table.insert(1, "score", table["objective"].fillna(0.0))
+    table.insert(1, "score", table["objective"].where(table["objective"].notna(), blanks))
     if is_file:
         optima = kept["optimum"][index]
         lacking = np.isnan(optima)

@@ -9,12 +9,14 @@ import pandas as pd
 
 from ccrnoma.model import checks
 from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import intervals
 from ccrnoma.study.columns import (
     COST,
     KINDS,
     NUMBER_COLUMNS,
+    OBJECTIVES,
     OUTAGE,
     PER_USER,
     RECORD,
@@ -23,6 +25,8 @@ from ccrnoma.study.columns import (
     TEXT_COLUMNS,
     VALID,
     checked_kinds,
+    is_rate_under,
+    kind_under,
     known_kind,
 )
 from ccrnoma.study.metrics import NAMES, members
@@ -31,7 +35,6 @@ from ccrnoma.study.points import SIZES
 RATES = ("objective", "pu_rate", "su_rate", "total_rate", "rate_per_user")
 UNSOLVED = ("zero", "exclude-infeasible", "common")
 THROUGHPUTS = ("sum", "per-subcarrier")
-_PER_SUBCARRIER = (*RATES, "planned_objective", "min_pu_rate", "min_user_rate", "upper_bound")
 _NEEDED = ("drop", "seed", "scheme", "status", "drop_infeasible", "n_subcarriers")
 _COMPARED = ("gain", "low", "high", "difference", "difference_low", "difference_high")
 SUMMARY_COLUMNS = (
@@ -71,8 +74,9 @@ def summarize(
         unsolved: Which drops count. With ``"zero"`` all do, and one that a scheme does not serve
             delivers zero. ``"exclude-infeasible"`` leaves out those that are proven infeasible
             and that no scheme in the table serves. ``"common"`` keeps only those that every
-            scheme serves. A cost, such as a power, is always a mean over served drops. A share
-            keeps the infeasible drops, and an outage keeps every drop.
+            scheme serves. A cost, such as a power, is always a mean over served drops; so is
+            the objective of least power, which a summary gives in watts. A share keeps the
+            infeasible drops, and an outage keeps every drop.
         throughput: Rates as the ``"sum"`` over subcarriers, or ``"per-subcarrier"``.
         confidence: The intervals' level.
         by: The columns that tell points apart; by default ``scenario``, every setting
@@ -221,20 +225,22 @@ def kinds_of(table: pd.DataFrame, metrics: Any, declared: Any, unsolved: str) ->
 
 def goals_of(table: pd.DataFrame) -> set[str]:
     """Of a study's table, or of a summary of it."""
-    default = SETTINGS["goal"].default
-    if "goal" in table:
-        return set(table["goal"].fillna(default))
-    if scenarios := table.attrs.get("study", {}).get("scenarios"):
-        return {scenario.get("goal", default) for scenario in scenarios.values()}
+    return set(table.attrs.get("goals") or _goal_by_row(table))
+
+
+def _goal_by_row(table: pd.DataFrame) -> pd.Series:
+    goals = pd.Series(SETTINGS["goal"].default, table.index)
     if "changed_settings" in table:
-        found = (re.search(r"goal='(.*?)'", text) for text in _changes(table).unique())
-        return {goal[1] if goal else default for goal in found}
-    return set(table.attrs.get("goals", [default]))
+        changes = _changes(table)
+        for goal in GOALS:
+            goals[changes.isin([c for c in changes.unique() if f"goal={goal!r}" in c])] = goal
+    return table["goal"].fillna(goals) if "goal" in table else goals
 
 
 def limits_of(table: pd.DataFrame, metric: str) -> tuple[float, float]:
     """The range that an estimate must not leave: a quantity that is never negative stays so."""
-    return -np.inf if (table[metric] < 0).any() else 0, 1 if metric == "jain_index" else np.inf
+    is_signed = metric not in OBJECTIVES and (table[metric] < 0).any()
+    return -np.inf if is_signed else 0, 1 if metric == "jain_index" else np.inf
 
 
 def _share(answers: Bools) -> float:
@@ -276,6 +282,7 @@ def _scored_points(
     measured = [*kinds, *table.attrs.get("study", {}).get("metrics", ())]
     table = table.copy(deep=False)
     table.attrs = {}  # pandas would copy them at every step
+    goals = _goal_by_row(table)
     if "changed_settings" in keys:
         table["changed_settings"] = _changes(table).replace("", "defaults")
     point, drop = _numbered(table, keys), _numbered(table, [*keys, "seed"])
@@ -290,14 +297,17 @@ def _scored_points(
 
     scores = table[list(kinds)].to_numpy(dtype=float, na_value=np.nan, copy=True)
     for (metric, kind), values in zip(kinds.items(), scores.T, strict=True):
-        user = PER_USER.fullmatch(metric)
         if kind == SCORE:
             values[_has_user(table, metric) & np.isnan(values)] = 0.0
         elif kind == COST:
             values[~solved] = np.nan
+        if metric in OBJECTIVES:  # in watts, for least power
+            is_cost = goals.isin([goal for goal in GOALS if kind_under(goal, metric) == COST])
+            values[is_cost] = np.where(solved, 0 - values, np.nan)[is_cost]
         if kind != SHARE:
-            if throughput == "per-subcarrier" and (user or metric in _PER_SUBCARRIER):
-                values /= table["n_subcarriers"].to_numpy()
+            if throughput == "per-subcarrier":
+                is_rate = goals.isin([goal for goal in GOALS if is_rate_under(goal, metric)])
+                values /= np.where(is_rate, table["n_subcarriers"], 1)
             values[left_out.get(unsolved, [])] = np.nan
         elif unsolved == "common" and not OUTAGE.fullmatch(metric):
             values[left_out[unsolved]] = np.nan
@@ -387,6 +397,5 @@ def _described(
     result = pd.DataFrame(records)
     readings = {"unsolved": unsolved, "throughput": throughput, "confidence": level}
     result.attrs = {**table.attrs, "summary": readings}
-    if "study" not in table.attrs:  # a joined table, whose rows alone say what the objective is
-        result.attrs["goals"] = sorted(goals_of(table))
+    result.attrs["goals"] = sorted(goals_of(table))  # only the table's rows say what they were
     return result

@@ -23,7 +23,7 @@ from ccrnoma.widgets.slider import Slider
 
 _DROPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _MOST_SLIDERS_FOR_A_KEY = 3
-# Drops and five more sliders are in view: those of the sweep, and then the first of these.
+# Drops and five more sliders are in view: those of the sweep, a goal that is set, and then these.
 _N_MAIN = 5
 _MAIN = (
     *("normalized_distance", "direct_loss_db", "secondary_budget_w", "min_rate", "n_pus"),
@@ -147,8 +147,10 @@ def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
     settings = scenario_sliders(list(start.scenarios.values()), start.settings, but=start.swept)
     n_slid = sum(len(steps) for key, steps in start.sweep.items() if has_a_slider_each(start, key))
     offered = {slider.name for slider in settings}
-    main = [name for name in _MAIN if name in offered][: max(_N_MAIN - n_slid, 0)]
+    goal = [name for name in ("goal", "circuit_power_w") if "goal" in start.settings]
+    main = [name for name in (*goal, *_MAIN) if name in offered][: max(_N_MAIN - n_slid, 0)]
     for slider in settings:
+        slider.fold = "" if slider.name in main and slider.name in goal else slider.fold
         slider.fold = slider.fold or MORE * (slider.name not in main)
     n_drops = sorted({*_DROPS, start.n_drops})
     drops = Slider("n_drops", "Drops", n_drops, value=start.n_drops, text="{:,}")

@@ -21,6 +21,7 @@ from tests.chapters import code_cells, code_of
         "exact",
         "noma_or_oma",
         "left_out",
+        "energy",
     ],
 )
 def test_a_visible_cell_fits_on_a_screen(name):

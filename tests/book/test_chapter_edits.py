@@ -39,6 +39,8 @@ EDITS = [
     ("exact", "max_splits=12", "max_splits=1", "stops above the cutoff"),
     ("exact", "k, j = max(", "k, j = min(", "is no bound"),
     ("noma_or_oma", "return share / 2 *", "return share *", "The package has"),
+    ("left_out", "return most / len(weights)", "return 0.5 * most / len(weights)", "A schedule is"),
+    ("energy", "weight / (eta * np.log(2))", "weight / eta", "The package proves"),
     ("left_out", "(len(rates) * (rates**2)", "(2 * (rates**2)", "The study disagrees on"),
 ]
 

@@ -208,6 +208,24 @@ ANSWERS = {
         ("ccrnoma.solve(harder).status == 'infeasible'", "True"),
         "Right",
     ),
+    ("left_out", 5): (
+        [
+            "((had := np.ones(6)), [np.add(had, user_rates(weighted(slot, 1 / had**2)), out=had)"
+            " for slot in slots], (had - 1) / len(slots))[-1]"
+        ],
+        ("had**2", "had"),
+        "The worst user now gets",
+    ),
+    ("energy", 1): (
+        ["drop.pu_weight[0] * drop.channels.direct.max() / np.log(2)"],
+        (" / np.log(2)", ""),
+        "With a picowatt",
+    ),
+    ("energy", 2): (
+        ["ccrnoma.solve(thrifty).prices.min_rate @ (0.01 * thrifty.min_rate)"],
+        ("0.01 * thrifty.min_rate", "0.01 * np.ones(3)"),
+        "more power for 1% more rate",
+    ),
     ("your_own", 3): (
         [
             "np.array([[[(k, j) == pair for j in range(3)] for k in range(3)]"

@@ -13,6 +13,7 @@ from benchmarks.random_problems import REGIMES, random_problem
 from ccrnoma import Allocation, Scenario, audit, solve
 from ccrnoma.auditing import TOLERANCE
 from ccrnoma.model.channels import LINKS
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.scenario import SETTINGS
 from ccrnoma_book.page_solver import SCHEMES
 from ccrnoma_book.page_study import MEASURED
@@ -42,6 +43,8 @@ SCENARIOS = {
     ),
     "floors and residual": WEAK.replace(su_min_rate=(1, 0, 2), sic_residual=1e-4, n_subcarriers=6),
     "max-min": WEAK.replace(goal="max-min", n_subcarriers=4, n_pus=2, n_sus=1),
+    "efficiency": WEAK.replace(goal="energy-efficiency", circuit_power_w=0.3, csi_error=0.01),
+    "least power": WEAK.replace(goal="min-power", su_min_rate=2, n_subcarriers=8),
     "real channels": WEAK.replace(
         **{"n_subcarriers": 8, "n_pus": 2, "n_sus": 1, "rician_k_db": 6, "csi_error": 0.05},
         **{"csi_outage": 0.01, "delay_spread_s": 3e-7, "bandwidth_hz": 5e6},
@@ -121,7 +124,9 @@ def test_a_study_in_the_page_is_the_packages(page, seed, pairing, n_drops):
         ours["objective"][proven].tolist(), rel=1e-6, abs=1e-6, nan_ok=True
     )
     for one, other in ((ours, theirs), (theirs, ours)):
-        assert not (one["upper_bound"] < other["objective"] * (1 - TOLERANCE)).any()
+        assert not (
+            one["upper_bound"] < other["objective"] - TOLERANCE * other["objective"].abs()
+        ).any()
         assert not ((one["status"] == "infeasible") & other["objective"].notna()).any()
     unique = proven & (ours["scenario"] == "weak-direct")
     for name in (
@@ -132,6 +137,7 @@ def test_a_study_in_the_page_is_the_packages(page, seed, pairing, n_drops):
         "rate_per_user",
         "n_relayed",
         "primary_power_w",
+        "consumed_power_w",
         "min_user_rate",
         "jain_index",
     ):
@@ -157,7 +163,8 @@ def beyond_the_paper(problem, seed):
     return problem.replace(
         su_min_rate=rng.choice([0, 0, 0.3], problem.channels.n_sus),
         sic_residual=problem.sic * rng.choice([0, 1e-4, 0.1]),
-        goal=rng.choice(["sum-rate", "max-min"]),
+        goal=rng.choice(list(GOALS)),
+        circuit_power_w=0.1,
         oma=rng.random() < 0.3,
     )
 

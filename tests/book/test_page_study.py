@@ -22,9 +22,11 @@ pytestmark = pytest.mark.site
 
 SITE = Path(os.environ.get("CCRNOMA_SITE", Path(__file__).parents[2] / "_build/html")).resolve()
 FIG3, FIG4 = "fig3_distance", "fig4_users"
-OMA = "noma_or_oma"
+OMA, ENERGY = "noma_or_oma", "energy"
 LEFT_OUT, FAIRNESS = "left_out", ["min_user_rate", "jain_index", "outage"]
+BUDGETS = ("primary_budget_dbm", "secondary_budget_dbm")
 DRAWING = {
+    ENERGY: {"x": BUDGETS[0], "metrics": ["objective", "total_rate", "consumed_power_w"]},
     LEFT_OUT: {"x": "su_min_rate", "metrics": ["total_rate", *FAIRNESS]},
     FIG3: {"x": "normalized_distance", "metrics": ["pu_rate", "su_rate"], "arrows_at": 0.55},
     FIG4: {"x": "n_pus", "metrics": ["rate_per_user", "total_rate"], "arrows_at": 4},
@@ -192,9 +194,12 @@ CASES = {
     ),
     **{
         f"the goal {goal}": (
-            (OMA, f"preset=weak-direct&powers_dbm=30,40&n_drops=2&n_subcarriers=8&goal={goal}"),
-            (["weak-direct"], {"n_subcarriers": 8, "goal": goal}),
-            {"sweep": {"secondary_budget_dbm": [30, 40]}, "n_drops": 2}
+            (ENERGY, f"budgets_dbm=17,40&n_drops=12&n_subcarriers=4&n_pus=2&n_sus=1&goal={goal}"),
+            (
+                ["weak-direct"],
+                {"n_subcarriers": 4, "n_pus": 2, "n_sus": 1, "goal": goal, "circuit_power_w": 1},
+            ),
+            {"sweep": {BUDGETS: [17, 40]}, "n_drops": 12}
             | {"schemes": ["exact", "direct-only", "oma"]},
         )
         for goal in GOALS
@@ -263,6 +268,14 @@ def test_the_objectives_label_follows_the_goal(chapter, goal):
     chapter.open(*CASES[f"the goal {goal}"][0])
     title = chapter.view()["panels"][0]["layout"]["yaxis"]["title"]["text"]
     assert title == f"{GOALS[goal].label} ({GOALS[goal].unit})"
+
+
+def test_efficiency_with_no_circuit_power_says_what_to_raise(chapter):
+    chapter.open(ENERGY, "n_drops=1")
+    chapter.control("circuit_power_w").press("Home")
+    chapter.error.get_by_text("Circuit power").wait_for()
+    chapter.control("goal").select_option("min-power")
+    assert chapter.settle().error.inner_text() == ""
 
 
 @pytest.mark.parametrize("name", [FIG3, FIG4])

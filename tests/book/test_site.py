@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[2]
 SITE = Path(os.environ.get("CCRNOMA_SITE", ROOT / "_build/html")).resolve()
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 TEACHING = ("index", "system_model", "sic_pairing", "problem", "polyblock", "sca", "exact")
-TEACHING += ("noma_or_oma", "left_out")
+TEACHING += ("noma_or_oma", "left_out", "energy")
 MAX_PAGE_BYTES = 2_000_000
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 

@@ -8,15 +8,19 @@ from ccrnoma.figures import network, sweeps
 from ccrnoma.model.goals import GOALS
 from ccrnoma.study import idle
 
-SMALL = Scenario.preset("weak-direct", n_subcarriers=6, n_pus=2, n_sus=2, su_weight=(0.5, 3))
+SMALL = Scenario.preset(
+    "weak-direct", n_subcarriers=6, n_pus=2, n_sus=2, su_weight=(0.5, 3), circuit_power_w=1
+)
 
 
 @pytest.mark.parametrize("name", GOALS)
 def test_the_definition_gives_the_audits_objective_and_the_labels(name):
     goal, solution = GOALS[name], solve(SMALL.replace(goal=name).draw())
-    value = goal.objective(solution.problem, solution.pu_rates, solution.su_rates)
-    assert value == solution.objective != 0
-    assert f"{goal.label}: {goal.sense * value:.1f} {goal.unit}" in network.status_line(solution)
+    rates = solution.pu_rates, solution.su_rates
+    value = goal.objective(solution.problem, *rates, solution.consumed_power_w)
+    assert pytest.approx(value, rel=1e-14) == solution.objective != 0
+    shown = f"{-value:.4g}" if name == "min-power" else f"{value:.1f}"
+    assert f"{goal.label}: {shown} {goal.unit}" in network.status_line(solution)
     title = sweeps.metric_title("objective", table=pd.DataFrame({"goal": [name]}))
     assert title == f"{goal.label} ({goal.unit})"
 

@@ -62,13 +62,13 @@ def test_stored_files_load_with_its_default(monkeypatch, version):
     assert solution.problem.su_floor == 0 and solution.objective > 0
 
 
-def test_version_2_files_neither_gain_nor_lose_it(tmp_path):
+def test_version_3_files_neither_gain_nor_lose_it(tmp_path):
     solution, path = solve(LaterProblem(CHANNELS)), tmp_path / "s.json"
     save_solution(solution, path)
-    files = path, STORED / "format-2" / "solution.json"
+    files = path, STORED / "format-3" / "solution.json"
     written, stored = (json.loads(file.read_bytes()) for file in files)
     for part in ("problem", "allocation"):
         assert list(written[part]) == list(stored[part])
     changed = dataclasses.replace(solution, problem=LaterProblem(CHANNELS, su_floor=1.0))
-    with pytest.raises(ValueError, match="version 2 cannot hold su_floor"):
+    with pytest.raises(ValueError, match="version 3 cannot hold su_floor"):
         save_solution(changed, path)

@@ -1,4 +1,4 @@
-/* global ccrnomaDropMap, ccrnomaSolver */
+/* global ccrnomaDropMap, ccrnomaSolver, ccrnomaWords */
 // Draws one solved drop: its map, each user's rate, the time slot and what is proven.
 // It is plain SVG and HTML, because plotly cannot redraw three panels within a frame.
 //
@@ -121,9 +121,10 @@ globalThis.ccrnomaDrop = (() => {
   }
 
   function statusText(best, alone, goal) {
-    const { label, sense, unit } = ccrnomaSolver.goals[goal];
+    const { label, sense, unit, least_scale } = ccrnomaSolver.goals[goal];
+    const value = sense * best.objective + 0;
     const start = best.allocation
-      ? `${label} ${(sense * best.objective).toFixed(1)} ${unit}:`
+      ? `${label} ${least_scale ? value.toFixed(1) : ccrnomaWords.general(+value.toPrecision(4))} ${unit}:`
       : "This drop is";
     const without = alone ? ` With no relay: ${proof({ ...alone, message: "" })}` : "";
     return `${start} ${proof(best)}${without}`.trim();

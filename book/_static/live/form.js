@@ -228,10 +228,14 @@ globalThis.ccrnomaForm = (() => {
     return fields;
   }
 
-  function checkTogether(scenario, { settings, only_for_drawn_users }) {
+  function checkTogether(scenario, { settings, only_for_drawn_users, goals_per_watt }) {
     const isChanged = (name) => scenario[name] !== settings[name].default;
     if (isChanged("bandwidth_hz") && !isChanged("delay_spread_s")) {
       throw new Error("bandwidth_hz has no effect without delay_spread_s.");
+    }
+    if (goals_per_watt.includes(scenario.goal) && !scenario.circuit_power_w) {
+      const why = "without it the best ratio is at vanishing power";
+      throw new Error(`The goal ${scenario.goal} needs “${settings.circuit_power_w.words}” above 0: ${why}.`);
     }
     for (const [name, positions] of Object.entries(only_for_drawn_users)) {
       if (isChanged(name) && positions.every(isChanged)) {

@@ -3,7 +3,7 @@
 // `drops[drop][point]` lists the rows of the run's schemes. The result has, for each point and by
 // metric and scheme, {mean, low, high, gain, unserved_share}, and `served_gain` where the gain holds
 // unserved drops. The reference has `n_used` and `luck`, the margin of its own mean, in place of an
-// interval. An estimate that is not paired has both: that of an outage, and of a lone scheme.
+// interval. An estimate that is not paired has both: that of an outage, a cost or a lone scheme.
 globalThis.ccrnomaStudyMeans = function (study, run, drops) {
   const { metrics, t_quantiles: tQuantiles } = study;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -72,9 +72,13 @@ globalThis.ccrnomaStudyMeans = function (study, run, drops) {
     const byScheme = (some, read) => run.schemes.map((_, s) => some.map((own) => read(own[s])));
     function estimates(metric) {
       if (metric === "outage") return byScheme(all, (row) => row.outage).map(ownShare);
-      const [unit, most] = metric === "jain_index" ? [1, 1] : [divisor, Infinity];
-      const scores = byScheme(used, (row) => (isSolved(row) ? row[metric] / unit : 0));
-      const found = scores.length === 1 ? scores.map(ownMean) : paired(scores);
+      const { goal } = point.scenario;
+      const [isCost, most] = [study.costs[goal].includes(metric), metric === "jain_index" ? 1 : Infinity];
+      const unit = study.rates[goal].includes(metric) ? divisor : 1;
+      const scores = isCost // least power's objective is minus the watts
+        ? byScheme(used, (row) => (isSolved(row) ? Math.abs(row[metric]) : NaN)).map((own) => own.filter(Number.isFinite))
+        : byScheme(used, (row) => (isSolved(row) ? row[metric] / unit : 0));
+      const found = isCost || scores.length === 1 ? scores.map(ownMean) : paired(scores);
       return found.map((each, s) => {
         const both = all.filter((rows) => isSolved(rows[reference]) && isSolved(rows[s]));
         const served = byScheme(both, (row) => row[metric] / unit);

@@ -204,8 +204,11 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       const share = `${count(unproven.length)} of ${count(rows.length)}`;
       yield `Solves that stopped short of a proof: ${share}.`;
     }
-    if (study.metrics.includes("outage")) {
-      yield "For <code>outage</code>, a band is the 95% interval of that scheme's own mean.";
+    const costs = study.costs[run.points[0].scenario.goal];
+    const apart = study.metrics.filter((name) => name === "outage" || costs.includes(name));
+    if (apart.length) {
+      const listed = apart.map((name) => `<code>${name}</code>`).join(" and ");
+      yield `For ${listed}, a band is the 95% interval of that scheme's own mean.`;
     }
   }
 

@@ -1,7 +1,9 @@
 """Checks of the exercises on fairness."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ccrnoma.model.problem import Problem
@@ -33,3 +35,18 @@ def outage(predicted: Any, n_failed: Any, known: pd.DataFrame, floor: float) -> 
         "count the solves that end as `infeasible`.",
     )
     return f"Of {len(known)} drops you predicted {predicted} in outage, and found {n_failed}."
+
+
+@exercise
+def harmonic(mean_rates: Any, slots: Sequence[Problem]) -> str:
+    n_pus, n_sus = slots[0].channels.n_pus, slots[0].channels.n_sus
+    total = np.zeros(n_pus + n_sus)
+    for slot in slots:
+        weights = ((total.min() + 1) / (total + 1)) ** 2
+        found = solve(slot.replace(pu_weight=weights[:n_pus], su_weight=weights[n_pus:]), gap=1e-4)
+        total += np.r_[found.pu_rates, found.su_rates]
+    require(
+        is_near("mean_rates", mean_rates, total / len(slots), rtol=0.03),
+        "A user's weight is the slope of −1 / R at its rate so far. Return the last mean rates.",
+    )
+    return f"The worst user now gets {total.min() / len(slots):.1f} bit/s/Hz."

@@ -37,7 +37,7 @@ def script(wasm: bytes) -> str:
     model = {
         "columns": list(empty.table(empty.done)),
         "gap": DEFAULT_GAPS["exact"],
-        "goals": {name: goal._asdict() for name, goal in GOALS.items()},
+        "goals": {name: vars(goal) for name, goal in GOALS.items()},
         "limit_names": LIMIT_NAMES,
         "nodes_to_explain": NODES_TO_EXPLAIN,
         "result_fields": Result._fields,

@@ -8,7 +8,12 @@ const reach = (each, floors) => each.every((rate, user) => rate >= floors[user] 
 const weighted = (each, weights) => each.reduce((sum, rate, user) => sum + rate * weights[user], 0);
 const weightedSum = (problem, pu, su) => weighted(pu, problem.pu_weight) + weighted(su, problem.su_weight);
 // The audit's own formulas. They are not read from MODEL.goals, which the solver follows.
-const OBJECTIVES = { "sum-rate": weightedSum, "max-min": (problem, pu, su) => Math.min(...pu, ...su) };
+const OBJECTIVES = {
+  "sum-rate": weightedSum,
+  "max-min": (problem, pu, su) => Math.min(...pu, ...su),
+  "energy-efficiency": (problem, pu, su, powerW) => weightedSum(problem, pu, su) / powerW,
+  "min-power": (problem, pu, su, powerW) => 0 - powerW,
+};
 
 function audit(problem, allocation) {
   const [k, j] = [problem.min_rate.length, problem.su_weight.length];
@@ -18,7 +23,7 @@ function audit(problem, allocation) {
   const [pu_rates, su_rates] = [Array(k).fill(0), Array(j).fill(0)];
   const violations = new Set();
   const check = (label, holds) => holds || violations.add(label);
-  let [primaryW, secondaryW] = [0, 0];
+  let [primaryW, secondaryW, radiatedW] = [0, 0, 0];
 
   allocation.pu.forEach((pu, n) => {
     const [su, relayed] = [allocation.su[n], allocation.relayed[n]];
@@ -49,18 +54,20 @@ function audit(problem, allocation) {
     if (su >= 0) su_rates[su] += rates.su_rate[n];
     primaryW += q;
     secondaryW += pPu + pSu;
+    radiatedW += (q + pPu + pSu) / (relayed ? 2 : 1);
   });
   check("C2", reach(pu_rates, problem.min_rate));
   check("su_min_rate", reach(su_rates, problem.su_min_rate));
   check("C3", secondaryW <= problem.secondary_budget_w * (1 + MODEL.tolerance));
   check("C4", primaryW <= problem.primary_budget_w * (1 + MODEL.tolerance));
-  const objective = OBJECTIVES[problem.goal](problem, pu_rates, su_rates);
-  return { violations: [...violations], objective, pu_rates, su_rates, rates };
+  const consumed_power_w = problem.circuit_power_w + radiatedW;
+  const objective = OBJECTIVES[problem.goal](problem, pu_rates, su_rates, consumed_power_w);
+  return { violations: [...violations], objective, pu_rates, su_rates, consumed_power_w, rates };
 }
 
 // rates.delivered_rates: of the rates planned in `allocation`, those that the true gains carry.
 function delivered(problem, allocation, { direct, feeder, relay_pu, relay_su }) {
-  const carried = audit({ ...problem, direct, feeder, relay_pu, relay_su }, allocation).rates;
+  const { rates: carried, consumed_power_w } = audit({ ...problem, direct, feeder, relay_pu, relay_su }, allocation);
   const [pu_rates, su_rates] = [problem.pu_weight, problem.su_weight].map((each) => each.map(() => 0));
   allocation.pu.forEach((pu, n) => {
     const [su, toPu, toSu] = [allocation.su[n], allocation.pu_rate[n], allocation.su_rate[n]];
@@ -71,7 +78,6 @@ function delivered(problem, allocation, { direct, feeder, relay_pu, relay_su }) 
     if (cancels || !problem.sic || problem.oma) su_rates[su] += toSu;
   });
   const outage = !reach(pu_rates, problem.min_rate) || !reach(su_rates, problem.su_min_rate);
-  const { sense, weighted_sum, lowest_rate } = MODEL.goals[problem.goal];
-  const value = weighted_sum * weightedSum(problem, pu_rates, su_rates) + lowest_rate * Math.min(...pu_rates, ...su_rates);
-  return { objective: sense * value, pu_rates, su_rates, outage };
+  const objective = OBJECTIVES[problem.goal](problem, pu_rates, su_rates, consumed_power_w);
+  return { objective, pu_rates, su_rates, outage };
 }

@@ -184,6 +184,7 @@ function drawDrop(s, seed) {
       su_min_rate: floors(s.su_min_rate, s.n_sus),
       sic_residual: s.sic_residual,
       goal: s.goal,
+      circuit_power_w: s.circuit_power_w,
       oma: false,
     },
   };

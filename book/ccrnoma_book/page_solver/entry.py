@@ -43,14 +43,17 @@ def solve(  # the arguments are pointers into the page's memory; worker.js lays 
         carray(allowed_pairs, (n, k, j)) > 0,
         primary_budget_w=numbers[3],
         secondary_budget_w=numbers[4],
-        sic_residual=numbers[5],
-        sic=numbers[6] > 0,
-        oma=numbers[7] > 0,
-        relay_alone=numbers[8] > 0,
-        lowest_rate=numbers[9] > 0,
+        circuit_power_w=numbers[5],
+        sic_residual=numbers[6],
+        sic=numbers[7] > 0,
+        oma=numbers[8] > 0,
+        relay_alone=numbers[9] > 0,
+        lowest_rate=numbers[10] > 0,
+        consumed_power=numbers[11] > 0,
+        per_watt=numbers[12] > 0,
     )
     # A page needs no clock: it limits a search by its nodes, and can end its worker.
-    limits = Limits(numbers[10], math.inf, numbers[11], MAX_OPEN_BYTES)
+    limits = Limits(numbers[13], math.inf, numbers[14], MAX_OPEN_BYTES)
     fields = solve_arrays(problem, limits, None, carray(allocation, (7, n)), np.empty((1, 3)))
     place = 0
     for value in literal_unroll(fields):

@@ -13,11 +13,12 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 let compiled;
 
 function solve(problem, maxNodes) {
-  const p = { goal: "sum-rate", su_min_rate: problem.su_weight.map(() => 0), sic_residual: 0, oma: false, ...problem };
+  const p = { goal: "sum-rate", su_min_rate: problem.su_weight.map(() => 0), sic_residual: 0, oma: false, circuit_power_w: 0, ...problem };
   const [n, k, j] = [p.feeder.length, p.min_rate.length, p.su_weight.length];
+  const goal = MODEL.goals[p.goal];
   const [flat, fields] = compiled( // the arguments of entry.py's solve
-    [n, k, j, p.primary_budget_w, p.secondary_budget_w, p.sic_residual, p.sic, p.oma, p.relay_alone,
-      MODEL.goals[p.goal].lowest_rate, MODEL.gap, maxNodes],
+    [n, k, j, p.primary_budget_w, p.secondary_budget_w, p.circuit_power_w, p.sic_residual, p.sic, p.oma,
+      p.relay_alone, goal.lowest_rate, goal.consumed_power, goal.per_watt, MODEL.gap, maxNodes],
     p.direct, p.feeder, p.relay_pu, p.relay_su, p.min_rate, p.su_min_rate, p.pu_weight, p.su_weight,
     p.allowed_pairs ?? new Uint8Array(nPairs(p)).fill(1),
     new Float64Array(7 * n), new Float64Array(MODEL.result_fields.length),
@@ -40,13 +41,13 @@ function solve(problem, maxNodes) {
     [0, 1, 2, 3, 4, 5, 6].map((row) => Array.from(flat.subarray(row * n, (row + 1) * n)));
   const allocation = { pu, su, relayed: relayed.map(Boolean), primary_power_w, relay_pu_power_w, relay_su_power_w };
   if (p.oma) allocation.pu_time_share = pu_time_share;
-  const { violations, objective, pu_rates, su_rates, rates } = audit(p, allocation);
-  const gap = (bound - objective) / Math.max(objective, 1);
+  const { violations, objective, pu_rates, su_rates, consumed_power_w, rates } = audit(p, allocation);
+  const gap = bound === objective ? 0 : (bound - objective) / Math.max(Math.abs(objective), goal.least_scale);
   if (violations.length) throw Error(`a bug: the allocation fails the audit (${violations.join(", ")})`);
   if (gap < -10 * MODEL.tolerance) throw Error("a bug: the bound is below the allocation's objective");
   if (gap > MODEL.gap && !limit) solution.message += " Rounding errors keep the gap open: move the floors a little.";
   return {
-    ...solution, objective, pu_rates, su_rates,
+    ...solution, objective, pu_rates, su_rates, consumed_power_w,
     status: gap <= MODEL.gap ? "optimal" : "feasible",
     upper_bound: Math.max(bound, objective), gap: Math.max(gap, 0),
     allocation: { ...allocation, ...rates },
@@ -82,6 +83,7 @@ function measures(solution) {
     rate_per_user: total_rate / (pu_rates.length + su_rates.length),
     primary_power_w: sum(allocation.primary_power_w),
     secondary_power_w: sum(allocation.relay_pu_power_w) + sum(allocation.relay_su_power_w),
+    consumed_power_w: solution.consumed_power_w,
     n_relayed: sum(allocation.relayed),
   };
 }

@@ -75,7 +75,7 @@ def workload_table(rows: list[Row]) -> list[Row]:
     ]
 
 
-def extension_table(rows: list[Row]) -> list[Row]:
+def extension_table(rows: list[Row], yardstick: str = "the paper's") -> list[Row]:
     return [
         {
             "Setting": row["name"],
@@ -84,7 +84,7 @@ def extension_table(rows: list[Row]) -> list[Row]:
             "Optimal": row["n_optimal"],
             "Infeasible": row["n_infeasible"],
             "Median (ms)": _ms(row["median_s"]),
-            "× the paper's": round(row["times_the_paper"], 1),
+            f"× {yardstick}": round(row["times_the_paper"], 1),
             "Worst gap": _small(row["worst_gap"]),
         }
         for row in rows
@@ -168,7 +168,7 @@ def _describe(row: Row) -> str:
 
 
 def _describe_kind(row: Row) -> str:
-    goal = ", max-min" if row["goal"] == "max-min" else ""
+    goal = "" if row["goal"] == "sum-rate" else f", {row['goal']}"
     sizes = f"N ≤ {row['max_subcarriers']}, K and J ≤ {row['max_users']}"
     return f"{row['access']}{goal}; " + sizes.replace(
         " ≤ ", "\N{NO-BREAK SPACE}≤\N{NO-BREAK SPACE}"

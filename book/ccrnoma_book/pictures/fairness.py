@@ -11,6 +11,9 @@ from ccrnoma.figures import theme
 from ccrnoma.figures.comparison import PANEL_LAYOUT, percent
 from ccrnoma.figures.sweeps import VARIANT_DASHES, distribution_figure
 from ccrnoma.model.checks import Floats
+from ccrnoma.model.problem import Problem
+from ccrnoma.model.scenario import Scenario
+from ccrnoma.model.settings import FIELDS, ONLY_FOR_DRAWN_USERS
 from ccrnoma.study import paired_gains
 from ccrnoma_book.words import ENOUGH_DROPS
 
@@ -109,3 +112,30 @@ def outage_view(lowest_rates: Mapping[str, Sequence[float]], *, title: str) -> d
         traces[-1]["line"]["shape"] = "hv"
     titles = {"x": "Every user's floor (bit/s/Hz)", "y": "Drops in outage (%)", "title": title}
     return theme.panel(traces, **titles, height=380)
+
+
+def slots_of(scenario: Scenario, seed: int, n_slots: int) -> list[Problem]:
+    """This seed's users, who stay where they are while the fading is drawn again. No floors."""
+    layout = scenario.layout(seed=seed)
+    placed = scenario.replace(
+        **{name: FIELDS[name].default for name in ONLY_FOR_DRAWN_USERS},
+        pu_positions_m=layout.pus_m,
+        su_positions_m=layout.sus_m - layout.relay_m,
+        min_rate=0,
+    )
+    return [placed.draw(seed=seed + slot) for slot in range(n_slots)]
+
+
+def slots_view(means: Mapping[str, Floats], n_pus: int) -> list[dict[str, Any]]:
+    """For each scheduler, its array of shape (slots, users) of the mean rates so far."""
+    top = 1.05 * max(max(np.max(each[len(each) // 10 :]) for each in means.values()), 1)
+    panels = []
+    for title, each in means.items():
+        slots, traces = np.arange(1, len(each) + 1), []
+        for user, colour in zip(range(each.shape[1]), cycle(_COLOURS)):
+            name, dash = (f"PU {user}", "solid") if user < n_pus else (f"SU {user - n_pus}", "dash")
+            traces.append(theme.line_trace(slots, each[:, user].round(2), name, colour, dash))
+        titles = {"x": "Slots so far", "y": "Mean rate (bit/s/Hz)", "title": title}
+        axes: dict[str, Any] = PANEL_LAYOUT | {"yaxis": {"range": [-0.03 * top, top]}}
+        panels.append(theme.panel(traces, **titles, **axes))
+    return panels

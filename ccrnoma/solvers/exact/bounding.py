@@ -15,6 +15,7 @@ from ccrnoma.solvers.exact.nodes import NO_BRANCH, Branch, Node
 from ccrnoma.solvers.exact.primal import set_powers
 from ccrnoma.solvers.exact.rounding import round_shares
 from ccrnoma.solvers.exact.table import MODE, Demands, Table
+from ccrnoma.solvers.exact.upper_bound import below_any_objective
 
 
 class Best(NamedTuple):
@@ -43,10 +44,12 @@ def bound_and_round(
     dual, newton = make_dual(modes, demands, counts), make_newton(len(prices))
     bound, temperature, finished, spent, rounding = descend(dual, newton, prices, temperature, stop)
     finished |= is_last and spent > stop.pause_after
-    branch = NO_BRANCH
+    branch, lowest = NO_BRANCH, below_any_objective(demands)
+    if demands.tariff.least_power:  # with no floors, even the least prices would leave a gap
+        bound = min(bound, 0.0)
     if bound > stop.cutoff:
         for secured in (0.0, 0.95):
-            chosen, to_beat = round_shares(dual, secured), best.objective[0]
+            chosen, to_beat = round_shares(dual, secured), max(best.objective[0], lowest)
             objective, powers = set_powers(chosen, demands, prices, temperature, to_beat)
             if objective > to_beat:
                 _keep(best, chosen, powers, objective)

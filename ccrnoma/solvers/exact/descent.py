@@ -11,7 +11,7 @@ from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.compiling import inlined, step
 from ccrnoma.solvers.exact.dual import Dual, evaluate
 from ccrnoma.solvers.exact.newton import Newton, aim, dot, longest_move, move
-from ccrnoma.solvers.exact.rows import MIN_PRICE, price_of_budgets
+from ccrnoma.solvers.exact.rows import MIN_PRICE, scale_of_earnings
 from ccrnoma.solvers.exact.table import Record
 
 COOLING = 0.2  # the temperature falls to at most this part of itself in a step
@@ -53,7 +53,8 @@ class Trial(NamedTuple):
 @step
 def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, stop: Stop) -> Progress:
     """Move ``prices`` until it is time to stop. ``dual`` is left evaluated at them."""
-    totals, scale = dual.totals[0], price_of_budgets(prices)
+    totals, demands = dual.totals[0], dual.rows.demands
+    scale = scale_of_earnings(demands, prices)
     totals.lowest_bound, totals.n_evaluations = math.inf, 0
     has_jumps, stuck, finished = len(dual.responses.records) > len(dual.modes), False, False
     may_cool = stop.loss_part > 0
@@ -62,9 +63,9 @@ def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, stop
         if stuck:  # where a second local maximum appears, the smoothed D jumps by a temperature
             temperature, stuck = temperature * COOLING, False
             evaluate(dual, prices, temperature)
-        elif may_cool and price_of_budgets(prices) > 4 * scale:
+        elif may_cool and scale_of_earnings(demands, prices) > 4 * scale:
             # Near infeasibility all prices grow, and with them the earnings being smoothed.
-            temperature, scale = 4 * temperature, price_of_budgets(prices)
+            temperature, scale = 4 * temperature, scale_of_earnings(demands, prices)
             evaluate(dual, prices, temperature)
         elif not may_cool and _rows_are_met(dual, prices, stop.tolerance):
             finished = True
@@ -123,7 +124,7 @@ def _between(near: Trial, far: Trial, first_slope: float, rounding: float) -> fl
 def _allowed_loss(totals: Record, stop: Stop) -> float:
     """The sharing loss at which the temperature is low enough."""
     bound = totals.lowest_bound
-    wanted = min(stop.loss_part * (bound - stop.cutoff), 1e-3 * bound)
+    wanted = min(stop.loss_part * (bound - stop.cutoff), 1e-3 * abs(bound))
     return max(wanted, stop.tolerance, totals.rounding)
 
 
@@ -168,7 +169,7 @@ def _is_low_enough(
 
 @step
 def _rows_are_met(dual: Dual, prices: Floats, tolerance: float) -> bool:
-    allowed = tolerance * dual.totals[0].bound + dual.totals[0].rounding + 3 * MIN_PRICE
+    allowed = tolerance * abs(dual.totals[0].bound) + dual.totals[0].rounding + 3 * MIN_PRICE
     return _price_of_slack(dual, prices) <= allowed and _overuse(dual) <= tolerance
 
 

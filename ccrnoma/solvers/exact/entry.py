@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import allocating, step
+from ccrnoma.solvers.exact.energy import first_tariff
 from ccrnoma.solvers.exact.primal import P_PU, P_SU, TAU, Q
 from ccrnoma.solvers.exact.search import Limits, cutoff_of, make_search, run_search
-from ccrnoma.solvers.exact.table import DIRECT, demands_of, list_modes, weight_unit
+from ccrnoma.solvers.exact.table import DIRECT, Demands, demands_of, list_modes, weight_unit
 from ccrnoma.solvers.exact.timing import Clock, make_timer
-from ccrnoma.solvers.exact.upper_bound import BELOW_ANY_OBJECTIVE
+from ccrnoma.solvers.exact.upper_bound import below_any_objective
 from ccrnoma.solvers.modes import ProblemArrays
 
 SMALLEST_GAP = 1e-10  # below this, rounding errors decide
@@ -37,33 +38,37 @@ def solve_arrays(
     rows are nodes, objective and bound. Returns the fields of a ``Result``: to make a named tuple
     or an array numba would run Python code, and a Ctrl-C at that moment crashes the process.
     """
-    max_min, someone_unserved = problem.lowest_rate, False
+    max_min, someone_unserved, tariff = problem.lowest_rate, False, first_tariff(problem)
+    offset = -problem.circuit_power_w * tariff.least_power  # of the problem's own objective
     while True:
-        unit = 1.0 if max_min else weight_unit(problem)
+        unit = 1.0 if max_min else 1 / tariff.per_watt if tariff.per_watt else weight_unit(problem)
         gap = max(limits.gap, SMALLEST_GAP) if unit and not someone_unserved else math.inf
-        table, demands = list_modes(problem, max_min, unit), demands_of(problem, max_min)
+        table, demands = list_modes(problem, max_min, unit), demands_of(problem, max_min, tariff)
+        unit /= tariff.circuit_power_w or 1.0
+        least_scale = (-offset if tariff.least_power else 1.0) / (unit or 1.0)
         timer = make_timer(clock, limits.deadline_s, table)
-        search = make_search(table, demands, gap, 1 / (unit or 1.0), timer, history)
+        search = make_search(table, demands, gap, least_scale, timer, history)
         stopped_by, bound = run_search(search, table, limits)
-        infeasible = bound <= BELOW_ANY_OBJECTIVE
+        infeasible = bound <= below_any_objective(demands)
         if not (infeasible and max_min):
             break
         # No allocation serves every user, so any that meets the floors is optimal.
         max_min, someone_unserved = False, True
 
     state, objective = search.state[0], search.best.objective[0]
-    found, unit = objective > BELOW_ANY_OBJECTIVE, 0.0 if someone_unserved else unit
+    found, unit = objective > -math.inf, 0.0 if someone_unserved else unit
     if found:
         _write_allocation(problem, search.best, allocation)
     for row in range(state.n_records):
         for column in (1, 2):
-            history[row, column] = _in_own_units(history[row, column], max_min, unit)
+            history[row, column] = _in_own_units(history[row, column], demands, unit) + offset
     too_fine = limits.gap < SMALLEST_GAP and bound > objective and not someone_unserved
+    own_bound = _in_own_units(0.0 if someone_unserved and not infeasible else bound, demands, unit)
     return Result(
         stopped_by,
         state.n_nodes,
         state.n_records,
-        0.0 if someone_unserved and not infeasible else _in_own_units(bound, max_min, unit),
+        own_bound + offset,
         found,
         infeasible,
         someone_unserved,
@@ -72,11 +77,11 @@ def solve_arrays(
 
 
 @step
-def _in_own_units(value: float, max_min: bool, unit: float) -> float:
+def _in_own_units(value: float, demands: Demands, unit: float) -> float:
     """An objective or a bound of the search, as the problem counts it. NaN if there is none."""
-    if not BELOW_ANY_OBJECTIVE < value < math.inf:
+    if not below_any_objective(demands) < value < math.inf:
         return math.nan
-    return value * (value if max_min else unit)
+    return value * (value if demands.max_min else unit)
 
 
 @step

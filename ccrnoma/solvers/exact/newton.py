@@ -8,15 +8,14 @@ import numpy as np
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual
-from ccrnoma.solvers.exact.rows import MIN_PRICE, is_budget, price_of_budgets
-
-MAX_FALL = 30.0  # a budget's price falls at most this many times in a step
+from ccrnoma.solvers.exact.rows import MIN_PRICE, is_budget, lowest_price, scale_of_earnings
 
 
 class Newton(NamedTuple):
     """A step and its working space. Every axis has one entry per row."""
 
     origin: Floats  # the prices where it starts
+    lowest: Floats  # that it may reach
     direction: Floats
     free: Ints  # the rows whose prices may move
     factor: Floats  # the Hessian's Cholesky factor, on those
@@ -26,15 +25,16 @@ class Newton(NamedTuple):
 @merged
 def make_newton(size: int) -> Newton:
     free, factor = np.empty(size, dtype=np.int64), np.zeros((size, size))
-    return Newton(np.zeros(size), np.zeros(size), free, factor, np.zeros(size))
+    return Newton(np.zeros(size), np.zeros(size), np.zeros(size), free, factor, np.zeros(size))
 
 
 @step
 def aim(newton: Newton, dual: Dual, prices: Floats, gradient: Floats) -> None:
     """Aim at the damped Newton point. A price that meets its limit on the way stays there."""
-    origin, direction, free, factor, change = newton
+    origin, lowest, direction, free, factor, change = newton
     for row in range(len(prices)):
         origin[row], direction[row] = prices[row], 0.0
+        lowest[row] = lowest_price(dual.rows, prices, row)
     n_free = free_rows(prices, gradient, free)
     while n_free:
         factorise(dual, prices, free, n_free, factor)
@@ -48,14 +48,14 @@ def aim(newton: Newton, dual: Dual, prices: Floats, gradient: Floats) -> None:
 
         part, blocked = 1.0, -1
         for a in range(n_free):
-            room = _lowest(prices, free[a]) - prices[free[a]] - direction[free[a]]
+            room = lowest[free[a]] - prices[free[a]] - direction[free[a]]
             if change[a] < 0 and part * change[a] < room:
                 part, blocked = max(room / change[a], 0.0), a
         for a in range(n_free):
             direction[free[a]] += part * change[a]
         if blocked < 0:
             return
-        direction[free[blocked]] = _lowest(prices, free[blocked]) - prices[free[blocked]]
+        direction[free[blocked]] = lowest[free[blocked]] - prices[free[blocked]]
         n_free -= 1
         free[blocked] = free[n_free]
 
@@ -64,7 +64,7 @@ def aim(newton: Newton, dual: Dual, prices: Floats, gradient: Floats) -> None:
 def move(newton: Newton, prices: Floats, length: float) -> None:
     """Set the prices to the origin plus ``length`` times the direction, within their limits."""
     for row in range(len(prices)):
-        origin, lowest = newton.origin[row], _lowest(newton.origin, row)
+        origin, lowest = newton.origin[row], newton.lowest[row]
         moved = origin + length * newton.direction[row]
         prices[row] = min(moved, 1e100) if moved > lowest + 1e-14 * origin else lowest
 
@@ -74,7 +74,7 @@ def longest_move(newton: Newton) -> float:
     length = 1e3
     for row in range(len(newton.origin)):
         if newton.direction[row] < 0:
-            room = _lowest(newton.origin, row) - newton.origin[row]
+            room = newton.lowest[row] - newton.origin[row]
             length = min(length, max(room / newton.direction[row], 1.0))
     return length
 
@@ -93,7 +93,8 @@ def free_rows(prices: Floats, gradient: Floats, free: Ints) -> int:
 @step
 def factorise(dual: Dual, prices: Floats, free: Ints, n_free: int, factor: Floats) -> None:
     """Cholesky factor of the Hessian on the free rows, damped where D is flat."""
-    per_subcarrier = max(price_of_budgets(prices), dual.totals[0].bound) / len(dual.responses.best)
+    scale = max(scale_of_earnings(dual.rows.demands, prices), dual.totals[0].bound)
+    per_subcarrier = scale / len(dual.responses.best)
     for a in range(n_free):
         row = free[a]
         # With no curvature a step is ``reach`` long. The damping vanishes with the gradient.
@@ -124,8 +125,3 @@ def dot(left: Floats, right: Floats) -> float:
     for i in range(len(left)):
         total += left[i] * right[i]
     return total
-
-
-@inlined
-def _lowest(prices: Floats, row: int) -> float:
-    return max(prices[row] / MAX_FALL, MIN_PRICE) if is_budget(row) else 0.0

@@ -7,10 +7,10 @@ import numpy as np
 
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
-from ccrnoma.solvers.exact.rows import ANY, LIMIT, first_prices, in_group, price_of_budgets
+from ccrnoma.solvers.exact.rows import ANY, LIMIT, first_prices, in_group, scale_of_earnings
 from ccrnoma.solvers.exact.table import MODE, Demands, Record, Table
 
-FIRST_TEMPERATURE = 0.3  # of what the budgets cost per subcarrier
+FIRST_TEMPERATURE = 0.3  # of the scale of the earnings, per subcarrier
 ROUND_UP_ABOVE = 0.3  # a count with a larger fractional part is first tried at the next number
 
 
@@ -57,7 +57,9 @@ def restarted(node: Node, demands: Demands) -> Node:
     """The node with first guesses for its prices and temperature."""
     bound, table, live, counts, _, _, own_table = node
     prices = first_prices(table, demands, len(counts))
-    temperature = FIRST_TEMPERATURE * price_of_budgets(prices) / (table[-1].subcarrier + 1)
+    temperature = (
+        FIRST_TEMPERATURE * scale_of_earnings(demands, prices) / (table[-1].subcarrier + 1)
+    )
     return Node(bound, table, live, counts, prices, temperature, own_table)
 
 

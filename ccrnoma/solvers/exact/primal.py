@@ -11,9 +11,10 @@ from ccrnoma.solvers.exact import turns
 from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.descent import Stop, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
+from ccrnoma.solvers.exact.energy import net_objective, radiated_w
 from ccrnoma.solvers.exact.newton import make_newton
 from ccrnoma.solvers.exact.rows import needed_rate
-from ccrnoma.solvers.exact.table import Demands, Record, Table
+from ccrnoma.solvers.exact.table import DIRECT, Demands, Record, Table
 
 SETTLED = 1e-10  # relative error in budgets and floors at which the powers count as settled
 SHORTFALL = 1e-8  # a floor may be missed by this much, a tenth of the audit's tolerance
@@ -95,8 +96,9 @@ def _complete(plan: Plan, dual: Dual) -> None:
     """
     modes, demands, rates, totals, wanted = plan
     _add_up(plan)
+    no_more = demands.max_min or demands.tariff.least_power
     for u in range(len(totals)):
-        wanted[u] = needed_rate(dual.rows, u) if demands.max_min else totals[u]
+        wanted[u] = needed_rate(dual.rows, u) if no_more else totals[u]
         if totals[u] == 0 and needed_rate(dual.rows, u) > 0:
             for n in range(len(modes)):
                 mode = modes[n]
@@ -188,12 +190,14 @@ def _objective(modes: Table, demands: Demands, powers: Floats, totals: Floats) -
     """From the powers alone; −inf if they miss a floor."""
     if math.isnan(powers[Q, 0]):
         return -math.inf
-    weighted, lowest = 0.0, math.inf
+    weighted, mean_w, lowest = 0.0, 0.0, math.inf
     for u in range(len(totals)):
         totals[u] = 0.0
     for n in range(len(modes)):
         mode, (nats, su_nats) = modes[n], _nats(modes[n], powers, n)
         weighted += mode.pu_weight * nats + mode.su_weight * su_nats
+        secondary = powers[P_PU, n] + powers[P_SU, n]
+        mean_w += radiated_w(demands.tariff, mode.kind != DIRECT, powers[Q, n], secondary)
         totals[mode.pu] += mode.bits_per_nat * nats
         if mode.su_priced:
             totals[demands.n_pus + mode.su] += mode.bits_per_nat * su_nats
@@ -201,7 +205,7 @@ def _objective(modes: Table, demands: Demands, powers: Floats, totals: Floats) -
         if not totals[u] >= demands.floors[u] * (1 - SHORTFALL):
             return -math.inf
         lowest = min(lowest, totals[u])
-    return math.sqrt(lowest) if demands.max_min else weighted
+    return math.sqrt(lowest) if demands.max_min else net_objective(demands.tariff, weighted, mean_w)
 
 
 @inlined

@@ -23,11 +23,13 @@ import numpy as np
 
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
+from ccrnoma.solvers.exact.energy import charge
 from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Demands, Record, Table
 from ccrnoma.solvers.physics import Terms
 
 _PRIMARY, _SECONDARY, _FIRST_FLOOR = range(3)
 MIN_PRICE = 1e-13  # of a budget. Above zero, so that every response is finite
+MAX_FALL = 30.0  # a budget's cost falls at most this many times in a step
 SLIGHT = 1e-8  # in bit/s/Hz, and of the secondary budget
 ABOVE_ANY_RATE = 1e12  # bit/s/Hz. A subcarrier carries under 1,000, as its SNR is a float
 
@@ -51,10 +53,11 @@ def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
     caps = np.full(demands.n_pus, math.inf) if demands.max_min else floors
     first_count = _FIRST_FLOOR + len(floors)
     limits, signs = np.ones(first_count + len(counts)), np.zeros((len(modes), len(counts)))
-    for k in range(len(floors)):
-        limits[_FIRST_FLOOR + k] = -floors[k]
+    unit = 0.0 if demands.tariff.least_power else 1.0  # of a rate. Tiny floors may be all there is
+    for u in range(len(floors)):
+        limits[_FIRST_FLOOR + u], unit = -floors[u], max(unit, min(floors[u], 1.0))
     for j in range(len(floors) - demands.n_pus):
-        if _is_slight(modes, j, floors[demands.n_pus + j]):
+        if _is_slight(modes, j, floors[demands.n_pus + j] / unit):
             limits[_FIRST_FLOOR + demands.n_pus + j] = 0.0
     for c in range(len(counts)):
         limits[first_count + c] = -counts[c, SIGN] * counts[c, LIMIT]
@@ -80,7 +83,7 @@ def _is_slight(modes: Table, su: int, floor: float) -> bool:
 @allocating
 def first_counts(demands: Demands) -> Ints:
     """An SU with a floor needs a subcarrier. So does every user, for a lowest rate above 0."""
-    floors, n_pus, max_min = demands
+    floors, n_pus, max_min, _ = demands
     counts, c = np.empty((len(floors), LIMIT + 1), dtype=np.int64), 0
     for u in range(len(floors)):
         counts[c, PU], counts[c, SU] = (u, ANY) if u < n_pus else (ANY, u - n_pus)
@@ -154,7 +157,9 @@ def offer(rows: Rows, mode: Record, prices: Floats) -> tuple[Terms, float]:
     m = mode.su_weight
     if mode.su_priced:
         m += prices[_su_row(rows, mode)] * mode.bits_per_nat
-    terms = Terms(m, prices[_PRIMARY] * mode.f, prices[_SECONDARY], mode.h, mode.g)
+    primary = prices[_PRIMARY] + charge(rows.demands.tariff, mode.kind != DIRECT, 1.0, 0.0)
+    secondary = prices[_SECONDARY] + charge(rows.demands.tariff, True, 0.0, 1.0)
+    terms = Terms(m, primary * mode.f, secondary, mode.h, mode.g)
     return terms, prices[_FIRST_FLOOR + mode.pu] * mode.bits_per_nat
 
 
@@ -221,9 +226,23 @@ def is_budget(row: int) -> bool:
 
 
 @inlined
-def price_of_budgets(prices: Floats) -> float:
-    """What both whole budgets cost: the scale of the earnings."""
-    return prices[_PRIMARY] + prices[_SECONDARY]
+def lowest_price(rows: Rows, prices: Floats, row: int) -> float:
+    """How low one step may take a price."""
+    if not is_budget(row):
+        return 0.0
+    charged = charge(rows.demands.tariff, True, row == _PRIMARY, row == _SECONDARY)
+    return max((prices[row] + charged) / MAX_FALL - charged, MIN_PRICE)
+
+
+@step
+def scale_of_earnings(demands: Demands, prices: Floats) -> float:
+    """What both whole budgets cost. Under a tariff they may be slack, so more is counted."""
+    scale, tariff = prices[_PRIMARY] + prices[_SECONDARY], demands.tariff
+    if tariff.per_watt:
+        scale += tariff.per_watt * tariff.circuit_power_w
+        for u in range(len(demands.floors)):
+            scale += prices[_FIRST_FLOOR + u] * demands.floors[u]
+    return scale
 
 
 @allocating
@@ -247,4 +266,23 @@ def first_prices(modes: Table, demands: Demands, n_counts: int) -> Floats:
     largest_weight = reward if n_equals else 1.0
     prices[_PRIMARY] = max(min(primary / 2, n_subcarriers * 1.2 * largest_weight), MIN_PRICE)
     prices[_SECONDARY] = max(min(secondary / 2, n_subcarriers * 0.2 * largest_weight), MIN_PRICE)
+    if demands.tariff.least_power:
+        _reward_floors(modes, demands, prices[_FIRST_FLOOR:])
     return prices
+
+
+@step
+def _reward_floors(modes: Table, demands: Demands, rewards: Floats) -> None:
+    """What each user's last bit would cost, on an equal share of subcarriers like its best."""
+    floors, n_pus, _, tariff = demands
+    per_subcarrier = 0.0
+    for u in range(len(floors)):
+        per_subcarrier += (floors[u] > 0) / (modes[-1].subcarrier + 1)
+        rewards[u] = charge(tariff, False, 1.0, 1.0) / floors[u] if floors[u] else 0.0
+    for mode in modes:
+        to_pu = mode.pu + 0, mode.f, mode.h, mode.f > 0  # + 0 widens it, as the SU's sum is
+        for u, f, h, is_served in (to_pu, (n_pus + mode.su, 0.0, mode.g, mode.su_priced)):
+            if is_served:
+                nats = floors[u] * min(per_subcarrier, 1.0) / mode.bits_per_nat
+                per_nat = charge(tariff, mode.kind != DIRECT, f, h) * math.exp(nats)
+                rewards[u] = min(rewards[u], per_nat / mode.bits_per_nat)

@@ -10,12 +10,13 @@ from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.bounding import Best, bound_and_round
 from ccrnoma.solvers.exact.compiling import allocating, merged, step
 from ccrnoma.solvers.exact.descent import Stop
+from ccrnoma.solvers.exact.energy import tariff_at
 from ccrnoma.solvers.exact.nodes import Node, any_branch, bytes_of, drop_modes, restarted, split
 from ccrnoma.solvers.exact.primal import SETTLED
 from ccrnoma.solvers.exact.rows import first_counts
 from ccrnoma.solvers.exact.table import MODE, Demands, Table
 from ccrnoma.solvers.exact.timing import Timer, affordable, is_late, tick
-from ccrnoma.solvers.exact.upper_bound import BELOW_ANY_OBJECTIVE
+from ccrnoma.solvers.exact.upper_bound import below_any_objective
 
 LOSS_PART = 0.3  # split once the sharing loss is at most this part of the way down to the cutoff
 REHEAT = 3.0  # a child's temperature starts at this multiple of its parent's last
@@ -49,7 +50,7 @@ class Search(NamedTuple):
 
     The gap is relative to the objective, or to ``least_scale`` where that is larger. Under
     max-min they are square roots of the lowest rate, though ``gap`` is that of the rate itself,
-    and only allocations that serve every user are searched.
+    and only allocations that serve every user are searched. ``energy`` has the other goals'.
     """
 
     demands: Demands
@@ -68,7 +69,7 @@ def make_search(
     n, state = table[-1].subcarrier + 1, np.empty(1, dtype=STATE)
     state[0].closed_bound = state[0].open_bound = -math.inf
     state[0].n_nodes = state[0].n_records = 0
-    best = Best(np.empty(n, dtype=MODE), np.empty((4, n)), np.full(1, BELOW_ANY_OBJECTIVE))
+    best = Best(np.empty(n, dtype=MODE), np.empty((4, n)), np.full(1, -math.inf))
     return Search(demands, gap, least_scale, timer, best, state, history)
 
 
@@ -118,8 +119,9 @@ def _visit(search: Search, node: Node) -> list[Node]:
     while node.bound > cutoff_of(search):
         n_live, objective = len(node.live), search.best.objective[0]
         stop = _next_stop(search, node, loss_part, left)
+        demands = _demands_at(search, stop.cutoff)
         node, progress, branch, mode_bounds = bound_and_round(
-            node, search.demands, stop, stop.pause_after == left, search.best
+            node, demands, stop, stop.pause_after == left, search.best
         )
         tick(timer, n_live, progress.n_evaluations)
         if search.best.objective[0] > objective:
@@ -147,7 +149,7 @@ def _visit(search: Search, node: Node) -> list[Node]:
                 loss_part = 0.0
                 continue
         if not has_restarted:
-            node, loss_part, has_restarted = restarted(node, search.demands), LOSS_PART, True
+            node, loss_part, has_restarted = restarted(node, demands), LOSS_PART, True
             continue
         children = split(node, any_branch(node), node.temperature)
         if len(children):
@@ -157,13 +159,23 @@ def _visit(search: Search, node: Node) -> list[Node]:
     return [node][:0]
 
 
+@allocating
+def _demands_at(search: Search, cutoff: float) -> Demands:
+    """Under efficiency the tariff follows the cutoff, and bounds then say nothing below it."""
+    floors, n_pus, max_min, tariff = search.demands
+    if tariff.circuit_power_w and cutoff > 0:
+        search.state[0].closed_bound = max(search.state[0].closed_bound, cutoff)
+        tariff = tariff_at(tariff, cutoff)
+    return Demands(floors, n_pus, max_min, tariff)
+
+
 @step
 def cutoff_of(search: Search) -> float:
     """A node whose bound is this low is finished."""
     objective = search.best.objective[0]
-    if not objective > BELOW_ANY_OBJECTIVE:
-        return BELOW_ANY_OBJECTIVE
-    scale = max(objective, search.least_scale)
+    if objective == -math.inf:
+        return below_any_objective(search.demands)
+    scale = max(abs(objective), search.least_scale)
     if search.demands.max_min:
         return math.sqrt(objective**2 + USED_GAP * search.gap * scale**2)
     return objective + USED_GAP * search.gap * scale
@@ -172,7 +184,8 @@ def cutoff_of(search: Search) -> float:
 @step
 def _negligible(search: Search, objective: float) -> float:
     """A change of a bound that is small beside the gap."""
-    return 0.01 * min(search.gap, 1e-4) * max(objective, search.least_scale)
+    size = abs(objective) if objective > -math.inf else 0.0
+    return 0.01 * min(search.gap, 1e-4) * max(size, search.least_scale)
 
 
 @step

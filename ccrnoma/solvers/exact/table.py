@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact.compiling import allocating, inlined, step
+from ccrnoma.solvers.exact.energy import Tariff
 from ccrnoma.solvers.modes import ProblemArrays, mark_partners, stays
 
 Table = NDArray[Any]
@@ -51,11 +52,12 @@ FOR_SU_BELOW_RATE = 0.1  # bit/s/Hz. Without SIC, even this PU rate holds the SU
 
 
 class Demands(NamedTuple):
-    """What the users' rates must reach."""
+    """What the users' rates must reach, and what their power costs."""
 
     floors: Floats  # the PUs', and then the SUs' if the rate of any of those is priced
     n_pus: int
     max_min: bool
+    tariff: Tariff
 
 
 @step
@@ -68,13 +70,13 @@ def weight_unit(problem: ProblemArrays) -> float:
 
 
 @allocating
-def demands_of(problem: ProblemArrays, max_min: bool) -> Demands:
+def demands_of(problem: ProblemArrays, max_min: bool, tariff: Tariff) -> Demands:
     n_pus, n_sus = len(problem.min_rate), len(problem.su_min_rate)
     floors, sus_priced = np.empty(n_pus + n_sus), max_min
     for u in range(len(floors)):
         floors[u] = problem.min_rate[u] if u < n_pus else problem.su_min_rate[u - n_pus]
         sus_priced |= u >= n_pus and floors[u] > 0
-    return Demands(floors[: n_pus + n_sus * sus_priced], n_pus, max_min)
+    return Demands(floors[: n_pus + n_sus * sus_priced], n_pus, max_min, tariff)
 
 
 @allocating
@@ -131,8 +133,9 @@ def _describe(
     second_hop = problem.relay_pu[n, k] * relay_w if relayed else math.inf
     su_snr = problem.relay_su[n, j] * relay_w if j >= 0 else 0.0
     # With no weight at all, any feasible point is optimal; weights only guide the search.
-    pu_weight = 0.0 if max_min else problem.pu_weight[k] / unit if unit else 1.0
-    su_weight = problem.su_weight[j] / unit if j >= 0 and unit and not max_min else 0.0
+    is_weighted = not (max_min or problem.consumed_power)
+    pu_weight = 0.0 if not is_weighted else problem.pu_weight[k] / unit if unit else 1.0
+    su_weight = problem.su_weight[j] / unit if j >= 0 and unit and is_weighted else 0.0
     serves_pu = min(first_hop, second_hop) > physics.NEGLIGIBLE_SNR
     serves_su = su_snr > physics.NEGLIGIBLE_SNR and (su_weight > 0 or stays(problem, j, max_min))
 

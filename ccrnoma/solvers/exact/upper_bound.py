@@ -4,22 +4,26 @@
 
 A feasible allocation uses no more of a row than its limit, so its objective is at most the first
 sum plus what its own modes earn, and that is at most D. Under max-min, D also holds the √t of
-``rows.raise_floors``, whose t is part of the limits.
+``rows.raise_floors``, whose t is part of the limits. Under the energy goals a mode also pays the
+tariff of ``energy``.
 """
 
 import math
 
 from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.compiling import inlined
+from ccrnoma.solvers.exact.energy import charge
 from ccrnoma.solvers.exact.response import Responses, respond
 from ccrnoma.solvers.exact.rows import Rows, rewards
-from ccrnoma.solvers.exact.table import Table
+from ccrnoma.solvers.exact.table import Demands, Table
 
 ROUNDING = 1e-13  # added to every bound, relative to the size of its terms
 
-# Weights and rates are never negative, so no allocation's objective is this low, and a bound this
-# low proves infeasibility. A goal whose objective can be negative needs a lower number here.
-BELOW_ANY_OBJECTIVE = -1e-300
+
+@inlined
+def below_any_objective(demands: Demands) -> float:
+    """A bound this low proves infeasibility. Only least power has negative objectives."""
+    return -1e-300 - 2 * charge(demands.tariff, False, 1.0, 1.0)
 
 
 @inlined

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import Problem
-from ccrnoma.solution import Outcome, relative_gap
+from ccrnoma.solution import Outcome
 from ccrnoma.solvers.sca.big_m import BigMSubproblem
 from ccrnoma.solvers.sca.modes import Modes, list_modes
 from ccrnoma.solvers.sca.perspective import PerspectiveSubproblem
@@ -133,7 +134,7 @@ class Search:
 
     def _settled(self, gap: float) -> str | None:
         best, last = self._rounding.best, self.history[-1]
-        if best and relative_gap(self.history[0]["objective"], best.objective) <= gap:
+        if best and GOALS["sum-rate"].gap(self.history[0]["objective"], best.objective) <= gap:
             return _CLOSED
         if last["distance_from_binary"] <= BINARY_WITHIN:
             return "Became binary"
