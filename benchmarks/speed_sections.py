@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ EXTENSIONS_S = 160  # for all of them together
 ENERGY: dict[str, dict[str, Any]] = {
     "Efficiency": {"goal": "energy-efficiency", "circuit_power_w": 1},
     "Least power": {"goal": "min-power"},
+}
+CORNERS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # the scenario's, the problem's
+    "Max-min, flat fading": ({"delay_spread_s": 0}, {"goal": "max-min"}),
+    "Max-min, residual 0.001": ({}, {"goal": "max-min", "sic_residual": 1e-3}),
+    "Max-min, no SIC": ({}, {"goal": "max-min", "sic": False}),
+    "SU floors of 4, residual 0.001": ({}, {"su_min_rate": 4, "sic_residual": 1e-3}),
 }
 
 
@@ -159,6 +166,23 @@ def energy(options: Options) -> Section:
     yield Target(label, "Median within 10× the sum rate's", f"{ratio:.1f}×", ratio <= 10)
 
 
+def corners(options: Options) -> Section:
+    """Each row pools both presets and K = J = 2 to 6, on three drops of each."""
+    rows: list[Row] = []
+    for name, (settings, changes) in CORNERS.items():
+        gap, drops = 1e-3 if "goal" in changes else 1e-6, []
+        for preset, n_users in product(PRESETS, range(2, 7)):
+            sized = settings | {"n_pus": n_users, "n_sus": n_users}
+            work = Workload("corners", preset, "exact", 3, sized, gap, 2, "", changes, 100)
+            drops += _in_new_process(workloads.time_drops, _shortened(work, options))[0]
+        rows.append(_summary(work, drops) | {"name": name, "preset": "both", "settings": settings})
+    yield from rows
+    own, label = [row for row in rows if row["gap_asked"] == 1e-3], "Max-min, N = 32, K = J ≤ 6"
+    share, worst = fmean(map(_closed_share, own)), max(row["worst_gap"] for row in own)
+    yield Target(label, "95% reach gap 1e-3 within 2 s", f"{share:.1%}", share >= 0.95)
+    yield Target(label, "No gap above 1%", f"{worst:.2%}", worst <= 0.01)
+
+
 def study(options: Options) -> Section:
     for preset in PRESETS:
         row = _in_new_process(workloads.study_beside_its_search, preset, options.max_drops)
@@ -201,6 +225,7 @@ SECTIONS: dict[str, Callable[[Options], Section]] = {
         size,
         extensions,
         energy,
+        corners,
         study,
         everyday,
         jupyterlab,

@@ -30,13 +30,14 @@ class Workload:
     time_limit_s: float = 60.0
     equal: str = ""  # "subcarriers", "users" or "both"
     changes: dict[str, Any] = field(default_factory=dict)  # to each drawn problem
+    first_seed: int = 0
 
     @property
     def scenario(self) -> Scenario:
         return Scenario.preset(self.preset, **self.settings)
 
     def draw(self, seed: int) -> Problem:
-        problem = self.scenario.draw(seed=seed)
+        problem = self.scenario.draw(seed=self.first_seed + seed)
         gains = {link: np.array(getattr(problem.channels, link)) for link in LINKS}
         for values in gains.values():
             if self.equal in ("subcarriers", "both"):

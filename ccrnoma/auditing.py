@@ -101,7 +101,7 @@ def _audit_alike(problems: Sequence[Problem], each: Sequence[Allocation]) -> Ite
     spare = np.where(a.relayed, carried.feeder - carried.pu, np.inf).reshape(by_drop).min(axis=1)
     powers_w = np.array([a.relay_pu_power_w + a.relay_su_power_w, a.primary_power_w])
     used_w = powers_w.reshape(2, *by_drop).sum(axis=2).T.tolist()
-    radiated_w = rates.radiated_power_w(a).reshape(by_drop).sum(axis=1).tolist()
+    radiated_w = a.radiated_power_w.reshape(by_drop).sum(axis=1).tolist()
     faults = _mode_faults(whole, a)
     at_fault = np.array([faulty for faulty, _ in faults.values()]).reshape(len(faults), *by_drop)
     n_faults = at_fault.sum(axis=2).T.tolist()

@@ -63,11 +63,6 @@ def delivered_rates(problem: Problem, allocation: Allocation, true: Channels) ->
     return planned._replace(pu=planned.pu * (carried.pu >= planned.pu), su=planned.su * su_decodes)
 
 
-def radiated_power_w(a: Allocation) -> Floats:
-    """Each subcarrier's mean over the slot. When it is relayed, each hop is on for half of that."""
-    return (a.primary_power_w + a.relay_pu_power_w + a.relay_su_power_w) / (1 + a.relayed)
-
-
 def per_user_rates(users: Ints, rates: Floats, n_users: int) -> Floats:
     """Sum subcarrier rates by user; entries of user -1 are dropped."""
     return np.bincount(users + 1, weights=rates, minlength=n_users + 1)[1:].astype(np.float64)

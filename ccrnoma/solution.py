@@ -12,7 +12,6 @@ from ccrnoma.model.checks import Floats
 from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import Problem
 from ccrnoma.prices import Prices, prices_of
-from ccrnoma.rates import radiated_power_w
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -73,7 +72,7 @@ class Solution(checks.ArrayRecord):
         """The circuit power, plus the mean radiated power over the slot; None with no powers."""
         if self.allocation is None:
             return None
-        return self.problem.circuit_power_w + float(radiated_power_w(self.allocation).sum())
+        return self.problem.circuit_power_w + float(self.allocation.radiated_power_w.sum())
 
     @cached_property
     def prices(self) -> Prices | None:

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 from ccrnoma.solvers.exact import table
+from ccrnoma.solvers.exact.energy import first_tariff
 from ccrnoma.solvers.exact.rows import LIMIT
 from ccrnoma.solvers.modes import arrays_of
 
@@ -13,7 +14,8 @@ NO_COUNTS = np.empty((0, LIMIT + 1), dtype=np.int64)
 @numba.njit(error_model="numpy")
 def _inputs(arrays, unit):
     max_min = arrays.lowest_rate
-    return table.list_modes(arrays, max_min, unit), table.demands_of(arrays, max_min)
+    demands = table.demands_of(arrays, max_min, first_tariff(arrays))
+    return table.list_modes(arrays, max_min, unit, np.inf), demands
 
 
 def mode_table(problem, unit):

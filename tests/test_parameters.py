@@ -105,7 +105,8 @@ def test_every_setting_survives_being_typed():
         for value in (declared.default, *declared.choices, *declared.steps):
             typed = parameters.setting(name, str(value).lower())
             assert typed == value
-            assert declared.stands_for or getattr(Scenario(**{name: typed}), name) == value
+            given = {"circuit_power_w": 1, name: typed}  # which one goal needs
+            assert declared.stands_for or getattr(Scenario(**given), name) == value
     assert parameters.setting("relay_alone", "yes") is True
 
 

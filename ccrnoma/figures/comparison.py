@@ -31,6 +31,10 @@ RINGS_NOTE = (
     "A ring marks a point with drops that its scheme does not serve, and the legend gives their "
     "share at each point from left to right."
 )
+SQUARES_NOTE = (
+    f"A square marks a point whose solves left a mean gap of over {sweeps.OPEN_ABOVE:.1%} open, so "
+    "that its scheme may do that much better. The legend gives the largest."
+)
 UNSOLVED_NOTES = {
     "zero": "Such a drop delivers zero, and is left out of a cost.",
     "exclude-infeasible": "Such a drop delivers zero, and is left out of a cost. One that is "
@@ -57,7 +61,7 @@ def comparison_view(
     that all curves share is stated in the title. A scheme that ran on a ``sample`` is placed at
     the reference's mean plus that difference, and for a rate never below zero. Shares and
     costs are not paired: each scheme has its own mean and interval. A ring marks a point with
-    drops that its scheme does not serve.
+    drops that its scheme does not serve, and a square one whose solves left gaps open.
 
     Args:
         table: From ``run_study``.
@@ -100,8 +104,9 @@ def comparison_view(
             y_title = sweeps.metric_title(metric, throughput, table)
             panel["layout"]["yaxis"]["title"]["text"] = y_title
             panels.append(panel)
-    is_ringed = any(trace.get("meta") for panel in panels for trace in panel["data"])
-    notes = [RINGS_NOTE, UNSOLVED_NOTES[unsolved]] * is_ringed
+    marks = {t["marker"]["symbol"] for panel in panels for t in panel["data"] if t.get("meta")}
+    notes = [RINGS_NOTE, UNSOLVED_NOTES[unsolved]] * (sweeps.RING["symbol"] in marks)
+    notes += [SQUARES_NOTE] * (sweeps.SQUARE["symbol"] in marks)
     return [*notes, *_notes(table, reference, sampled, apart if bands else []), *panels]
 
 
@@ -160,7 +165,7 @@ def _placed_means(
     others = rows[[*keys, "gain", "n_used"]].assign(
         scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
     )
-    others["unserved_share"] = rows["baseline_unserved_share"]
+    others[["unserved_share", "open_gap"]] = rows[["baseline_unserved_share", "baseline_open_gap"]]
     if has_arrows:
         others = others.merge(_gains_where_both_serve(full, gains, reference, reading), how="left")
     rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)

@@ -58,9 +58,11 @@ def status_line(solution: Solution) -> str:
         proof += f" (gap {solution.gap:.1e})"
     relayed, goal = solution.allocation.relayed, GOALS[solution.problem.goal]
     value = format(goal.sense * solution.objective, "z.1f" if goal.least_scale else "z.4g")
+    has_circuits = solution.problem.circuit_power_w > 0 and not goal.consumed_power
+    consumed = f" It consumes {solution.consumed_power_w:.4g} W." * has_circuits
     return (
         f"Relayed: {relayed.sum()} of {relayed.size} subcarriers. "
-        f"{goal.label}: {value} {goal.unit}, {proof}."
+        f"{goal.label}: {value} {goal.unit}, {proof}.{consumed}"
     )
 
 

@@ -44,6 +44,8 @@ _MOST_STEPS = 500  # of a distribution; finer ones cannot be seen
 MOST_LISTED_SHARES = 10  # a longer curve gives only their range
 UNSERVED_HOVER = "(%{x}, %{y})<br>%{customdata:.1%} of drops unserved"
 RING = {"symbol": "circle-open", "size": 15, "line": {"width": 1}}
+SQUARE = RING | {"symbol": "square-open", "size": 18}
+OPEN_ABOVE = 1e-3  # a smaller mean gap is thinner than the line
 NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 
@@ -63,6 +65,7 @@ def sweep_figure(
     """Each scheme's mean of ``metric`` against ``x``, with its confidence band.
 
     A ring marks a point with drops that its scheme does not serve, and the legend has their share.
+    A square marks one whose solves left a mean gap of over 0.1% open.
 
     Args:
         summary: From ``summarize``.
@@ -267,31 +270,39 @@ def with_bands(rows: pd.DataFrame, bands: Any) -> pd.DataFrame:
 
 
 def rings(curve: Curve, x: str, y: str, where: str = "") -> list[dict[str, Any]]:
-    """Marks round the points with unserved drops, named for their share at each point in turn."""
+    """Rings round the points with unserved drops, and squares round those with open gaps."""
     if _is_numeric(curve.rows[x]):  # a trade-off's points run in the order of its sweep
         curve = curve._replace(rows=curve.rows.sort_values(x, kind="stable"))
-    if not (shares := _unserved(curve)):
-        return []
-    texts = [
-        f"{', '.join(filter(None, [theme.scheme_style(name).short_label, curve.variant_label]))}"
-        f"{where}: {_per_cent(own)} unserved"
-        for name, own in shares.items()
-    ]
-    heights = curve.rows[y].where(np.any([*shares.values()], axis=0))
-    look = {"mode": "markers", "marker": RING | {"color": curve.look["line"]["color"]}}
-    place = {"x": _positions(curve.rows[x]), "y": heights.tolist(), "hoverinfo": "skip"}
-    return [place | look | {"name": "<br>".join(map(theme.escape, texts)), "meta": theme.MARKS}]
+    marks = []
+    for marker, doubts, text in (
+        (RING, _unserved(curve), lambda shares: f"{_per_cent(shares)} unserved"),
+        (SQUARE, _doubts(curve, "open_gap", OPEN_ABOVE), lambda gaps: f"{max(gaps):.1%} open"),
+    ):
+        if not doubts:
+            continue
+        texts = []
+        for name, own in doubts.items():
+            who = filter(None, [theme.scheme_style(name).short_label, curve.variant_label])
+            texts.append(theme.escape(f"{', '.join(who)}{where}: {text(own)}"))
+        heights = curve.rows[y].where(np.any([*doubts.values()], axis=0))
+        look = {"mode": "markers", "marker": marker | {"color": curve.look["line"]["color"]}}
+        place = {"x": _positions(curve.rows[x]), "y": heights.tolist(), "hoverinfo": "skip"}
+        marks.append(place | look | {"name": "<br>".join(texts), "meta": theme.MARKS})
+    return marks
 
 
 def _unserved(curve: Curve) -> dict[str, Any]:
-    """By scheme, of the one or two behind the curve, the shares of drops that it does not serve."""
-    if OUTAGE.fullmatch(curve.rows["metric"].iloc[0]):  # an outage is itself that share
-        return {}
-    whose = {"baseline": "baseline_unserved_share", "scheme": "unserved_share"}
+    is_that_share = OUTAGE.fullmatch(curve.rows["metric"].iloc[0])
+    return {} if is_that_share else _doubts(curve, "unserved_share", 0)
+
+
+def _doubts(curve: Curve, column: str, above: float) -> dict[str, Any]:
+    """By scheme, of the one or two behind the curve, its values above this, and elsewhere 0."""
+    whose = {"baseline": f"baseline_{column}", "scheme": column}
     return {
-        str(curve.rows[who].iloc[0]): curve.rows[column].fillna(0).to_numpy()
-        for who, column in whose.items()
-        if column in curve.rows and curve.rows[column].any()
+        str(curve.rows[who].iloc[0]): np.where(curve.rows[name] > above, curve.rows[name], 0)
+        for who, name in whose.items()
+        if name in curve.rows and (curve.rows[name] > above).any()
     }
 
 

@@ -51,6 +51,12 @@ class Allocation(checks.ArrayRecord):
             if (shape := getattr(self, name).shape) != self.pu.shape:
                 raise ValueError(f"{name} must have the shape of pu, {self.pu.shape}, not {shape}")
 
+    @property
+    def radiated_power_w(self) -> Floats:
+        """Each subcarrier's mean over the slot. If it is relayed, each hop is on for half."""
+        sent_w = self.primary_power_w + self.relay_pu_power_w + self.relay_su_power_w
+        return sent_w / (1 + self.relayed)
+
 
 def _indices(name: str, value: Any) -> Ints:
     values = checks.array(name, value)

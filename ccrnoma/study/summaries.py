@@ -40,7 +40,7 @@ _COMPARED = ("gain", "low", "high", "difference", "difference_low", "difference_
 SUMMARY_COLUMNS = (
     *(*_COMPARED, "scheme", "baseline", "metric", "mean", "n_used", "n_drops"),
     *("infeasible_share", "unsolved_share", "unproven_share"),
-    *("unserved_share", "baseline_unserved_share"),
+    *("unserved_share", "baseline_unserved_share", "open_gap", "baseline_open_gap"),
 )
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: \d+")  # left by reset_index and read_csv
 
@@ -52,6 +52,7 @@ class _Rows(NamedTuple):
     solved: Bools
     proven: Bools
     infeasible: Bools
+    open_gaps: Floats  # 0 unless the solve stopped short of its proof
     scores: Floats  # a column for each metric; NaN where the drop is left out
 
 
@@ -90,8 +91,9 @@ def summarize(
         the ``n_drops``. Four shares of all drops follow. ``infeasible_share``: proven infeasible
         for the paper's problem. ``unsolved_share``: not so proven, yet this scheme has no valid
         allocation. ``unproven_share``: this scheme proved neither optimality nor infeasibility.
-        ``unserved_share``: it has no valid allocation, for whatever reason. A column of your own
-        that has one value for each point comes last, for use as an axis.
+        ``unserved_share``: it has no valid allocation, for whatever reason. ``open_gap`` is the
+        mean of the gaps that solves left open, with 0 for the rest. A column of your own that has
+        one value for each point comes last, for use as an axis.
     """
     keys = _point_columns(table, by)
     kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
@@ -104,6 +106,7 @@ def summarize(
                 "unsolved_share": (~rows.solved & ~rows.infeasible).mean(),
                 "unproven_share": (~rows.proven).mean(),
                 "unserved_share": (~rows.solved).mean(),
+                "open_gap": rows.open_gaps.mean(),
             }
             for (metric, kind), scores in zip(kinds.items(), rows.scores.T, strict=True):
                 values = scores[~np.isnan(scores)]
@@ -142,7 +145,8 @@ def paired_gains(
         It is NaN where the baseline's mean is zero. ``difference``, ``difference_low`` and
         ``difference_high`` are in the metric's unit. ``n_used`` counts the pairs. For a
         share, both intervals are built from binomial ones. ``unserved_share`` and
-        ``baseline_unserved_share`` are the shares of those drops that each does not serve.
+        ``baseline_unserved_share`` are the shares of those drops that each does not serve, and
+        ``open_gap`` and ``baseline_open_gap`` are as in ``summarize``.
     """
     keys = _point_columns(table, by)
     kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
@@ -154,7 +158,10 @@ def paired_gains(
             both = schemes[scheme], schemes[baseline]
             _, *shared = np.intersect1d(both[0].drop, both[1].drop, return_indices=True)
             paired = np.array([rows.scores[at] for rows, at in zip(both, shared, strict=True)])
-            own, other = (_share(~rows.solved[at]) for rows, at in zip(both, shared, strict=True))
+            doubts = {}
+            for whose, rows, at in zip(("", "baseline_"), both, shared, strict=True):
+                doubts[f"{whose}unserved_share"] = _share(~rows.solved[at])
+                doubts[f"{whose}open_gap"] = _share(rows.open_gaps[at])
             for (metric, kind), pairs in zip(kinds.items(), paired.transpose(2, 0, 1), strict=True):
                 ours, theirs = pairs[:, ~np.isnan(pairs).any(axis=0)]
                 compare = intervals.of_shares if kind == SHARE else intervals.of_means
@@ -165,7 +172,7 @@ def paired_gains(
                     labels
                     | {"scheme": scheme, "baseline": baseline, "metric": metric}
                     | dict(zip(_COMPARED, (*gain, *difference), strict=True))
-                    | {"n_used": len(ours), "unserved_share": own, "baseline_unserved_share": other}
+                    | {"n_used": len(ours), **doubts}
                     | axes
                 )
     if not records:
@@ -243,7 +250,7 @@ def limits_of(table: pd.DataFrame, metric: str) -> tuple[float, float]:
     return -np.inf if is_signed else 0, 1 if metric == "jain_index" else np.inf
 
 
-def _share(answers: Bools) -> float:
+def _share(answers: Bools | Floats) -> float:
     return float(answers.mean()) if len(answers) else np.nan
 
 
@@ -288,6 +295,7 @@ def _scored_points(
     point, drop = _numbered(table, keys), _numbered(table, [*keys, "seed"])
     solved = table["status"].isin(VALID).to_numpy()
     proven = table["status"].isin(["optimal", "infeasible"]).to_numpy()
+    gaps = np.nan_to_num(table.reindex(columns=["gap"])["gap"].to_numpy(float)) * (solved & ~proven)
     # In a concatenated table the proof may stand in another scheme's row.
     infeasible = np.isin(drop, drop[table["drop_infeasible"].to_numpy(dtype=bool)])
     left_out = {
@@ -315,7 +323,7 @@ def _scored_points(
     by_point: dict[int, dict[str, _Rows]] = {}
     group, names = _numbered(table, [*keys, "scheme"]), table["scheme"].to_numpy()
     for at in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
-        rows = _Rows(drop[at], solved[at], proven[at], infeasible[at], scores[at])
+        rows = _Rows(drop[at], solved[at], proven[at], infeasible[at], gaps[at], scores[at])
         by_point.setdefault(point[at[0]], {})[str(names[at[0]])] = rows
     firsts = table.iloc[np.unique(point, return_index=True)[1]]
     own = [name for name in _own_columns(table) if name not in (*keys, *measured)]

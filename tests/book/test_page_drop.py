@@ -334,6 +334,15 @@ def test_the_system_model_has_every_slider_of_jupyterlab(opened):
         assert page.locator(".ccr-drop").bounding_box()["height"] < 800 - 48  # the header
 
 
+@pytest.mark.parametrize("goal", ["energy-efficiency", "min-power"])
+def test_the_system_model_shows_the_energy_goals_in_watts(opened, goal):
+    settings = {"n_subcarriers": 6, "goal": goal, "circuit_power_w": 0.002}
+    best = solved(ccrnoma.Scenario.preset("weak-direct", **settings).draw(seed=0))
+    with opened("system_model", "&".join(f"{n}={v}" for n, v in settings.items())) as page:
+        status = page.locator(".ccr-drop-status").inner_text()
+        assert f" {best.consumed_power_w:.4g} W" in status and "proven optimal" in status
+
+
 def test_the_system_model_goes_beyond_the_paper(opened):
     query = "n_subcarriers=6&su_min_rate=2,0,1&secondary_budget_dbm=30&csi_error=0.01"
     scenario = ccrnoma.Scenario.preset(

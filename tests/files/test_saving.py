@@ -105,6 +105,14 @@ def test_a_solution_of_format_2_still_opens():
     assert solution.prices.secondary_budget_w == pytest.approx(written["secondary_budget_w"])
 
 
+def test_a_solution_of_format_3_still_opens():
+    """Two bits on a direct link of gain 3 take 1 W."""
+    solution = load_solution(FORMAT_1.with_name("format-3") / "solution.json")
+    assert (solution.problem.goal, solution.problem.circuit_power_w) == ("min-power", 0.25)
+    assert solution.problem.channels == stored_channels()
+    assert -solution.objective == solution.consumed_power_w == pytest.approx(1.25)
+
+
 def test_time_shares_and_prices_come_back(tmp_path):
     solution = solution_in_turns()
     save_solution(solution, tmp_path / "s.json")
@@ -133,7 +141,7 @@ def test_solutions_come_back_exactly(tmp_path, outcome):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format_version=3), "version 3.*upgrade"),
+        (lambda d: d.update(format_version=4), "version 4.*upgrade"),
         (lambda d: d.update(format_version=2), "'su_min_rate' is missing"),
         (lambda d: d.update(format_version=1.5), "format_version must be a whole number"),
         (lambda d: d["problem"].update(goal="max-min"), "version 1 cannot hold goal"),

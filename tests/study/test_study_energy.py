@@ -65,6 +65,6 @@ def test_a_data_set_takes_no_small_power_for_proven(tmp_path):
     predicted["primary_power_w"][0] = np.nan
     scores = score_allocations(tmp_path / "kept.npz", predicted)
     optima = [solve(scenario.draw(seed=seed)).objective for seed in rows["seed"]]
-    assert max(np.abs(optima)) < 1e-6 and (rows["objective"] < np.multiply(optima, 1.001)).any()
+    assert max(np.abs(optima)) < 1e-6 and (rows["objective"] < np.multiply(optima, 1.0001)).any()
     assert scores["reference"].tolist() == pytest.approx(optima, rel=1e-5, abs=0)
     assert scores["score"].isna().tolist() == [True, False, False, False]

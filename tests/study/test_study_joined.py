@@ -51,7 +51,7 @@ def test_a_study_that_did_not_sweep_a_setting_keeps_its_own_curve():
     tables = [study(sweep=sweep) for sweep in sweeps]
     figure = sweep_figure(summarize(pd.concat(tables)), x="min_rate", metric="objective")
     lines = [trace for trace in figure.data if trace.name and not trace.meta]
-    assert lines[0].name.endswith("sic_residual = not swept")
+    assert lines[0].name.endswith("SIC residual = not swept")
     for line, table in zip(lines, tables, strict=True):
         assert line.y == pytest.approx(summarize(table, metrics="objective")["mean"].tolist())
 

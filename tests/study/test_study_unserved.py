@@ -188,7 +188,7 @@ def test_a_dat_name_keeps_signs_and_greek_letters_and_is_never_anothers(tmp_path
         rows = summary.query(
             f"scheme == 'ε=1' and metric == 'su_rate' and secondary_budget_dbm == {dbm}"
         )
-        column = dat[f"epsilon_1_secondary_budget_dbm_{name}_y"]
+        column = dat[f"epsilon_1_secondary_power_budget_{name}_dbm_y"]
         assert column.tolist() == pytest.approx(rows["mean"].tolist(), rel=1e-6)
     names = [trace.name for trace in figure.data if trace.name]
     with pytest.raises(ValueError, match="rename one with labels"):

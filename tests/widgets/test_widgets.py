@@ -124,7 +124,7 @@ def test_every_slider_beyond_the_paper_is_folded_and_changes_the_drop():
         return output.plain_view(labs.drop_view(scenario, seed=0, max_nodes=5, **positions))
 
     sliders = [s for s in (*labs.drop_sliders(scenario), labs.ACCESS) if s.fold]
-    assert {s.fold for s in sliders} == {"Beyond the paper"} and len(sliders) == 8
+    assert {s.fold for s in sliders} == {"Beyond the paper"} and len(sliders) == 9
     start = view()
     assert view(**{s.name: s.values[s.start] for s in sliders}) == start
     for slider in sliders:

@@ -120,14 +120,17 @@ globalThis.ccrnomaDrop = (() => {
     return `${claim}, gap ${gapText}, audit passed.`;
   }
 
-  function statusText(best, alone, goal) {
-    const { label, sense, unit, least_scale } = ccrnomaSolver.goals[goal];
+  function statusText(best, alone, { goal, circuit_power_w }) {
+    const brief = (number) => ccrnomaWords.general(+number.toPrecision(4));
+    const { label, sense, unit, least_scale, consumed_power } = ccrnomaSolver.goals[goal];
     const value = sense * best.objective + 0;
     const start = best.allocation
-      ? `${label} ${least_scale ? value.toFixed(1) : ccrnomaWords.general(+value.toPrecision(4))} ${unit}:`
+      ? `${label} ${least_scale ? value.toFixed(1) : brief(value)} ${unit}:`
       : "This drop is";
     const without = alone ? ` With no relay: ${proof({ ...alone, message: "" })}` : "";
-    return `${start} ${proof(best)}${without}`.trim();
+    const hasCircuits = best.allocation && circuit_power_w && !consumed_power;
+    const consumed = hasCircuits ? ` It consumes ${brief(best.consumed_power_w)} W.` : "";
+    return `${start} ${proof(best)}${consumed}${without}`.trim();
   }
 
   function slotSummary({ allocation, status }) {
@@ -162,7 +165,7 @@ globalThis.ccrnomaDrop = (() => {
       part("key .alone").parentNode.hidden = !alone;
       drawSlot(part("rows"), scenario.n_subcarriers, best.allocation, slotWidth);
       part("slot small").textContent = slotSummary(best);
-      part("status").textContent = statusText(best, alone, scenario.goal);
+      part("status").textContent = statusText(best, alone, scenario);
       element.dataset.status = best.status;
       afterDraw(map, shown);
     }

@@ -1,9 +1,9 @@
 // A study's means and paired intervals, as comparison.py gets them from summarize and paired_gains.
 //
 // `drops[drop][point]` lists the rows of the run's schemes. The result has, for each point and by
-// metric and scheme, {mean, low, high, gain, unserved_share}, and `served_gain` where the gain holds
-// unserved drops. The reference has `n_used` and `luck`, the margin of its own mean, in place of an
-// interval. An estimate that is not paired has both: that of an outage, a cost or a lone scheme.
+// metric and scheme, {mean, low, high, gain, unserved_share, open_gap}, and `served_gain` where the
+// gain holds unserved drops. The reference has `n_used` and `luck`, the margin of its own mean, in
+// place of an interval. An estimate that is not paired has both: an outage, a cost, a lone scheme.
 globalThis.ccrnomaStudyMeans = function (study, run, drops) {
   const { metrics, t_quantiles: tQuantiles } = study;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -91,7 +91,9 @@ globalThis.ccrnomaStudyMeans = function (study, run, drops) {
         };
       });
     }
-    const named = (found) => Object.fromEntries(run.schemes.map((scheme, s) => [scheme, found[s]]));
+    const gaps = byScheme(all, (row) => (row.status === "feasible" && row.gap) || 0);
+    const named = (found) =>
+      Object.fromEntries(run.schemes.map((scheme, s) => [scheme, { ...found[s], open_gap: sum(gaps[s]) / all.length }]));
     return {
       labels: point.labels,
       metrics: Object.fromEntries(metrics.map((metric) => [metric, named(estimates(metric))])),

@@ -108,13 +108,19 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
   }
 
   function ringsOf({ scheme, label, rows }, where) {
-    const shares = rows.map((row) => row.unserved_share);
-    if (!shares.some(Boolean)) return [];
     const { short_label, trace } = look.schemes[scheme];
-    const name = escaped(`${short_label}${label && `, ${label}`}${where}: ${sharesText(shares)} unserved`);
-    const place = { x: rows.map((row) => row.x), y: rows.map((row) => (row.unserved_share ? row.mean : NaN)) };
-    const style = { mode: "markers", marker: { ...look.ring, color: trace.line.color }, hoverinfo: "skip" };
-    return [{ ...place, ...style, name, meta: look.marks, legendgroup: scheme }];
+    const shares = rows.map((row) => row.unserved_share);
+    const gaps = rows.map((row) => (row.open_gap > look.open_above ? row.open_gap : 0));
+    const kinds = [
+      [look.ring, shares, () => `${sharesText(shares)} unserved`],
+      [look.square, gaps, () => `${(100 * Math.max(...gaps)).toFixed(1)}% open`],
+    ];
+    return kinds.filter(([, doubts]) => doubts.some(Boolean)).map(([marker, doubts, text]) => {
+      const name = escaped(`${short_label}${label && `, ${label}`}${where}: ${text()}`);
+      const place = { x: rows.map((row) => row.x), y: rows.map((row, i) => (doubts[i] ? row.mean : NaN)) };
+      const style = { mode: "markers", marker: { ...marker, color: trace.line.color }, hoverinfo: "skip" };
+      return { ...place, ...style, name, meta: look.marks, legendgroup: scheme };
+    });
   }
 
   function legendKeyOf(curve) {
@@ -193,9 +199,9 @@ globalThis.ccrnomaStudyView = function (study, run, drops) {
       yield `With these settings <code>${name}</code> is the same experiment as ` +
         `<code>${first}</code>, and runs once.`;
     }
-    if (panels.some(({ data }) => data.some((trace) => trace.meta))) {
-      yield `${look.rings_note} ${look.unsolved_notes[run.unsolved]}`;
-    }
+    const marks = panels.flatMap(({ data }) => data.filter((trace) => trace.meta).map((trace) => trace.marker.symbol));
+    if (marks.includes(look.ring.symbol)) yield `${look.rings_note} ${look.unsolved_notes[run.unsolved]}`;
+    if (marks.includes(look.square.symbol)) yield look.squares_note;
     if (run.reference !== "exact" && run.schemes.length > 1) {
       yield look.reference_note.replace("{}", look.schemes[run.reference].trace.name);
     }

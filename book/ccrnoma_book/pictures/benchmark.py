@@ -91,6 +91,20 @@ def extension_table(rows: list[Row], yardstick: str = "the paper's") -> list[Row
     ]
 
 
+def corner_table(rows: list[Row]) -> list[Row]:
+    return [
+        {
+            "Setting": row["name"],
+            "Gap asked": _small(row["gap_asked"]),
+            "Drops": row["n_drops"],
+            "Open after 2 s": row["n_drops"] - row["n_optimal"] - row["n_infeasible"],
+            "Median (ms)": _ms(row["median_s"]),
+            "Worst gap": _small(row["worst_gap"]),
+        }
+        for row in rows
+    ]
+
+
 def stress_table(run: dict[str, Any]) -> list[Row]:
     return [
         {

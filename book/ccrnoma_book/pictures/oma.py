@@ -29,9 +29,10 @@ def gains_over_oma(results: pd.DataFrame, **reading: Any) -> pd.DataFrame:
     found.attrs = {}  # pandas would copy them at every step
     found = found[found["baseline"] == "oma"]
     no_gain = found[found["scheme"] == others[0]].assign(scheme="oma", gain=0.0, difference=0.0)
-    no_gain["unserved_share"] = no_gain["baseline_unserved_share"]
+    of_oma = ["baseline_unserved_share", "baseline_open_gap"]
+    no_gain[["unserved_share", "open_gap"]] = no_gain[of_oma]
     no_gain[["low", "high", "difference_low", "difference_high"]] = np.nan
-    return pd.concat([found, no_gain], ignore_index=True).drop(columns="baseline_unserved_share")
+    return pd.concat([found, no_gain], ignore_index=True).drop(columns=of_oma)
 
 
 def explore_gains(gains: pd.DataFrame, x: str, *, caption: str) -> None:

@@ -6,7 +6,7 @@ This file turns a problem into arrays and a result into words. All the rest is c
     Step 1, the modes         table
     Step 2, the bound         rows, response, upper_bound; residual, turns, energy
     The prices                dual, newton, descent
-    The allocations           rounding, primal
+    The allocations           rounding, exchanges, primal
     Step 3, the search        branching, bounding, nodes, search, timing
 
 A certificate rests on the first two lines, on ``physics`` and ``modes``, on the bounds by which
@@ -27,11 +27,11 @@ from ccrnoma.model.checks import Floats, integer, read_only
 from ccrnoma.model.problem import Problem
 from ccrnoma.solution import Outcome
 from ccrnoma.solvers.exact.compiling import compiled
-from ccrnoma.solvers.exact.entry import SMALLEST_GAP, Result, solve_arrays
-from ccrnoma.solvers.exact.search import LIMIT_NAMES, Limits
-from ccrnoma.solvers.exact.timing import new_clock, too_short
+from ccrnoma.solvers.exact.entry import MAX_MODES, SMALLEST_GAP, Result, solve_arrays
+from ccrnoma.solvers.exact.search import LIMIT_NAMES, SIZE_LIMIT, Limits
+from ccrnoma.solvers.exact.timing import modes_in, new_clock
 from ccrnoma.solvers.modes import arrays_of
-from ccrnoma.solvers.support import BASIC, Support
+from ccrnoma.solvers.support import BASIC, Refusal, Support
 
 SUPPORT = Support(BASIC | {"sic", "su_min_rate", "sic_residual", "goal", "oma"})
 MAX_OPEN_BYTES = 400e6
@@ -42,6 +42,11 @@ _ADVICE = {
     "node": "To close the gap, raise max_nodes or ask for a larger gap.",
     "memory": "Ask for a larger gap, or solve with fewer users or subcarriers.",
 }
+_TOO_MANY_MODES = (
+    f"the exact method takes at most {MAX_MODES:,} modes, and this problem has more. With SU "
+    "floors or max-min, each pair of a PU and an SU is a mode of each subcarrier, and up to three "
+    "without perfect SIC. Use fewer subcarriers or users, or give fewer SUs a floor"
+)
 _ROUNDING_ERRORS = (
     f"Rounding errors keep the gap open. They can for a gap under {SMALLEST_GAP}, for floors "
     "at the very edge of what can be met, and for floors on links whose SNR is almost zero. "
@@ -57,7 +62,7 @@ def run(
     The time limit is for all of them together.
     """
     node_limit = math.inf if max_nodes is None else float(integer("max_nodes", max_nodes, 1))
-    if too_short(time_limit_s, sum(problem.channels.direct.size for problem in problems)):
+    if modes_in(time_limit_s) < sum(problem.channels.direct.size for problem in problems):
         message = "The time limit is too short for one pass over this problem."
         return [Outcome(message=message)] * len(problems)
     kernel, deadline_s = loaded_kernel(), time.perf_counter() + time_limit_s
@@ -78,6 +83,8 @@ def _search(
         result = Result(*kernel(arrays, limits, clock, allocation, history))
         if interruptions:
             raise interruptions[0]
+        if result.stopped_by == SIZE_LIMIT:
+            raise Refusal(_TOO_MANY_MODES)
         records = history[: result.n_records].tolist()
         yield result, allocation, records, time.perf_counter() - started_s
 

@@ -11,10 +11,10 @@ from ccrnoma.solvers.exact.compiling import allocating, step
 from ccrnoma.solvers.exact.descent import Progress, Stop, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
 from ccrnoma.solvers.exact.newton import make_newton
-from ccrnoma.solvers.exact.nodes import NO_BRANCH, Branch, Node
+from ccrnoma.solvers.exact.nodes import NO_BRANCH, Branch, Node, modes_of
 from ccrnoma.solvers.exact.primal import set_powers
 from ccrnoma.solvers.exact.rounding import round_shares
-from ccrnoma.solvers.exact.table import MODE, Demands, Table
+from ccrnoma.solvers.exact.table import Demands, Table
 from ccrnoma.solvers.exact.upper_bound import below_any_objective
 
 
@@ -35,13 +35,9 @@ def bound_and_round(
     Unless the bound reaches the cutoff, this also tries to improve ``best``, and bounds each mode.
     It chooses a branch once the descent is finished, or pauses when it ``is_last``.
     """
-    _, table, live, counts, prices, temperature, own_table = node
-    modes, mode_bounds = table, np.empty(len(live))
-    if len(live) < len(table):
-        modes = np.empty(len(live), dtype=MODE)
-        for place in range(len(live)):
-            modes[place] = table[live[place]]
-    dual, newton = make_dual(modes, demands, counts), make_newton(len(prices))
+    _, table, live, windows, counts, prices, temperature = node
+    mode_bounds = np.empty(len(live))
+    dual, newton = make_dual(modes_of(node), demands, counts), make_newton(len(prices))
     bound, temperature, finished, spent, rounding = descend(dual, newton, prices, temperature, stop)
     finished |= is_last and spent > stop.pause_after
     branch, lowest = NO_BRANCH, below_any_objective(demands)
@@ -58,7 +54,7 @@ def bound_and_round(
         _bound_modes(dual, mode_bounds)
         if finished:
             branch = choose_branch(dual, newton, node, temperature)
-    node = Node(min(node.bound, bound), table, live, counts, prices, temperature, own_table)
+    node = Node(min(node.bound, bound), table, live, windows, counts, prices, temperature)
     return node, Progress(bound, temperature, finished, spent, rounding), branch, mode_bounds
 
 

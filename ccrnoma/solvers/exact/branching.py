@@ -26,7 +26,7 @@ from ccrnoma.solvers.exact.rows import (
     in_group,
     list_use,
 )
-from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Table
+from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Table, has_interference
 
 SURE = 1e-7  # a share this close to 0 or 1 is not worth branching on
 NEARLY_WHOLE = 0.01  # nor is a count this close to a whole number
@@ -37,6 +37,7 @@ MODE_PENALTY = 0.99  # so that a group wins a tie against the one mode of it tha
 CUT_FROM, CUT_TO = 0.2, 0.8  # a cut between two rates lies within these parts of the way
 CLOSE_RATES_POWER = 4  # a cut between rates under 1 bit/s/Hz apart scores their distance to this
 DISTANCE_POWER = 1.5  # of d in the score. Below 2, since V holds only for a small move
+MOST_WORK = 100_000_000  # torn responses × free rows². Any further ones are left out, for time
 LEAST_CURVATURE = 1e-9  # of what it would be if no other price adjusted
 
 
@@ -75,20 +76,17 @@ def choose_branch(dual: Dual, newton: Newton, node: Node, temperature: float) ->
             groups.append((ANY, j, RELAYED))
         for k in range(dual.rows.demands.n_pus):
             groups.append((k, ANY, FOR_SU))
+    elif dual.rows.demands.max_min:  # or a user's count is made up by pairs that give it nothing
+        for k in range(dual.rows.demands.n_pus):
+            for j in range(last_su + 1):
+                groups.append((k, j, RELAYED))
 
-    best, pulls, count_bonus = NO_BRANCH, np.zeros((2, n_free)), _count_bonus(dual)
+    best, pulls, count_bonus = NO_BRANCH, np.zeros((2, n_free)), COUNT_BONUS
+    if not dual.rows.demands.max_min and has_interference(dual.modes):
+        count_bonus = COUNT_BONUS_IF_INTERFERED
     for group in groups:
         best = _branch_on_group(best, torn, dual, node.counts, group, pulls, count_bonus)
     return _branch_on_mode(best, torn, dual.modes, node.live)
-
-
-@step
-def _count_bonus(dual: Dual) -> float:
-    if not dual.rows.demands.max_min:
-        for index in range(len(dual.modes)):
-            if dual.modes[index].interfered:
-                return COUNT_BONUS_IF_INTERFERED
-    return COUNT_BONUS
 
 
 @merged
@@ -96,11 +94,12 @@ def _list_torn(dual: Dual, n_free: int, temperature: float) -> Torn:
     responses, n_torn = dual.responses.records[: n_responses(dual)], 0
     for response in responses:
         n_torn += SURE < response.share < 1 - SURE
+    n_torn = min(n_torn, MOST_WORK // (n_free + 1) ** 2)
     torn, starts = np.empty(n_torn, dtype=responses.dtype), np.empty(n_torn + 1, dtype=np.int64)
     place = n_subcarriers = 0
     subcarrier = ANY
     for response in responses:
-        if SURE < response.share < 1 - SURE:
+        if SURE < response.share < 1 - SURE and place < n_torn:
             if dual.modes[response.mode].subcarrier != subcarrier:
                 subcarrier, starts[n_subcarriers] = dual.modes[response.mode].subcarrier, place
                 n_subcarriers += 1
@@ -136,9 +135,10 @@ def _follow_prices(torn: Torn, dual: Dual, newton: Newton) -> None:
     forward_substitute(newton.factor, n_free, gradient)
     for t in range(len(responses)):
         forward_substitute(newton.factor, n_free, pulls[t])
-        shares[t] = responses[t].share
+        fall = 0.0
         for a in range(n_free):
-            shares[t] -= pulls[t, a] * gradient[a] / temperature
+            fall += pulls[t, a] * gradient[a] / temperature
+        shares[t] = responses[t].share - (fall if abs(fall) < 1 else 0.0)  # else it is far off
 
 
 @step

@@ -15,8 +15,10 @@ from ccrnoma.solvers.exact.rows import MIN_PRICE, scale_of_earnings
 from ccrnoma.solvers.exact.table import Record
 
 COOLING = 0.2  # the temperature falls to at most this part of itself in a step
+COLDEST = 1e-3  # of the sharing loss allowed. Colder, Newton's method would see only corners
 STUCK_AFTER = 25  # trials in one line search
 MAX_TRIALS = 40
+SHORT_STEP = 1e-4  # of Newton's. It has met a sharp bend, and must end on that or else zigzag
 
 
 class Stop(NamedTuple):
@@ -80,6 +82,7 @@ def descend(dual: Dual, newton: Newton, prices: Floats, temperature: float, stop
             else:
                 n_trials = _search_line(dual, newton, prices, temperature, stop)
                 stuck = has_jumps and n_trials > STUCK_AFTER
+                stuck &= temperature > COLDEST * _allowed_loss(totals, stop)
     finished |= totals.lowest_bound <= stop.cutoff
     bound, spent = totals.lowest_bound, totals.n_evaluations
     return Progress(bound, temperature, finished, spent, totals.rounding)
@@ -98,9 +101,10 @@ def _search_line(dual: Dual, newton: Newton, prices: Floats, temperature: float,
             return n_trials
         trial = Trial(length, totals.smoothed, dot(dual.gradient, newton.direction))
         rose = -start.slope * length > 10 * totals.rounding and trial.value > start.value
-        if not trial.slope <= -0.5 * start.slope or (rose and trial.slope > 0):
+        allowed = (0.5 if length > SHORT_STEP else 0.01) * start.slope
+        if not trial.slope <= -allowed or (rose and trial.slope > 0):
             far = trial
-        elif trial.slope < 0.5 * start.slope and length < longest:
+        elif trial.slope < allowed and length < longest:
             near = trial
         else:
             return n_trials

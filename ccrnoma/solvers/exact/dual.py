@@ -160,7 +160,8 @@ def _add_subcarrier(
                 mean_use[used[i]] += share * amounts[i]
                 dual.gradient_per_temperature[used[i]] -= share_per_temperature * amounts[i]
                 for j in range(i + 1):
-                    dual.hessian[used[i], used[j]] += weight * amounts[i] * amounts[j]
+                    later, earlier = max(used[i], used[j]), min(used[i], used[j])
+                    dual.hessian[later, earlier] += weight * amounts[i] * amounts[j]
     if torn:
         for i in range(len(mean_use) - 1, -1, -1):
             if mean_use[i]:

@@ -8,13 +8,21 @@ from ccrnoma.solvers.exact.bounding import Best
 from ccrnoma.solvers.exact.compiling import allocating, step
 from ccrnoma.solvers.exact.energy import first_tariff
 from ccrnoma.solvers.exact.primal import P_PU, P_SU, TAU, Q
-from ccrnoma.solvers.exact.search import Limits, cutoff_of, make_search, run_search
+from ccrnoma.solvers.exact.search import (
+    SIZE_LIMIT,
+    TIME_LIMIT,
+    Limits,
+    cutoff_of,
+    make_search,
+    run_search,
+)
 from ccrnoma.solvers.exact.table import DIRECT, Demands, demands_of, list_modes, weight_unit
-from ccrnoma.solvers.exact.timing import Clock, make_timer
+from ccrnoma.solvers.exact.timing import Clock, make_timer, modes_in, read
 from ccrnoma.solvers.exact.upper_bound import below_any_objective
 from ccrnoma.solvers.modes import ProblemArrays
 
 SMALLEST_GAP = 1e-10  # below this, rounding errors decide
+MAX_MODES = 4_000_000  # each takes up to 500 bytes
 
 
 class Result(NamedTuple):
@@ -43,7 +51,12 @@ def solve_arrays(
     while True:
         unit = 1.0 if max_min else 1 / tariff.per_watt if tariff.per_watt else weight_unit(problem)
         gap = max(limits.gap, SMALLEST_GAP) if unit and not someone_unserved else math.inf
-        table, demands = list_modes(problem, max_min, unit), demands_of(problem, max_min, tariff)
+        in_time = modes_in(limits.deadline_s - read(clock))
+        table = list_modes(problem, max_min, unit, min(in_time, MAX_MODES))
+        if not len(table):
+            stopped_by = TIME_LIMIT if in_time < MAX_MODES else SIZE_LIMIT
+            return Result(stopped_by, 0, 0, math.nan, False, False, False, False)[:]
+        demands = demands_of(problem, max_min, tariff)
         unit /= tariff.circuit_power_w or 1.0
         least_scale = (-offset if tariff.least_power else 1.0) / (unit or 1.0)
         timer = make_timer(clock, limits.deadline_s, table)

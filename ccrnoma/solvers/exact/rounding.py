@@ -7,11 +7,13 @@ import numpy as np
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
+from ccrnoma.solvers.exact.exchanges import exchange
 from ccrnoma.solvers.exact.rows import Rows, needed_rate
-from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table, sort_falling
+from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table, has_interference, sort_falling
 
 SURE_SHARE = 0.999
 UNLIKELY = 0.1  # a share this far below its users' and its subcarrier's best is not considered
+MANY_SHARES = 200_000  # from here on only the best are, or sorting would outlast a time limit
 
 
 @merged
@@ -19,6 +21,7 @@ def round_shares(dual: Dual, secured: float) -> Table:
     """One mode per subcarrier, keeping each user's number of subcarriers of each kind.
 
     Before that, each user is given subcarriers until it has over ``secured`` times its floor.
+    With none secured, max-min may go on to ``exchange``.
     """
     modes, rows, n_users = dual.modes, dual.rows, len(dual.rows.demands.floors)
     responses = dual.responses.records[: n_responses(dual)]
@@ -52,10 +55,14 @@ def round_shares(dual: Dual, secured: float) -> Table:
                 quota[mode.pu, mode.kind] -= 1
                 quota[su, mode.kind] -= 1
 
+    is_exchanged = rows.demands.max_min and not secured and has_interference(modes)
+    if is_exchanged:
+        exchange(dual, picked)
     chosen = np.empty(len(picked), dtype=MODE)
     for n in range(len(picked)):
         chosen[n] = modes[responses[picked[n]].mode]
-        _keep_near_peak(chosen[n], responses[picked[n]])
+        if is_exchanged or responses[picked[n]].share > 0.8:
+            _keep_near_peak(chosen[n], responses[picked[n]])
     return chosen
 
 
@@ -76,9 +83,11 @@ def _contenders(dual: Dual) -> Ints:
     modes, responses = dual.modes, dual.responses.records[: n_responses(dual)]
     top_of_user = np.zeros(len(dual.rows.demands.floors) + 1)
     top_of_subcarrier = np.zeros(len(dual.responses.best))
+    n_shares = 0
     for response in responses:
         if response.share == 0:
             continue
+        n_shares += 1
         k, n = modes[response.mode].pu, modes[response.mode].subcarrier
         top_of_subcarrier[n] = max(top_of_subcarrier[n], response.share)
         if response.rate > 0:
@@ -91,10 +100,9 @@ def _contenders(dual: Dual) -> Ints:
         mode, share = modes[responses[r].mode], responses[r].share
         if not 0 < share <= SURE_SHARE:
             continue
-        top = min(top_of_user[mode.pu], top_of_subcarrier[mode.subcarrier])
-        if mode.su_priced:
-            top = min(top, top_of_user[_su(dual.rows, mode)])
-        if share >= UNLIKELY * top:
+        of_su = top_of_user[_su(dual.rows, mode)] if mode.su_priced else 1.0
+        tops = top_of_user[mode.pu], top_of_subcarrier[mode.subcarrier], of_su
+        if share >= UNLIKELY * min(tops) if n_shares < MANY_SHARES else share in tops:
             found[count] = r
             count += 1
     sort_falling(found[:count], responses["share"])
@@ -104,7 +112,7 @@ def _contenders(dual: Dual) -> Ints:
 @step
 def _keep_near_peak(mode: Record, response: Record) -> None:
     """Hold a mode that is not convex near the local maximum that it was chosen for."""
-    if mode.interfered and response.share > 0.8:
+    if mode.interfered:
         if response.sinr == mode.low:
             mode.high = mode.low
         mode.low = max(mode.low, math.expm1(0.7 * math.log1p(response.sinr)))

@@ -43,7 +43,8 @@ class Rows(NamedTuple):
     limits: Floats  # (rows,)
     demands: Demands
     caps: Floats  # (K,), in bit/s/Hz
-    signs: Floats  # (modes, counts): the count's sign where the mode is in its group, else 0
+    counts: Ints
+    chains: Ints  # the first count on each user, on any user, and then the next after each count
     first_count: int  # the rows before it are the problem's own
 
 
@@ -52,7 +53,8 @@ def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
     floors = demands.floors
     caps = np.full(demands.n_pus, math.inf) if demands.max_min else floors
     first_count = _FIRST_FLOOR + len(floors)
-    limits, signs = np.ones(first_count + len(counts)), np.zeros((len(modes), len(counts)))
+    limits, anyone = np.ones(first_count + len(counts)), demands.n_pus + demands.n_sus
+    chains = np.full(anyone + 1 + len(counts), ANY)
     unit = 0.0 if demands.tariff.least_power else 1.0  # of a rate. Tiny floors may be all there is
     for u in range(len(floors)):
         limits[_FIRST_FLOOR + u], unit = -floors[u], max(unit, min(floors[u], 1.0))
@@ -61,10 +63,10 @@ def make_rows(modes: Table, demands: Demands, counts: Ints) -> Rows:
             limits[_FIRST_FLOOR + demands.n_pus + j] = 0.0
     for c in range(len(counts)):
         limits[first_count + c] = -counts[c, SIGN] * counts[c, LIMIT]
-        for index in range(len(modes)):
-            if in_group(modes[index], counts[c, PU], counts[c, SU], counts[c, KINDS]):
-                signs[index, c] = counts[c, SIGN]
-    return Rows(limits, demands, caps, signs, first_count)
+        pu, su = counts[c, PU], counts[c, SU]
+        user = pu if pu != ANY else demands.n_pus + su if su != ANY else anyone
+        chains[user], chains[anyone + 1 + c] = c, chains[user]
+    return Rows(limits, demands, caps, counts, chains, first_count)
 
 
 @step
@@ -83,7 +85,7 @@ def _is_slight(modes: Table, su: int, floor: float) -> bool:
 @allocating
 def first_counts(demands: Demands) -> Ints:
     """An SU with a floor needs a subcarrier. So does every user, for a lowest rate above 0."""
-    floors, n_pus, max_min, _ = demands
+    floors, n_pus, _, max_min, _ = demands
     counts, c = np.empty((len(floors), LIMIT + 1), dtype=np.int64), 0
     for u in range(len(floors)):
         counts[c, PU], counts[c, SU] = (u, ANY) if u < n_pus else (ANY, u - n_pus)
@@ -157,8 +159,10 @@ def offer(rows: Rows, mode: Record, prices: Floats) -> tuple[Terms, float]:
     m = mode.su_weight
     if mode.su_priced:
         m += prices[_su_row(rows, mode)] * mode.bits_per_nat
-    primary = prices[_PRIMARY] + charge(rows.demands.tariff, mode.kind != DIRECT, 1.0, 0.0)
-    secondary = prices[_SECONDARY] + charge(rows.demands.tariff, True, 0.0, 1.0)
+    primary, secondary = prices[_PRIMARY], prices[_SECONDARY]
+    if rows.demands.tariff.per_watt:
+        primary += charge(rows.demands.tariff, mode.kind != DIRECT, 1.0, 0.0)
+        secondary += charge(rows.demands.tariff, True, 0.0, 1.0)
     terms = Terms(m, primary * mode.f, secondary, mode.h, mode.g)
     return terms, prices[_FIRST_FLOOR + mode.pu] * mode.bits_per_nat
 
@@ -166,15 +170,42 @@ def offer(rows: Rows, mode: Record, prices: Floats) -> tuple[Terms, float]:
 @inlined
 def rewards(rows: Rows, prices: Floats, mode: Record, response: Record) -> float:
     """What its PU's floor and the counts pay a response."""
-    paid = 0.0
-    for c in range(rows.signs.shape[1]):
-        paid += rows.signs[response.mode, c] * prices[rows.first_count + c]
+    paid = count_rewards(rows, prices, mode) if len(rows.counts) else 0.0
     return paid + prices[_FIRST_FLOOR + mode.pu] * min(response.rate, rows.caps[mode.pu])
 
 
 @inlined
+def count_rewards(rows: Rows, prices: Floats, mode: Record) -> float:
+    paid = 0.0
+    for c in _first_counts_on(rows, mode):
+        while c != ANY:
+            if _is_counted(rows.counts[c], mode):
+                paid += rows.counts[c, SIGN] * prices[rows.first_count + c]
+            c = rows.chains[c - len(rows.counts)]
+    return paid
+
+
+@inlined
+def _is_counted(count: Ints, mode: Record) -> bool:
+    return in_group(mode, count[PU], count[SU], count[KINDS])
+
+
+@inlined
+def _first_counts_on(rows: Rows, mode: Record) -> tuple[int, int, int]:
+    """Where the chains start of the counts whose group may hold this mode."""
+    n_pus, anyone = rows.demands.n_pus, rows.demands.n_pus + rows.demands.n_sus
+    on_su = rows.chains[n_pus + mode.su] if mode.su >= 0 else ANY
+    return rows.chains[mode.pu], on_su, rows.chains[anyone]
+
+
+@inlined
+def reward_of(prices: Floats, user: int) -> float:
+    return prices[_FIRST_FLOOR + user]
+
+
+@inlined
 def list_use(rows: Rows, mode: Record, response: Record, used: Ints, amounts: Floats) -> int:
-    """Write the rows that a response uses, in order, and how much of each. Returns their number."""
+    """Write the rows that a response uses, and how much of each. Returns their number."""
     used[0], amounts[0] = _PRIMARY, response.sinr * mode.f
     used[1], amounts[1] = _SECONDARY, response.power
     used[2], amounts[2] = _FIRST_FLOOR + mode.pu, -min(response.rate, rows.caps[mode.pu])
@@ -182,11 +213,14 @@ def list_use(rows: Rows, mode: Record, response: Record, used: Ints, amounts: Fl
     if mode.su_priced:
         used[3], amounts[3] = _su_row(rows, mode), -response.su_rate
         n_used = 4
-    for c in range(rows.signs.shape[1]):
-        sign = rows.signs[response.mode, c]
-        if sign:
-            used[n_used], amounts[n_used] = rows.first_count + c, -sign
-            n_used += 1
+    if not len(rows.counts):
+        return n_used
+    for c in _first_counts_on(rows, mode):
+        while c != ANY:
+            if _is_counted(rows.counts[c], mode):
+                used[n_used], amounts[n_used] = rows.first_count + c, -rows.counts[c, SIGN]
+                n_used += 1
+            c = rows.chains[c - len(rows.counts)]
     return n_used
 
 
@@ -274,7 +308,7 @@ def first_prices(modes: Table, demands: Demands, n_counts: int) -> Floats:
 @step
 def _reward_floors(modes: Table, demands: Demands, rewards: Floats) -> None:
     """What each user's last bit would cost, on an equal share of subcarriers like its best."""
-    floors, n_pus, _, tariff = demands
+    floors, n_pus, _, _, tariff = demands
     per_subcarrier = 0.0
     for u in range(len(floors)):
         per_subcarrier += (floors[u] > 0) / (modes[-1].subcarrier + 1)

@@ -1,4 +1,4 @@
-"""The chapter's Algorithm A: dive to a leaf, then go on from the node with the highest bound."""
+"""The chapter's Algorithm A: dive while that looks good, then go on from the highest bound."""
 
 import heapq
 import math
@@ -19,14 +19,16 @@ from ccrnoma.solvers.exact.timing import Timer, affordable, is_late, tick
 from ccrnoma.solvers.exact.upper_bound import below_any_objective
 
 LOSS_PART = 0.3  # split once the sharing loss is at most this part of the way down to the cutoff
-REHEAT = 3.0  # a child's temperature starts at this multiple of its parent's last
+DIVE_PART = 0.8  # a dive ends below this part of the way up from the cutoff to the highest bound
+REHEAT = 3.0  # a child starts at this multiple of its parent's temperature, unless under max-min
+LEAST_HEAT = 1e-4  # or else at this part of its bound, at least
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
 WORK_PER_DESCENT = 3_000_000  # modes evaluated; the clock and Ctrl-C are read only in between
 HURRIED_BELOW = 100  # evaluations left at the start
 USED_GAP = 0.99  # the rest of the gap is left for the audit's rounding
 
-LIMIT_NAMES = ("", "time", "node", "memory")
-NO_LIMIT, TIME_LIMIT, NODE_LIMIT, MEMORY_LIMIT = range(4)
+LIMIT_NAMES = ("", "time", "node", "memory", "size")
+NO_LIMIT, TIME_LIMIT, NODE_LIMIT, MEMORY_LIMIT, SIZE_LIMIT = range(5)
 
 STATE = np.dtype(
     [
@@ -77,32 +79,45 @@ def make_search(
 def run_search(search: Search, table: Table, limits: Limits) -> tuple[int, float]:
     """Returns the limit that stopped it, and a bound that no allocation passes."""
     state, counts = search.state[0], first_counts(search.demands)
-    root = Node(math.inf, table, np.arange(len(table)), counts, np.empty(0), 0.0, False)
+    root = Node(math.inf, table, np.arange(len(table)), np.empty((0, 2)), counts, np.empty(0), 0.0)
     node = restarted(root, search.demands)
     # The open nodes wait in places, and a heap of (−bound, age, place) says whose turn it is.
-    places, free, heap, open_bytes = [root], [0], [(0.0, 0, 0)][:0], 0
+    # Once they fill half the memory, further ones go on a stack, which is worked off first.
+    places, free, heap, stack, open_bytes = [root], [0], [(0.0, 0, 0)][:0], [root][:0], 0
     while True:
         if node.bound > cutoff_of(search):
             stopped_by = _limit_reached(search, node, limits, open_bytes)
             if stopped_by:
                 return stopped_by, _record(search, node.bound)
             state.n_nodes += 1
-        children = _visit(search, node)
-        if len(children) == 2:
+        children, cutoff = _visit(search, node), cutoff_of(search)
+        is_cramped = len(stack) > 0 or open_bytes > limits.max_open_bytes / 2
+        dives = len(children) > 0
+        if dives and not is_cramped:
+            dives = children[0].bound - cutoff >= DIVE_PART * (state.open_bound - cutoff)
+        for child in children[int(dives) :]:
+            open_bytes += bytes_of(child)
+            if is_cramped:
+                stack.append(child)
+                continue
             if not len(free):
                 free.append(len(places))
                 places.append(root)
-            places[free[-1]], open_bytes = children[1], open_bytes + bytes_of(children[1])
-            heapq.heappush(heap, (-children[1].bound, state.n_nodes, free.pop()))
-        if len(children):
+            places[free[-1]] = child
+            heapq.heappush(heap, (-child.bound, state.n_nodes, free.pop()))
+        if dives:
             node = children[0]
-        elif state.open_bound > cutoff_of(search):
+        elif len(stack):
+            node = stack.pop()
+        elif state.open_bound > cutoff:
             free.append(heapq.heappop(heap)[2])
             node, places[free[-1]] = places[free[-1]], root
-            open_bytes -= bytes_of(node)
         else:
             return NO_LIMIT, _record(search, -math.inf)
+        open_bytes -= 0 if dives else bytes_of(node)
         state.open_bound = -heap[0][0] if len(heap) else -math.inf
+        if len(stack):  # the others on it are parts of its first node's sibling
+            state.open_bound = max(state.open_bound, stack[0].bound)
         if state.n_nodes & (state.n_nodes - 1) == 0:  # a power of two
             _record(search, node.bound)
 
@@ -140,7 +155,7 @@ def _visit(search: Search, node: Node) -> list[Node]:
         # Prices can run off along a flat direction, until rounding hides every slope.
         ran_off = not has_restarted and progress.rounding > node.bound - cutoff
         if not ran_off:
-            children = split(node, branch, min(REHEAT * node.temperature, node.bound - cutoff))
+            children = split(node, branch, _reheated(node, node.bound - cutoff, demands.max_min))
             if len(children):
                 return children
             if len(node.live) < n_live:  # what was torn has just been dropped
@@ -159,14 +174,22 @@ def _visit(search: Search, node: Node) -> list[Node]:
     return [node][:0]
 
 
+@step
+def _reheated(node: Node, room: float, max_min: bool) -> float:
+    """The temperature for its children. ``room`` is how far its bound is above the cutoff."""
+    if max_min:
+        return min(max(node.temperature, min(LEAST_HEAT * node.bound, 0.03 * room)), room)
+    return min(REHEAT * node.temperature, room)
+
+
 @allocating
 def _demands_at(search: Search, cutoff: float) -> Demands:
     """Under efficiency the tariff follows the cutoff, and bounds then say nothing below it."""
-    floors, n_pus, max_min, tariff = search.demands
+    floors, n_pus, n_sus, max_min, tariff = search.demands
     if tariff.circuit_power_w and cutoff > 0:
         search.state[0].closed_bound = max(search.state[0].closed_bound, cutoff)
         tariff = tariff_at(tariff, cutoff)
-    return Demands(floors, n_pus, max_min, tariff)
+    return Demands(floors, n_pus, n_sus, max_min, tariff)
 
 
 @step

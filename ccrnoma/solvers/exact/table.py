@@ -56,6 +56,7 @@ class Demands(NamedTuple):
 
     floors: Floats  # the PUs', and then the SUs' if the rate of any of those is priced
     n_pus: int
+    n_sus: int
     max_min: bool
     tariff: Tariff
 
@@ -76,12 +77,15 @@ def demands_of(problem: ProblemArrays, max_min: bool, tariff: Tariff) -> Demands
     for u in range(len(floors)):
         floors[u] = problem.min_rate[u] if u < n_pus else problem.su_min_rate[u - n_pus]
         sus_priced |= u >= n_pus and floors[u] > 0
-    return Demands(floors[: n_pus + n_sus * sus_priced], n_pus, max_min, tariff)
+    return Demands(floors[: n_pus + n_sus * sus_priced], n_pus, n_sus, max_min, tariff)
 
 
 @allocating
-def list_modes(problem: ProblemArrays, max_min: bool, unit: float) -> Table:
-    """At least one mode for each subcarrier. An idle subcarrier is any mode at zero power."""
+def list_modes(problem: ProblemArrays, max_min: bool, unit: float, most: float) -> Table:
+    """At least one mode for each subcarrier. An idle subcarrier is any mode at zero power.
+
+    The table is empty if it would have over ``most``, and over the few that each PU needs anyway.
+    """
     (n_subcarriers, n_pus), n_sus = problem.direct.shape, len(problem.su_weight)
     ranked_sus, partners = np.arange(n_sus), np.empty(n_sus + 1, dtype=np.bool_)
     mode = np.empty(1, dtype=MODE)
@@ -104,9 +108,19 @@ def list_modes(problem: ProblemArrays, max_min: bool, unit: float) -> Table:
                     last_chance = count == first and k == n_pus - 1 and not relayed
                     if _describe(mode[0], relayed, problem, max_min, unit) or last_chance:
                         count = _append(table, count, mode[0], cap)
+            if count > max(room, most):
+                return table[:0]
         if count <= room:
             return table[:count]
         room = count
+
+
+@step
+def has_interference(modes: Table) -> bool:
+    index = 0
+    while index < len(modes) and not modes[index].interfered:
+        index += 1
+    return index < len(modes)
 
 
 @step

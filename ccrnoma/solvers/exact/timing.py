@@ -42,9 +42,10 @@ def new_clock(interruptions: list[BaseException]) -> Any:
     return _C_CLOCK(started.__next__)
 
 
-def too_short(time_limit_s: float, n_modes: int) -> bool:
-    """Whether not even one evaluation would fit, so that listing the modes is no use."""
-    return time_limit_s + GRACE_S < SECONDS_PER_MODE * n_modes * (1 + OVERHEAD)
+@step
+def modes_in(time_s: float) -> float:
+    """The most modes for which one evaluation fits, so that listing any more is no use."""
+    return (time_s + GRACE_S) / (SECONDS_PER_MODE * (1 + OVERHEAD))
 
 
 class Timer(NamedTuple):
@@ -58,18 +59,18 @@ def make_timer(clock: Clock, deadline_s: float, table: Table) -> Timer:
     responses_per_mode = 1
     for mode in table[:64]:  # a sample will do
         responses_per_mode = max(responses_per_mode, 1 + mode.interfered)
-    return Timer(clock, deadline_s, np.array([_read(clock), SECONDS_PER_MODE * responses_per_mode]))
+    return Timer(clock, deadline_s, np.array([read(clock), SECONDS_PER_MODE * responses_per_mode]))
 
 
 @step
-def _read(clock: Clock) -> float:
+def read(clock: Clock) -> float:
     return 0.0 if clock is None else clock()
 
 
 @step
 def tick(timer: Timer, n_modes: int, n_evaluations: int) -> None:
     """Read the clock, after this much work since the last reading."""
-    before_s, timer.latest[_NOW_S] = timer.latest[_NOW_S], _read(timer.clock)
+    before_s, timer.latest[_NOW_S] = timer.latest[_NOW_S], read(timer.clock)
     if n_modes > TIMED_ABOVE_MODES:
         work = n_modes * (n_evaluations + OVERHEAD)
         timer.latest[_SECONDS_PER_MODE] = CAUTION * (timer.latest[_NOW_S] - before_s) / work
