@@ -110,7 +110,7 @@ def _swept_controls(start: Choice, lists: Sequence[str]) -> Iterator[page_form.C
 
 def _title(key: Any) -> str:
     name, *tied = names_of(key)
-    return sweeps.axis_title(name, as_many_sus="n_sus" in tied)
+    return sweeps.axis_title(name, tied)
 
 
 def _y_titles(figure: LiveStudy, goal: str) -> dict[str, dict[str, str]]:

@@ -29,9 +29,10 @@ globalThis.ccrnomaLegend = function (box, onToggle) {
     const dash = { "stroke-dasharray": DASHES[line.dash] ?? "", "stroke-width": line.width ?? 2 };
     if (mode !== "markers") shape(swatch, "path", { d: "M0 7H36", stroke: line.color, ...dash });
     const [symbol, open] = (marker.symbol ?? "circle").split("-open");
-    const fill = open === undefined ? marker.color : "none";
+    const colour = marker.color ?? line.color;
+    const fill = open === undefined ? colour : "none";
     const points = polygon(...(SYMBOLS[symbol] ?? SYMBOLS.circle));
-    shape(swatch, "polygon", { points, fill, stroke: marker.color });
+    if (mode !== "lines") shape(swatch, "polygon", { points, fill, stroke: colour });
     item.append(new DOMParser().parseFromString(name.replaceAll("<br>", "; "), "text/html").body.textContent);
     if (isSwitch) {
       item.ariaPressed = !hidden.has(legendgroup);

@@ -1,6 +1,6 @@
 """A study's curves: means and gains with their bands, distributions, and unsolved shares."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,10 @@ AXIS_TITLES = {
     "user_outages": "Outage probability",
     "jain_index": "Jain's fairness index",
     "energy_efficiency": "Energy efficiency (bit/J/Hz)",
+}
+_TIED_TITLES = {
+    ("n_pus", "n_sus"): "Users on each side, K = J",
+    ("primary_budget_dbm", "secondary_budget_dbm"): "Each station's budget (dBm)",
 }
 VARIANT_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _MOST_STEPS = 500  # of a distribution; finer ones cannot be seen
@@ -325,7 +329,7 @@ def band_look(colour: str) -> dict[str, Any]:
 
 def curves_panel(traces: list[dict[str, Any]], rows: pd.DataFrame, x: str) -> dict[str, Any]:
     """These traces over the axis of ``x``; with nothing to draw, a banner that says so."""
-    x_title = axis_title(x, as_many_sus="n_sus" in rows and rows[x].equals(rows["n_sus"]))
+    x_title = axis_title(x, [name for name in rows if rows[x].equals(rows[name])])
     axis = {}
     if rows[x].dtype.kind == "i" and rows[x].nunique() <= 12:
         axis = {"tickvals": rows[x].unique().tolist()}
@@ -340,10 +344,10 @@ def curves_layout() -> dict[str, Any]:
     return {"showlegend": True, "legend": {"tracegroupgap": 0}}
 
 
-def axis_title(x: str, *, as_many_sus: bool) -> str:
-    if x == "n_pus" and as_many_sus:
-        return "Users on each side, K = J"
-    return AXIS_TITLES.get(x, theme.escape(x))
+def axis_title(x: str, tied: Iterable[Any]) -> str:
+    """``tied`` are the settings that always equal ``x``."""
+    titles = (_TIED_TITLES[x, name] for name in tied if (x, name) in _TIED_TITLES)
+    return next(titles, AXIS_TITLES.get(x, theme.escape(x)))
 
 
 def _made_by(maker: str, table: Any, needs: str) -> pd.DataFrame:

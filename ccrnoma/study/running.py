@@ -103,7 +103,7 @@ def run_study(
 def completed(study: Study, n_jobs: int, *, hidden: bool = False, file: Any = None) -> pd.DataFrame:
     """Compute what a study lacks, and return its table."""
     if unstored := study.unstored:  # said now, while it can still save a long run
-        warnings.warn(unstored, stacklevel=2)
+        warnings.warn(unstored, stacklevel=3)
     total, stored = int(study.wanted.sum()), int((study.done & study.wanted).sum())
     with tqdm(total=total, initial=stored, unit="solve", smoothing=0, disable=hidden) as bar:
         for n_solves in study.compute(study.wanted, n_jobs):
@@ -113,5 +113,5 @@ def completed(study: Study, n_jobs: int, *, hidden: bool = False, file: Any = No
         datasets.save(study, table, file)
     for message in study.failures(table):
         if message != unstored:
-            warnings.warn(message, stacklevel=2)
+            warnings.warn(message, stacklevel=3)
     return table

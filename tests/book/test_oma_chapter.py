@@ -72,3 +72,15 @@ def test_sharing_on_one_subcarrier_against_the_closed_form():
     found = oma_chapter.sharing([problem, problem.replace(su_weight=0)])
     assert found.n_shared == 0.5
     assert found.pu_signal_db == pytest.approx(10 * math.log10((10 - 0.98) * 100), abs=0.01)
+
+
+def test_under_least_power_a_gain_over_oma_is_power_saved():
+    crowded = {"goal": "min-power", "n_subcarriers": 4, "min_rate": 3, "su_min_rate": 3}
+    results = ccrnoma.run_study(
+        ccrnoma.Scenario.preset("weak-direct", **crowded),
+        **{"schemes": ["exact", "oma"], "n_drops": 6, "n_jobs": 1, "progress": False},
+    )
+    watts = results.pivot(index="drop", columns="scheme", values="consumed_power_w").dropna().sum()
+    (row,) = oma.gains_over_oma(results).query("scheme == 'exact' and metric == 'objective'").iloc
+    assert row["low"] < row["gain"] == pytest.approx(1 - watts["exact"] / watts["oma"])
+    assert 0 < row["gain"] < row["high"]

@@ -252,3 +252,9 @@ def test_a_sample_is_a_part_of_the_whole_study(size, budgets_w, n_drops):
 def test_bad_input_names_the_field(keywords, message):
     with pytest.raises(ValueError, match=message):
         study(**keywords)
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(UserWarning, match="failed on") as caught:
+        run_study(schemes={"broken": lambda problem: 1 / 0}, n_drops=1, n_jobs=1, progress=False)
+    assert caught[0].filename == __file__

@@ -9,6 +9,7 @@ from ccrnoma.figures import sweeps, theme
 from ccrnoma.figures.comparison import PANEL_LAYOUT
 from ccrnoma.model.scenario import SETTINGS
 from ccrnoma.study import paired_gains, summarize
+from ccrnoma.study.summaries import goals_of
 from ccrnoma.widgets import Slider, explore
 
 LABELS = {
@@ -28,6 +29,10 @@ def gains_over_oma(results: pd.DataFrame, **reading: Any) -> pd.DataFrame:
     found = pd.concat(paired_gains(results, scheme=s, metrics=metrics, **reading) for s in others)
     found.attrs = {}  # pandas would copy them at every step
     found = found[found["baseline"] == "oma"]
+    if goals_of(results) == {"min-power"}:  # the gain is then the power saved
+        is_cost = found["metric"] == "objective"
+        saved = -found.loc[is_cost, ["gain", "high", "low"]].to_numpy()
+        found.loc[is_cost, ["gain", "low", "high"]] = saved
     no_gain = found[found["scheme"] == others[0]].assign(scheme="oma", gain=0.0, difference=0.0)
     of_oma = ["baseline_unserved_share", "baseline_open_gap"]
     no_gain[["unserved_share", "open_gap"]] = no_gain[of_oma]
