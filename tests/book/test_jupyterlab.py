@@ -296,3 +296,23 @@ show(network.slot_panel(solution), caption="A still figure.", alt="The time slot
 
     slide(sweep, "loss on direct", "ArrowLeft")
     wait_for(sweep, title="direct links = 25 dB", note="50 of 50 drops")
+
+
+def test_the_energy_figure_follows_the_goal_and_the_circuit_power(opened):
+    page = opened("energy", parameters="n_drops = 5\nbudgets_dbm = [30, 40]", n_cells=4)
+    figure = page.locator(".ccr-live").first
+    wait_for(figure, title="Circuit power = 30 dBm", note="5 of 5 drops")
+    slide(figure, "Circuit power", "Home")
+    expect(figure).to_contain_text("needs “Circuit power” above 0")
+    figure.locator("select").first.select_option("min-power")
+    wait_for(figure, title="Goal = min-power", note="5 of 5 drops")
+    table = study(
+        ccrnoma.Scenario.preset("weak-direct", goal="min-power"),
+        sweep={("primary_budget_dbm", "secondary_budget_dbm"): [30, 40]},
+        n_drops=5,
+        schemes=["exact"],
+    )
+    traces = json.loads(figure.evaluate(PLOTS))[0][0]
+    (line,) = (t for t in traces if t.get("legendgroup") == "exact" and "fill" not in t)
+    watts = table.groupby("primary_budget_dbm")["consumed_power_w"].mean()
+    assert line["y"] == pytest.approx(watts.tolist())

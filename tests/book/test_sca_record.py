@@ -43,7 +43,8 @@ def test_every_recorded_row_adds_up_and_keeps_the_budgets_and_floors(record):
 def test_recorded_rows_are_those_of_a_study_and_never_beat_the_optimum():
     recorded = pd.DataFrame(sca_record.rows(RUN.scenario, RUN.scheme, 0))
     solved = run_study(**RUN.arguments, n_drops=2, **QUIET)
-    columns = [name for name in NUMBER_COLUMNS if name not in ("time_s", "gap", "upper_bound")]
+    unrecorded = ("time_s", "gap", "upper_bound", "consumed_power_w")
+    columns = [name for name in NUMBER_COLUMNS if name not in unrecorded]
     pd.testing.assert_frame_equal(recorded[columns][:2], solved[columns], rtol=0, atol=0.02)
     best = run_study(RUN.scenario, schemes=["exact"], n_drops=paper.N_DROPS, **QUIET)
     assert (recorded["objective"].fillna(0) <= best["upper_bound"].fillna(0) + 1e-3).all()

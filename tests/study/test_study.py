@@ -256,5 +256,5 @@ def test_bad_input_names_the_field(keywords, message):
 
 def test_a_warning_points_at_the_callers_line():
     with pytest.warns(UserWarning, match="failed on") as caught:
-        run_study(schemes={"broken": lambda problem: 1 / 0}, n_drops=1, n_jobs=1, progress=False)
+        ccrnoma.run_study(SMALL, schemes={"bad": lambda _: 1 / 0}, n_drops=1, n_jobs=1)
     assert caught[0].filename == __file__
