@@ -199,11 +199,6 @@ def _first_counts_on(rows: Rows, mode: Record) -> tuple[int, int, int]:
 
 
 @inlined
-def reward_of(prices: Floats, user: int) -> float:
-    return prices[_FIRST_FLOOR + user]
-
-
-@inlined
 def list_use(rows: Rows, mode: Record, response: Record, used: Ints, amounts: Floats) -> int:
     """Write the rows that a response uses, and how much of each. Returns their number."""
     used[0], amounts[0] = _PRIMARY, response.sinr * mode.f
