@@ -185,10 +185,8 @@ def _mode_faults(problem: Problem, a: Allocation) -> dict[str, tuple[Bools, str]
 
 def _checked_form(problem: Problem, allocation: Allocation) -> list[Any]:
     """Check that the two fit, and return all about them but the contents of their arrays."""
-    if not isinstance(problem, Problem):
-        raise ValueError(f"problem must be a Problem, not {type(problem).__name__}")
-    if not isinstance(allocation, Allocation):
-        raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
+    checks.instance("problem", problem, Problem)
+    checks.instance("allocation", allocation, Allocation)
     for name, default in checks.changed_fields(problem, but=_AUDITED).items():
         raise ValueError(f"the audit cannot check {name} unless it is {default!r}")
     if problem.goal not in _OBJECTIVES:

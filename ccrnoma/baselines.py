@@ -15,12 +15,12 @@ def no_sic(problem: Problem) -> Problem:
     """Baseline 1: the SU hears the PU's signal as noise, and any pair may share a subcarrier."""
     if problem.oma:
         raise ValueError("method 'no-sic' does not support oma, which has no SIC to leave out")
-    return problem.replace(sic=False, sic_residual=0.0)
+    return problem._with(sic=False, sic_residual=0.0)
 
 
 def oma(problem: Problem) -> Problem:
     """Orthogonal access: the relay serves a pair in turns, so any pair will do."""
-    return problem.replace(oma=True)
+    return problem._with(oma=True)
 
 
 def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissible") -> Problem:
@@ -45,5 +45,5 @@ def random_pairing(problem: Problem, *, seed: int = 0, pairing: str = "admissibl
 
 def direct_only(problem: Problem) -> Problem:
     """The reference with no relay: only the primary base station transmits."""
-    no_pairs = np.zeros((problem.channels.n_pus, problem.channels.n_sus), dtype=np.bool_)
-    return problem.replace(allowed_pairs=no_pairs, relay_alone=False)
+    no_pairs = np.broadcast_to(False, problem._pairs_shape)
+    return problem._with(allowed_pairs=no_pairs, relay_alone=False)

@@ -36,20 +36,16 @@ class Allocation(checks.ArrayRecord):
     pu_time_share: Floats | None = None
 
     def __post_init__(self) -> None:
-        self._set(
-            pu=_indices("pu", self.pu),
-            su=_indices("su", self.su),
-            relayed=checks.mask("relayed", self.relayed),
-            **{name: checks.non_negative(name, getattr(self, name)) for name in _POWERS},
-        )
-        in_turns = () if self.pu_time_share is None else ("pu_time_share",)
-        for name in in_turns:
-            self._set(**{name: checks.non_negative(name, self.pu_time_share, 1)})
-        if self.pu.ndim != 1:
-            raise ValueError(f"pu must have one entry per subcarrier, not shape {self.pu.shape}")
-        for name in ("su", "relayed", *_POWERS, *in_turns):
-            if (shape := getattr(self, name).shape) != self.pu.shape:
-                raise ValueError(f"{name} must have the shape of pu, {self.pu.shape}, not {shape}")
+        self._clean(["pu", "su"], _indices)
+        self._clean(["relayed"], checks.mask)
+        self._clean(_POWERS, checks.non_negative)
+        if self.pu_time_share is not None:
+            self._clean(["pu_time_share"], checks.non_negative, 1)
+        if len(shape := self.pu.shape) != 1:
+            raise ValueError(f"pu must have one entry per subcarrier, not shape {shape}")
+        for name, values in vars(self).items():
+            if values is not None and values.shape != shape:
+                raise ValueError(f"{name} must have the shape of pu, {shape}, not {values.shape}")
 
     @property
     def radiated_power_w(self) -> Floats:
@@ -60,9 +56,6 @@ class Allocation(checks.ArrayRecord):
 
 def _indices(name: str, value: Any) -> Ints:
     values = checks.array(name, value)
-    whole = values.dtype.kind in "iu" or (
-        values.dtype.kind == "f" and bool((values == np.round(values)).all())
-    )
-    if not whole or not checks.within(values, -1, 2**31):
+    if values.dtype.kind == "b" or not checks.within(values, -1, 2**31) or (values % 1).any():
         raise ValueError(f"{name} must hold user indices counted from 0, or -1 for none")
     return checks.read_only(values.astype(np.int64))

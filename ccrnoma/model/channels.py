@@ -28,8 +28,7 @@ class Channels(checks.ArrayRecord):
     relay_su: Floats
 
     def __post_init__(self) -> None:
-        for name in LINKS:
-            self._set(**{name: checks.non_negative(name, getattr(self, name), MAX_GAIN)})
+        self._clean(LINKS, checks.non_negative, MAX_GAIN)
         if self.direct.ndim != 2 or self.direct.size == 0:
             raise ValueError(
                 "direct must have shape (subcarriers, PUs), with at least one of each, "

@@ -1,14 +1,13 @@
 """Input checks. Each returns the clean value or raises a ValueError that names the field."""
 
-import dataclasses
 import difflib
 import functools
 import inspect
 import math
 import numbers
 import sys
-from collections.abc import Collection, Iterable
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +61,12 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     near = difflib.get_close_matches(str(value), list(options), n=1)
     hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
     raise ValueError(f"unknown {name} {value!r}: {hint} from {', '.join(options)}")
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        raise ValueError(f"{name} must be {article} {kind.__name__}, not {type(value).__name__}")
 
 
 def known(name: str, given: Iterable[str], options: Collection[str]) -> None:
@@ -147,17 +152,18 @@ def read_only(values: NDArray[Any]) -> NDArray[Any]:
 class ArrayRecord:
     """Base of the frozen dataclasses that hold arrays."""
 
-    def __init_subclass__(cls) -> None:
-        cls.__hash__ = None  # type: ignore[method-assign, assignment]
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
-    def _set(self, **clean: Any) -> None:
-        self.__dict__.update(clean)
+    def _clean(self, names: Iterable[str], check: Callable[..., Any], *limits: Any) -> None:
+        """Replace each of these fields by what the check returns for it."""
+        for name in names:
+            self.__dict__[name] = check(name, self.__dict__[name], *limits)
 
     @classmethod
     def _unchecked(cls, *clean: Any) -> Self:
         """From the values of all its fields, which are checked elsewhere."""
         record = object.__new__(cls)
-        record.__dict__.update(zip(cls.__dataclass_fields__, clean, strict=True))  # type: ignore[attr-defined]
+        record.__dict__.update(zip(cls.__dataclass_fields__, clean, strict=True))
         return record
 
     def _with(self, **clean: Any) -> Self:
@@ -168,8 +174,7 @@ class ArrayRecord:
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(mine, theirs) if isinstance(mine, np.ndarray) else _same(mine, theirs)
-            for mine, theirs in zip(_values(self), _values(other), strict=True)
+            _same(getattr(self, name), getattr(other, name)) for name in self.__dataclass_fields__
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -178,9 +183,6 @@ class ArrayRecord:
             self.__dict__[name] = read_only(value) if isinstance(value, np.ndarray) else value
 
 
-def _values(record: Any) -> list[Any]:
-    return [getattr(record, field.name) for field in dataclasses.fields(record) if field.compare]
-
-
 def _same(mine: Any, theirs: Any) -> bool:
-    return not isinstance(theirs, np.ndarray) and bool(mine == theirs)
+    is_array = isinstance(mine, np.ndarray) or isinstance(theirs, np.ndarray)
+    return np.array_equal(mine, theirs) if is_array else bool(mine == theirs)

@@ -1,7 +1,6 @@
 """One optimisation problem: channels, budgets, floors, weights and pairing rules."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -65,12 +64,16 @@ class Problem(checks.ArrayRecord):
     circuit_power_w: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.channels, Channels):
-            raise ValueError(f"channels must be a Channels, not {type(self.channels).__name__}")
-        self._set(**{name: check(self, name, vars(self)[name]) for name, check in _CHECKS.items()})
-        self._check_combination()
-
-    def _check_combination(self) -> None:
+        checks.instance("channels", self.channels, Channels)
+        powers = ["primary_budget_w", "secondary_budget_w", "circuit_power_w"]
+        self._clean(powers, checks.number, 0, MAX_SETTING)
+        self._clean(["min_rate", "pu_weight"], per_user, self.channels.n_pus)
+        self._clean(["su_min_rate", "su_weight"], per_user, self.channels.n_sus)
+        self._clean(["sic", "relay_alone", "oma"], checks.flag)
+        self._clean(["sic_residual"], checks.number, 0, 1)
+        self._clean(["goal"], checks.choice, GOALS)
+        if self.allowed_pairs is not None:
+            self._clean(["allowed_pairs"], _pairs, self._pairs_shape)
         if self.sic_residual and not self.sic:
             raise ValueError(
                 "sic_residual is what SIC leaves of the PU's signal, so it needs sic=True. "
@@ -84,12 +87,7 @@ class Problem(checks.ArrayRecord):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
-        if not changes.keys() <= _CHECKS.keys():
-            return dataclasses.replace(self, **changes)
-        # With the same channels, the rest needs no second check.
-        copy = self._with(**{n: _CHECKS[n](self, n, value) for n, value in changes.items()})
-        copy._check_combination()
-        return copy
+        return dataclasses.replace(self, **changes)
 
     def admissible_pairs(self) -> Bools:
         """Shape (N, K, J): the pairs that are allowed and, under SIC, have H ≤ G."""
@@ -124,30 +122,11 @@ def per_user(name: str, value: Any, n_users: int) -> Floats:
     return values
 
 
-def _pairs(problem: Problem, name: str, value: Any) -> Bools | None:
-    if value is None:
-        return None
-    allowed, shape = checks.mask(name, value), problem._pairs_shape
+def _pairs(name: str, value: Any, shape: tuple[int, int, int]) -> Bools:
+    allowed = checks.mask(name, value)
     if allowed.shape not in (shape, shape[1:]):
         raise ValueError(
             f"{name} must have shape {shape} (subcarriers, PUs, SUs) "
             f"or {shape[1:]}, not {allowed.shape}"
         )
-    return allowed if allowed.shape == shape else np.broadcast_to(allowed, shape)
-
-
-_CHECKS: dict[str, Callable[[Problem, str, Any], Any]] = {
-    "primary_budget_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
-    "secondary_budget_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
-    "circuit_power_w": lambda _, name, value: checks.number(name, value, 0, MAX_SETTING),
-    "min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
-    "pu_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_pus),
-    "su_weight": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),
-    "sic": lambda _, name, value: checks.flag(name, value),
-    "relay_alone": lambda _, name, value: checks.flag(name, value),
-    "allowed_pairs": _pairs,
-    "su_min_rate": lambda problem, name, value: per_user(name, value, problem.channels.n_sus),
-    "sic_residual": lambda _, name, value: checks.number(name, value, 0, 1),
-    "goal": lambda _, name, value: checks.choice(name, value, GOALS),
-    "oma": lambda _, name, value: checks.flag(name, value),
-}
+    return np.broadcast_to(allowed, shape)

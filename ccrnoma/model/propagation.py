@@ -33,7 +33,6 @@ class _Draws(NamedTuple):
     place: Floats  # (drops, users, 2), uniform on [0, 1)
     shadowing: Floats  # (drops, users, links), standard normal
     fading: Floats  # (drops, users, subcarriers, links), |h|² of unit-power Rayleigh fading
-    kind: int
 
 
 def path_loss_db(scenario: Settings, distance_m: ArrayLike) -> Floats:
@@ -46,7 +45,8 @@ def path_loss_db(scenario: Settings, distance_m: ArrayLike) -> Floats:
 
 
 def draw_layout(scenario: Settings, seed: int) -> Layout:
-    relay_m, pus_m, sus_m = _layout(scenario, *_user_draws(scenario, [seed]))
+    pus, sus = _draws(scenario, [seed], _PU), _draws(scenario, [seed], _SU)
+    relay_m, pus_m, sus_m = _layout(scenario, pus, sus)
     return Layout(relay_m, pus_m[0], sus_m[0])
 
 
@@ -54,25 +54,24 @@ def draw_channels(
     scenario: Settings, seeds: Sequence[int], *, is_faded: bool = True
 ) -> list[Channels]:
     """Each seed's drop. They are worked out and checked together, laid end to end."""
-    (pus, sus), n = _user_draws(scenario, seeds), scenario.n_subcarriers
-    feeder = _draws(seeds, _FEEDER, 1, n, n_links=1)
-    layout = _layout(scenario, pus, sus)
-    faded = {
-        kind: np.array(
-            [fading.planned(scenario, s, kind, rayleigh[d]) for d, s in enumerate(seeds)]
-        )
-        if is_faded
-        else np.ones_like(rayleigh)
-        for _, _, rayleigh, kind in (feeder, pus, sus)
-    }
+
+    def faded(kind: int) -> _Draws:
+        draws = _draws(scenario, seeds, kind)
+        if not is_faded:
+            return draws._replace(fading=np.ones_like(draws.fading))
+        each = [fading.planned(scenario, s, kind, draws.fading[d]) for d, s in enumerate(seeds)]
+        return draws._replace(fading=np.array(each))
+
+    feeder, pus, sus = faded(_FEEDER), faded(_PU), faded(_SU)
+    layout, n = _layout(scenario, pus, sus), scenario.n_subcarriers
     noise_dbw = scenario.noise_dbm - 30
     if scenario.noise_per == "band":
-        noise_dbw -= 10 * math.log10(scenario.n_subcarriers)
+        noise_dbw -= 10 * math.log10(n)
 
     def gains(offsets_m: Floats, gain_db: float, draws: _Draws, link: int = 0) -> Floats:
         loss_db = path_loss_db(scenario, np.hypot(offsets_m[..., 0], offsets_m[..., 1]))
         mean_db = gain_db - loss_db + scenario.shadowing_db * draws.shadowing[..., link] - noise_dbw
-        return np.concatenate(10 ** (mean_db / 10)[:, None] * faded[draws.kind][..., link].mT)
+        return np.concatenate(10 ** (mean_db / 10)[:, None] * draws.fading[..., link].mT)
 
     primary_dbi, secondary_dbi = scenario.primary_antenna_dbi, scenario.secondary_antenna_dbi
     direct_db = -math.inf if scenario.direct_blocked else primary_dbi - scenario.direct_loss_db
@@ -87,24 +86,15 @@ def draw_channels(
     return [Channels._unchecked(*links) for links in zip(*parts, strict=True)]
 
 
-def _user_draws(scenario: Settings, seeds: Sequence[int]) -> tuple[_Draws, _Draws]:
-    return (
-        _draws(seeds, _PU, scenario.n_pus, scenario.n_subcarriers, n_links=2),
-        _draws(seeds, _SU, scenario.n_sus, scenario.n_subcarriers, n_links=1),
-    )
-
-
-def _draws(
-    seeds: Sequence[int], kind: int, n_users: int, n_subcarriers: int, n_links: int
-) -> _Draws:
+def _draws(scenario: Settings, seeds: Sequence[int], kind: int) -> _Draws:
+    n, n_users = scenario.n_subcarriers, (1, scenario.n_pus, scenario.n_sus)[kind]
     # Every point of a sweep needs the same draws, so the latest small ones are kept.
-    make = _kept_draws if len(seeds) * n_users * n_subcarriers <= _MOST_KEPT_GAINS else _new_draws
-    return make(tuple(seeds), kind, n_users, n_subcarriers, n_links)
+    make = _kept_draws if len(seeds) * n_users * n <= _MOST_KEPT_GAINS else _new_draws
+    return make(tuple(seeds), kind, n_users, n)
 
 
-def _new_draws(
-    seeds: Sequence[int], kind: int, n_users: int, n_subcarriers: int, n_links: int
-) -> _Draws:
+def _new_draws(seeds: Sequence[int], kind: int, n_users: int, n_subcarriers: int) -> _Draws:
+    n_links = 2 if kind == _PU else 1  # a PU hears both base stations
     head = 2 + 2 * n_links
     count = head + n_subcarriers * n_links
     keys = [(kind, user) for user in range(n_users)]
@@ -112,7 +102,7 @@ def _new_draws(
     exponential = -np.log1p(-uniform)
     normal = np.sqrt(2 * exponential[..., 2:head:2]) * np.cos(2 * np.pi * uniform[..., 3:head:2])
     rayleigh = exponential[..., head:].reshape(len(seeds), n_users, n_subcarriers, n_links)
-    return _Draws(place=uniform[..., :2], shadowing=normal, fading=rayleigh, kind=kind)
+    return _Draws(place=uniform[..., :2], shadowing=normal, fading=rayleigh)
 
 
 _kept_draws = lru_cache(maxsize=64)(_new_draws)

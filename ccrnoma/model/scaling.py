@@ -19,11 +19,8 @@ def scale_to_budgets(problem: Problem, allocation: Allocation, *, fill: bool = F
         allocation: Its users, modes and time shares are kept.
         fill: Whether a station that spends less than its budget is scaled up to it too.
     """
-    if not isinstance(problem, Problem) or not isinstance(allocation, Allocation):
-        raise ValueError(
-            "scale_to_budgets takes a Problem and an Allocation, not "
-            f"{type(problem).__name__} and {type(allocation).__name__}"
-        )
+    checks.instance("problem", problem, Problem)
+    checks.instance("allocation", allocation, Allocation)
     fill, scaled = checks.flag("fill", fill), dict[str, Any]()
     for budget_w, names in (
         (problem.primary_budget_w, ("primary_power_w",)),
