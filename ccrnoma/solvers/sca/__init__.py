@@ -6,13 +6,7 @@ from ccrnoma.solution import Outcome
 from ccrnoma.solvers.sca.algorithm import RECIPES, Search
 from ccrnoma.solvers.support import BASIC, Support
 
-SUPPORT = Support(
-    BASIC | {"su_min_rate"},
-    reasons={
-        "sic": "the power allocation is convex only with sic=True",
-        "sic_residual": "with a residual the power allocation is not convex",
-    },
-)
+SUPPORT = Support(BASIC | {"su_min_rate"})  # the power allocation is convex only with perfect SIC
 
 
 def run(
