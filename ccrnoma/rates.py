@@ -1,5 +1,6 @@
 """Achievable rates in bit/s/Hz, from powers alone. The audit uses these; no solver does."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -38,13 +39,15 @@ def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRate
     pu_snr, su_snr = a.relay_pu_power_w * h, a.relay_su_power_w * g
     if problem.oma:
         tau = np.ones(len(q)) if a.pu_time_share is None else a.pu_time_share
-        second_hop, su = _in_a_turn(pu_snr, tau), _in_a_turn(su_snr, 1 - tau)
+        links = np.array(
+            [capacity(q * channels.feeder), _in_a_turn(pu_snr, tau), _in_a_turn(su_snr, 1 - tau)]
+        )
     else:
-        uncancelled = problem.sic_residual if problem.sic else 1.0
-        second_hop = capacity(pu_snr / (1 + a.relay_su_power_w * h))
-        su = capacity(su_snr / (1 + uncancelled * a.relay_pu_power_w * g))
-    half = 0.5 * a.relayed  # of the slot, for each hop
-    feeder, second_hop, su = half * capacity(q * channels.feeder), half * second_hop, half * su
+        if uncancelled := problem.sic_residual if problem.sic else 1.0:
+            su_snr /= 1 + uncancelled * a.relay_pu_power_w * g
+        links = capacity([q * channels.feeder, pu_snr / (1 + a.relay_su_power_w * h), su_snr])
+    in_half_a_slot = links * (0.5 * a.relayed)
+    feeder, second_hop, su = in_half_a_slot[0], in_half_a_slot[1], in_half_a_slot[2]
     pu = np.where(a.relayed, np.minimum(feeder, second_hop), capacity(q * f))
     return SubcarrierRates(pu=pu, su=su, feeder=feeder)
 
@@ -52,7 +55,7 @@ def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRate
 def delivered_rates(problem: Problem, allocation: Allocation, true: Channels) -> SubcarrierRates:
     """The rates planned on the problem's gains, and zero for a signal that the true gains lose."""
     planned, a = subcarrier_rates(problem, allocation), allocation
-    carried = subcarrier_rates(problem._with(channels=true), a)
+    carried = subcarrier_rates(dataclasses.replace(problem, channels=true), a)
     su_decodes = carried.su >= planned.su
     if problem.sic and not problem.oma:  # the SU must first decode the PU's signal
         g = gain_of(true.relay_su, a.su)

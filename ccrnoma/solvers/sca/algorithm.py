@@ -29,15 +29,18 @@ ROUNDING_TIME = 0.25  # the part of a time limit that is kept for the end
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """Everything in which the variants differ, so that each choice can be measured alone."""
+    """Everything in which the variants differ, so that each choice can be measured alone.
 
-    subproblem: Callable[[Modes], Subproblem]
-    max_modes: int  # keeps memory under about 1 GB
-    drop_dominated: bool
-    growing_rho: bool  # 0 first, then small and tripling; otherwise fixed
-    round_by_rate: bool  # otherwise by indicator
-    round_every_iterate: bool
-    runners_up: bool
+    The defaults are the paper's variant.
+    """
+
+    subproblem: Callable[[Modes], Subproblem] = BigMSubproblem
+    max_modes: int = 30_000  # keeps memory under about 1 GB
+    drop_dominated: bool = False
+    growing_rho: bool = False  # 0 first, then small and tripling; otherwise fixed
+    round_by_rate: bool = True  # otherwise by indicator
+    round_every_iterate: bool = False
+    runners_up: bool = False
     repair_floors: bool = True
 
 
@@ -51,15 +54,7 @@ RECIPES = {
         round_every_iterate=True,
         runners_up=True,
     ),
-    "paper": Recipe(
-        subproblem=BigMSubproblem,
-        max_modes=30_000,
-        drop_dominated=False,
-        growing_rho=False,
-        round_by_rate=True,
-        round_every_iterate=False,
-        runners_up=False,
-    ),
+    "paper": Recipe(),
 }
 
 

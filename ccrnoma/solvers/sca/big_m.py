@@ -133,6 +133,6 @@ class BigMSubproblem(Subproblem):
         super().expand_at(point, rho)
         self.logs.expand_at(np.asarray(point.powers))
 
-    def solution(self) -> Point:
+    def solution(self, indicators: Floats) -> Point:
         # A slightly negative power would make a logarithm undefined.
-        return self.point(self._solved_indicators(), np.maximum(np.asarray(self.powers.value), 0))
+        return self.point(indicators, np.maximum(np.asarray(self.powers.value), 0))

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
+from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.sca.modes import Modes
 from ccrnoma.solvers.sca.rate_model import RateModel
 from ccrnoma.solvers.sca.subproblem import Point, Subproblem
@@ -32,5 +33,5 @@ class PerspectiveSubproblem(Subproblem):
         shares = 1 / np.bincount(self.modes.subcarrier)[self.modes.subcarrier]
         return Point(shares, shares * self.modes.equal_power_value)
 
-    def solution(self) -> Point:
-        return Point(self._solved_indicators(), self.modes.value(*self._model.rates()))
+    def solution(self, indicators: Floats) -> Point:
+        return Point(indicators, self.modes.value(*self._model.rates()))

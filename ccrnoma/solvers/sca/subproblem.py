@@ -66,16 +66,14 @@ class Subproblem(ABC):
     def step(self, point: Point, rho: float, deadline: float) -> tuple[Verdict, Point]:
         """The next point, or the same one if the solver does not deliver."""
         self.expand_at(point, rho)
-        verdict = solve_conic(self.program, deadline)
-        return verdict, self.solution() if verdict == "solved" else point
-
-    def _solved_indicators(self) -> Floats:
-        return np.clip(np.asarray(self.indicators.value), 0, 1)
+        if (verdict := solve_conic(self.program, deadline)) == "solved":
+            point = self.solution(np.clip(np.asarray(self.indicators.value), 0, 1))
+        return verdict, point
 
     @abstractmethod
     def start(self) -> Point:
         """Equal shares and equal powers: the paper names no starting point."""
 
     @abstractmethod
-    def solution(self) -> Point:
+    def solution(self, indicators: Floats) -> Point:
         """The point that the variables hold, with its true rates."""
