@@ -1,6 +1,5 @@
 """Achievable rates in bit/s/Hz, from powers alone. The audit uses these; no solver does."""
 
-import dataclasses
 import math
 from typing import NamedTuple
 
@@ -55,7 +54,7 @@ def subcarrier_rates(problem: Problem, allocation: Allocation) -> SubcarrierRate
 def delivered_rates(problem: Problem, allocation: Allocation, true: Channels) -> SubcarrierRates:
     """The rates planned on the problem's gains, and zero for a signal that the true gains lose."""
     planned, a = subcarrier_rates(problem, allocation), allocation
-    carried = subcarrier_rates(dataclasses.replace(problem, channels=true), a)
+    carried = subcarrier_rates(problem._with(channels=true), a)
     su_decodes = carried.su >= planned.su
     if problem.sic and not problem.oma:  # the SU must first decode the PU's signal
         g = gain_of(true.relay_su, a.su)

@@ -56,6 +56,8 @@ class Allocation(checks.ArrayRecord):
 
 def _indices(name: str, value: Any) -> Ints:
     values = checks.array(name, value)
-    if values.dtype.kind == "b" or not checks.within(values, -1, 2**31) or (values % 1).any():
+    kind = values.dtype.kind
+    whole = kind in "iu" or (kind == "f" and (values == values.round()).all())
+    if not whole or not checks.within(values, -1, 2**31):
         raise ValueError(f"{name} must hold user indices counted from 0, or -1 for none")
     return checks.read_only(values.astype(np.int64))

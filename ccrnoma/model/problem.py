@@ -1,6 +1,5 @@
 """One optimisation problem: channels, budgets, floors, weights and pairing rules."""
 
-import dataclasses
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -87,7 +86,10 @@ class Problem(checks.ArrayRecord):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
-        return dataclasses.replace(self, **changes)
+        checks.known("setting", changes, self.__dataclass_fields__)
+        copy = self._with(**changes)
+        copy.__post_init__()
+        return copy
 
     def admissible_pairs(self) -> Bools:
         """Shape (N, K, J): the pairs that are allowed and, under SIC, have H ≤ G."""

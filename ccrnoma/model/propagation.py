@@ -32,7 +32,7 @@ class Layout(NamedTuple):
 class _Draws(NamedTuple):
     place: Floats  # (drops, users, 2), uniform on [0, 1)
     shadowing: Floats  # (drops, users, links), standard normal
-    fading: Floats  # (drops, users, subcarriers, links), |h|² of unit-power Rayleigh fading
+    fading: Floats  # (drops, users, subcarriers, links), |h|², Rayleigh as first drawn
 
 
 def path_loss_db(scenario: Settings, distance_m: ArrayLike) -> Floats:

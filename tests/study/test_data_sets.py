@@ -142,7 +142,7 @@ def test_bad_input(tmp_path, monkeypatch):
         (lambda: score_allocations(file, data, rows=slice(2)), r"shape \(2, N\)"),
         (lambda: score_allocations(file, data, rows=[9]), "among the 4"),
         (lambda: score_allocations([ccrnoma.Scenario().draw()] * 4, data), "4 subcarriers, not 32"),
-        (lambda: ccrnoma.scale_to_budgets(SMALL, None), "a Problem and an Allocation"),
+        (lambda: ccrnoma.scale_to_budgets(SMALL, None), "must be a Problem, not Scenario"),
         (lambda: ccrnoma.load_solution(tmp_path / "d.xls"), ".json, .mat"),
     ):
         with pytest.raises(ValueError, match=message):
