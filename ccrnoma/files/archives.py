@@ -24,7 +24,7 @@ _damage_reported = partial(
 )
 
 
-def read_archive(path: Path, reading: Reading, axes: tuple[str, ...] | None) -> Links:
+def read_archive(path: Path, reading: Reading) -> Links:
     with ExitStack() as stack:
         stream = stack.enter_context(path.open("rb"))
         with _damage_reported():
@@ -45,14 +45,14 @@ def read_archive(path: Path, reading: Reading, axes: tuple[str, ...] | None) -> 
             raise ValueError(f"{count:,} gains are over the limit of {links.MAX_FILE_GAINS:,}")
         # Stand-ins that take no memory let the shapes be checked before anything is loaded.
         hollow = {link: np.broadcast_to(0.0, variables[name].shape) for link, name in names.items()}
-        shaped = orient(hollow, names, axes, trusted=reading.ours)
+        shaped = orient(hollow, names, reading)
         links.check_size(*shaped["direct"].shape, shaped["relay_su"].shape[2])  # type: ignore
         gains = {}
         for link, name in names.items():
             with _damage_reported():
                 numbers = variables[name].load().reshape(variables[name].shape)
             gains[link] = reading.gains(np.atleast_1d(numbers), partial(_place, path, name))
-    return orient(gains, names, axes, trusted=reading.ours)
+    return orient(gains, names, reading)
 
 
 def write_archive(stream: BinaryIO, gains: Links, suffix: str, many: bool) -> None:

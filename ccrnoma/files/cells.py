@@ -3,6 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from ccrnoma.model.checks import Floats
 
 NO_RESULT = "=?"  # stands for a workbook's formula that was never calculated
 _EXPONENT = re.compile(r"(?<=[\d.])(D(?=[-+])|f|\*\^)(?=[-+]?\d)")  # Fortran, Julia, Mathematica
@@ -50,3 +56,24 @@ _READERS = number_reader("."), number_reader(",")
 def any_number(cell: str) -> complex | None:
     """The cell's number under either decimal mark, to tell data from words."""
     return next((number for read in _READERS if (number := read(cell)) is not None), None)
+
+
+def leading_numbers(cells: list[str], decimal: str, allow_complex: bool) -> Floats:
+    """The cells' numbers, as far as the first cell that has none. A complex one gives its size."""
+    kinds = (float, complex) if allow_complex else float
+    numbers: Any = takewhile(lambda x: isinstance(x, kinds), map(number_reader(decimal), cells))
+    return np.fromiter((x if isinstance(x, float) else abs(x) for x in numbers), float)
+
+
+def fault(cell: str, decimal: str, is_gain: bool) -> str:
+    """Why a cell gives no real number under this decimal mark."""
+    if cell == NO_RESULT:
+        return "the formula has no stored result: recalculate and save the workbook"
+    if not cell and is_gain:
+        return "the cell is empty (a blocked link is 0, or -inf in dB)"
+    if not cell:
+        return "the cell is empty, or merged with the one above: fill in every row"
+    if number_reader(decimal)(cell) is not None:
+        return f"{cell} is complex: pass values='complex' with noise_dbm"
+    hint = f" with {decimal!r} as its decimal mark" * (any_number(cell) is not None)
+    return f"{cell[:40]!r} is not a number{hint}"

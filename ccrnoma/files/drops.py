@@ -6,11 +6,8 @@ from typing import Any
 import numpy as np
 
 from ccrnoma.files import archives, links, storage, tables, workbooks
-from ccrnoma.files.header import parse_columns
-from ccrnoma.files.orientation import parse_axes
 from ccrnoma.files.reading import Reading
 from ccrnoma.files.storage import PathLike
-from ccrnoma.model import checks
 from ccrnoma.model.channels import Channels
 
 _ARCHIVES = (".npz", ".mat")
@@ -80,7 +77,7 @@ def load_drops(
     axis, unless ``axes`` says otherwise, as in MATLAB's usual ``"subcarrier,user,drop"``.
     """
     file = storage.checked_path(path, (*_SUFFIXES, _WORKBOOK))
-    suffix, reading = file.suffix.lower(), Reading(values, noise_dbm)
+    suffix = file.suffix.lower()
     for name, given, suffixes, files in (
         ("axes", axes, _ARCHIVES, ".npz and .mat files"),
         ("decimal", decimal, _TABLES, "tables"),
@@ -90,29 +87,19 @@ def load_drops(
     ):
         if given is not None and suffix not in suffixes:
             raise ValueError(f"{name} applies to {files}, not to {suffix} files")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-    if not isinstance(sheet, str | None):
-        raise ValueError(f"sheet must be a sheet's name, not {sheet!r}")
-    if rows_per_drop is not None:
-        rows_per_drop = checks.integer("rows_per_drop", rows_per_drop, 1, links.MAX_SUBCARRIERS)
-    order = None if axes is None else parse_axes(axes)
-    names = None if columns is None else parse_columns(columns)
-    layout = tables.Layout(decimal, names, rows_per_drop)
-
+    reading = Reading(values, noise_dbm, axes, decimal, columns, sheet, rows_per_drop)
     max_bytes = archives.MAX_ARCHIVE_BYTES if suffix in _ARCHIVES else storage.MAX_TEXT_BYTES
     with storage.reading(file, max_bytes):
         if suffix in _ARCHIVES:
-            gains = archives.read_archive(file, reading, order)
+            gains = archives.read_archive(file, reading)
         elif suffix == _WORKBOOK:
-            gains = workbooks.read_workbook(file, reading, layout, sheet)
+            gains = workbooks.read_workbook(file, reading)
         else:
-            gains = tables.read_table(tables.text_lines(file), reading, layout)
+            gains = tables.read_table(tables.text_lines(file), reading)
         reading.check_scale(gains)
-    gains["feeder"] = gains["feeder"][:, :, 0]
     return [
-        Channels(**dict(zip(gains, drop, strict=True)))
-        for drop in zip(*gains.values(), strict=True)
+        Channels(feeder=feeder[:, 0], direct=direct, relay_pu=relay_pu, relay_su=relay_su)
+        for feeder, direct, relay_pu, relay_su in zip(*gains.values(), strict=True)
     ]
 
 

@@ -3,15 +3,13 @@
 import csv
 import difflib
 import re
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ccrnoma.files import links, storage
 from ccrnoma.files.cells import NO_RESULT, any_number
 from ccrnoma.files.links import PAPER_NAMES, plain
-from ccrnoma.files.reading import meaning
+from ccrnoma.files.units import meaning, name_and_unit
 
 STAMP = "# ccrnoma channels format"
 NO_SUS = "# no SUs"
@@ -21,46 +19,27 @@ COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]|```")  # a row that starts with #N/A
 
 _CODE = {plain(link): link for link in PAPER_NAMES}
 _PAPER = {plain(symbol): link for link, symbol in PAPER_NAMES.items()}
-_UNIT = re.compile(r"\s*[(\[]((?:[^\W\d]|\|)[^()\[\]]*|1/W)[)\]]\s*$|[ _](dB[mW]?)\s*$", re.I)
 # Such as G_2 beside relay_su_1, or H_1_imag.
 _PART_OF_A_LINK = re.compile(
     r"(?:[FHG]|(?i:[ps]u))[ _]?\d+|(?i:(?:f_?st|[fhg])[ _\d]*(?:im|imag|phase|angle))"
 )
 
 
-@dataclass(frozen=True)
 class Header:
-    line: int  # counted from 1; without a header, the line above the first row
-    delimiter: str
-    names: list[str]
-    labels: dict[str, int]  # the positions of the drop and subcarrier columns, if any
-    columns: dict[str, list[int]]  # each link's positions, in the order of its users
-    unit_rows: dict[int, list[str]]  # by line
-    skipped: int  # the lines above the first row of numbers
+    """What each column holds. With no header, ``line`` is the one above the first row."""
 
-    @property
-    def gains(self) -> list[int]:
-        return [position for found in self.columns.values() for position in found]
-
-    @property
-    def others(self) -> list[int]:
-        """The positions of the index, which is unnamed and comes first, and of unknown columns."""
-        used = {*self.gains, *self.labels.values()}
-        first = next(position for position, name in enumerate(self.names) if name)
-        return [p for p, name in enumerate(self.names) if p < first or (name and p not in used)]
-
-
-def parse_columns(columns: Any) -> list[str]:
-    names = (
-        re.split("," if "," in columns else r"\s+", columns) if type(columns) is str else columns
-    )
-    names = list(names) if np.iterable(names) else []
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError(
-            "columns must name each column in turn, such as "
-            f"'feeder,direct_1,relay_pu_1,relay_su_1', not {columns!r}"
-        )
-    return [name.strip() for name in names]
+    def __init__(self, line: int, delimiter: str, names: list[str], no_sus: bool) -> None:
+        self.line, self.delimiter, self.names = line, delimiter, names
+        self.labels = _labels(names)  # the positions of the drop and subcarrier columns, if any
+        self.columns = _columns(names, no_sus)  # each link's positions, in the order of its users
+        self.gains = [position for found in self.columns.values() for position in found]
+        self.read = [*self.gains, *self.labels.values()]
+        # The others are the index, which is unnamed and comes first, and the unknown columns.
+        first = next(position for position, name in enumerate(names) if name)
+        unread = sorted(set(range(len(names))) - set(self.read))
+        self.others = [position for position in unread if position < first or names[position]]
+        _check_others([names[position] for position in self.others])
+        self.unit_rows: dict[int, list[str]] = {}  # the gains' units, by line
 
 
 def find_header(top: list[str], given: list[str] | None) -> Header:
@@ -72,8 +51,7 @@ def find_header(top: list[str], given: list[str] | None) -> Header:
     if given is not None:
         if found and _names_every_link(found[2]):
             raise ValueError(f"line {found[0]} names the columns already: do not name them again")
-        number, delimiter = _above_the_numbers(top, len(given))
-        return _described(top, number, delimiter, given, "columns", no_sus=True)
+        return Header(*_above_the_numbers(top, len(given)), given, no_sus=True)
     if not found:
         raise ValueError(
             f"no header in the first {len(top)} lines: put the names feeder, direct_1…, "
@@ -85,16 +63,18 @@ def find_header(top: list[str], given: list[str] | None) -> Header:
         if re.fullmatch(r"(?:[-+.\deE]+[,;|\s]+){4,}", line.lstrip()):
             raise ValueError(f"line {above} is a row of numbers above the header in line {number}")
     no_sus = any(plain(line) == plain(NO_SUS) for line in top[:number])
-    delimiter = _delimiter_of_rows(top[number:], delimiter, len(_filled(names)))
-    header = _described(top, number, delimiter, names, f"line {number}", no_sus)
+    below = _filled_lines(top, number)
+    delimiter = _delimiter_of_rows(below, delimiter, len(_filled(names)))
     # pandas' to_string puts the name of an index on a line of its own.
-    below = _filled(split("".join(top[number : number + 1]), delimiter))
-    named = delimiter == " " and len(below) == 1 and below[0].isidentifier()
-    for skipped, index in [(number + 1, below)] * named + [(header.skipped, [""])]:
-        if _has_row_names(top, header, skipped):
-            shifted = _described(top, number, delimiter, index + names, f"line {number}", no_sus)
-            unit_rows = {line: ["", *cells] for line, cells in header.unit_rows.items()}
-            return replace(shifted, unit_rows=unit_rows, skipped=skipped)
+    is_named = delimiter == " " and below.get(number + 1, "").strip().isidentifier()
+    index = below.pop(number + 1).strip() if is_named else ""
+    header = Header(number, delimiter, names, no_sus)
+    unit_rows = _unit_rows(below, header)
+    rows = [line for at, line in below.items() if at not in unit_rows]
+    if _has_row_names(rows[:3], header, top[number - 1]):
+        header = Header(number, delimiter, [index, *names], no_sus)
+        unit_rows |= {number + 1: []} if index else {}
+    header.unit_rows = unit_rows
     return header
 
 
@@ -119,35 +99,21 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells[: 10 * links.MAX_USERS]]
 
 
-def name_and_unit(name: str) -> tuple[str, str]:
-    """A column's name in two parts. Signs such as the bars of |H| count as its unit."""
-    match = _UNIT.search(name)
-    bare = name[: match.start()] if match else name
-    unit = (match[1] or match[2]) if match else ""
-    return bare, unit + "".join(re.findall("[|%°∠√]", bare))
+def _filled_lines(top: list[str], after: int) -> dict[int, str]:
+    """The lines that are neither comments nor empty rows, by number."""
+    lines = enumerate(top[after:], after + 1)
+    return {n: line for n, line in lines if line.strip(' ,;|"\t\n') and not COMMENT.match(line)}
 
 
-def _described(
-    top: list[str], number: int, delimiter: str, names: list[str], place: str, no_sus: bool
-) -> Header:
-    try:
-        header = Header(number, delimiter, names, _labels(names), _columns(names, no_sus), {}, 0)
-        _check_others([names[position] for position in header.others])
-    except ValueError as error:
-        raise ValueError(f"{place}: {error}") from None
-    skipped, unit_rows = number, {}
-    for line in top[number:]:
-        cells = [] if COMMENT.match(line) else split(line, delimiter)
-        if any(cells):
-            cells += [""] * (len(names) - len(cells))
-            units = [cells[position] for position in header.gains]
-            if _count_numbers(cells) or not any(units) or not all(map(meaning, units)):
-                break
-            unit_rows[skipped + 1] = cells
-        elif not cells and line.strip() and not COMMENT.match(line):
-            break  # not valid CSV, which reading the rows will say
-        skipped += 1
-    return replace(header, unit_rows=unit_rows, skipped=skipped)
+def _unit_rows(below: dict[int, str], header: Header) -> dict[int, list[str]]:
+    rows = {}
+    for number, line in below.items():
+        cells = split(line, header.delimiter) + [""] * len(header.names)
+        units = [cells[position] for position in header.gains]
+        if _count_numbers(cells) or not any(units) or not all(map(meaning, units)):
+            break
+        rows[number] = units
+    return rows
 
 
 def _count_numbers(cells: list[str]) -> int:
@@ -159,10 +125,9 @@ def _filled(cells: list[str]) -> list[str]:
     return cells[: max((position + 1 for position, cell in enumerate(cells) if cell), default=0)]
 
 
-def _delimiter_of_rows(below: list[str], of_header: str, width: int) -> str:
+def _delimiter_of_rows(below: dict[int, str], of_header: str, width: int) -> str:
     """numpy.savetxt writes the header as it was typed, whatever separates the numbers."""
-    rows = (line for line in below if re.search(r"\d", line) and not COMMENT.match(line))
-    row = next(rows, "")
+    row = next((line for line in below.values() if re.search(r"\d", line)), "")
     for delimiter in of_header + ";\t|, ":
         cells = _filled(split(row, delimiter))
         if _count_numbers(cells) == len(cells) >= width:
@@ -172,31 +137,30 @@ def _delimiter_of_rows(below: list[str], of_header: str, width: int) -> str:
 
 def _above_the_numbers(top: list[str], width: int) -> tuple[int, str]:
     """For a table with no header: how many lines precede its first row, and its delimiter."""
-    for above, line in enumerate(top):
+    for number, line in _filled_lines(top, 0).items():
         delimiter = max(";\t|, ", key=lambda mark: _count_numbers(split(line, mark)))
         cells = _filled(split(line, delimiter))
         numbers = _count_numbers(cells)
         full = numbers and len(cells) == width and delimiter != " "  # with cells such as NA
-        if COMMENT.match(line) or not (full or 2 * numbers > sum(map(bool, cells))):
+        if not (full or 2 * numbers > sum(map(bool, cells))):
             continue
         if [cell for cell in cells if cell] == [str(n) for n in range(width - (not cells[0]))]:
             raise ValueError(
-                f"line {above + 1} counts from 0, as pandas numbers its columns: "
+                f"line {number} counts from 0, as pandas numbers its columns: "
                 "remove the line or, if it holds gains, write its 0 as 0.0"
             )
         if len(cells) != width:
-            raise ValueError(f"line {above + 1} has {len(cells)} cells, for {width} column names")
-        return above, delimiter
+            raise ValueError(f"line {number} has {len(cells)} cells, for {width} column names")
+        return number - 1, delimiter
     raise ValueError(f"no row of numbers in the first {len(top)} lines")
 
 
-def _has_row_names(top: list[str], header: Header, skipped: int) -> bool:
+def _has_row_names(lines: list[str], header: Header, heading: str) -> bool:
     """R and pandas' to_string begin each row with its name, and leave no gap in the header.
 
     A last column without a name, or a decimal comma, also adds a cell. So ask for a second sign.
     """
-    lines = [line for line in top[skipped:] if line.strip() and not COMMENT.match(line)]
-    rows = [_filled(split(line, header.delimiter)) for line in lines[:3]]
+    rows = [_filled(split(line, header.delimiter)) for line in lines]
     if not rows or any(len(row) != len(_filled(header.names)) + 1 for row in rows):
         return False
 
@@ -209,7 +173,7 @@ def _has_row_names(top: list[str], header: Header, skipped: int) -> bool:
 
     quoted = lines[0].startswith('"') and lines[0].count('"') < 2 * len(rows[0])
     words = not _count_numbers([row[0] for row in rows])
-    indented = header.delimiter == top[header.line - 1][0] == " " and lines[0][0] != " "
+    indented = header.delimiter == heading[0] == " " and lines[0][0] != " "
     if indented or (quoted and counts(0, {1})) or ((quoted or words) and 0 not in header.others):
         return True
     # A subcarrier column counts too, so that one must be found again in the second cells.

@@ -9,6 +9,7 @@ from ccrnoma.model.settings import MAX_GAINS, MAX_SUBCARRIERS, MAX_USERS
 FORMAT_VERSION = 1
 PAPER_NAMES = {"feeder": "F_ST", "direct": "F", "relay_pu": "H", "relay_su": "G"}
 VALUES = ("linear", "db", "loss-db", "complex")
+AXES = ("drop", "subcarrier", "user")
 MAX_DROPS = 100_000
 MAX_FILE_GAINS = 2**26
 
@@ -32,4 +33,4 @@ def check_size(n_drops: int, n_subcarriers: int, n_pus: int, n_sus: int) -> None
         ("gains", n_drops * gains, MAX_FILE_GAINS),
     ):
         if count > limit:
-            raise ValueError(f"{count:,} {what} are over the limit of {limit:,}")
+            raise ValueError(f"the number of {what} is over the limit of {limit:,}")

@@ -1,37 +1,18 @@
 """Decide which axis of each array is the drop, the subcarrier and the user."""
 
 import itertools
-import re
-from typing import Any
 
 import numpy as np
 
-from ccrnoma.files.links import Links
+from ccrnoma.files.links import AXES, Links
+from ccrnoma.files.reading import Reading
 from ccrnoma.model.checks import Floats
 
-AXES = ("drop", "subcarrier", "user")
 _MATLAB_AXES = ("subcarrier", "user", "drop")
 
 
-def parse_axes(axes: Any) -> tuple[str, ...]:
-    words = re.findall(r"\w+", axes) if isinstance(axes, str) else axes
-    order = tuple(str(w).lower().removesuffix("s") for w in words) if np.iterable(words) else ()
-    if sorted(order) not in (list(AXES), list(AXES[1:])):
-        raise ValueError(
-            f"axes must give the arrays' order, such as 'user,subcarrier' or "
-            f"'subcarrier,user,drop', not {axes!r}"
-        )
-    return order
-
-
-def orient(
-    arrays: dict[str, Floats],
-    names: dict[str, str],
-    axes: tuple[str, ...] | None,
-    *,
-    trusted: bool,
-) -> Links:
-    """Views in shape (drops, subcarriers, users). We wrote a ``trusted`` file."""
+def orient(arrays: Links, names: dict[str, str], reading: Reading) -> Links:
+    """Views in shape (drops, subcarriers, users)."""
     shapes = ", ".join(f"{names[link]} is {values.shape}" for link, values in arrays.items())
     for link, values in arrays.items():
         if values.size == 0 and link != "relay_su":
@@ -40,7 +21,8 @@ def orient(
     padded = any(values.ndim > 3 for values in filled.values())
     if padded:  # simulators keep an axis for antennas, symbols and the like, even of length 1
         filled = {link: values.squeeze() for link, values in filled.items()}
-    if trusted and not axes:
+    axes = reading.axes
+    if reading.ours and not axes:
         axes = AXES if filled["direct"].ndim > 2 or not _is_vector(filled["feeder"]) else AXES[1:]
     if _is_vector(filled["feeder"]) and (padded or _is_one_drop(filled, axes)):
         result = _one_drop(filled, [axis for axis in axes or () if axis != "drop"], shapes)

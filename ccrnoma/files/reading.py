@@ -1,4 +1,4 @@
-"""What a file's numbers mean: as the caller says, or else linear gains unless the file objects."""
+"""What the caller says about a file. Unless told otherwise, its numbers are linear gains."""
 
 import re
 from collections.abc import Callable, Collection
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ccrnoma.files.links import VALUES, Links
+from ccrnoma.files import units
+from ccrnoma.files.links import AXES, MAX_SUBCARRIERS, VALUES, Links
 from ccrnoma.model import checks
 from ccrnoma.model.channels import MAX_GAIN
 from ccrnoma.model.checks import Floats
@@ -17,53 +18,17 @@ _WEAKEST_USUAL_GAIN = 1e-3  # an SNR of -30 dB at one watt
 _STRONGEST_NORMALISED_GAIN = 1e9  # for fading of mean 1, over a noise that only sets the SNR
 
 
-def _words(pattern: str) -> re.Pattern[str]:
-    """Whole words. After a number, as in "a 30 dB wall", a unit is that number's alone."""
-    return re.compile(rf"(?<![^\W_])(?<!\d[ -])(?:{pattern})(?![^\W_])", re.I)
-
-
-_DB = _words(r"decibels?|([^\W\d_]+(?=(?-i:dB))|si?nr|cnr|gains?|loss|power|pl|rssi)?dB[mW]?")
-_AMPLITUDE = _words(r"amplitudes?|magnitudes?|modulus|envelope|mag|abs|sqrt|\|[a-z]\w*\|")
-_SQUARED = re.compile(r"squared|(?<=[|)e])\s*(\^|\*\*)\s*2|²", re.I)
-_OTHER_UNIT = _words(
-    r"[mµμunpk]W|[mµμu]V|(milli|micro)(watt|volt)s?|volt(s|age)?|nepers?|percent|thousands|scaled"
-    r"|(\d*log\d+|\d+log|ln|logarithmic)(?![ -]?(normal|distance))|log[ -](scale|gains?|units?)"
-    r"|(path)?loss(es)?(?![ _-](exp|model))|[x×] ?(1e|10\^|10\*\*|10)[-−⁻]?[\d⁰-⁹¹²³]+"
-    r"|attenuations?|units?\s*[:=]\s*(?!\s|linear|1/W|per W|none)\w+"
-)
-_LINEAR = re.compile(
-    r"(lin(ear)?|[1W]?/ ?W|(per|at 1) ?W(att)?|W(att)?\^?[-⁻][1¹]|power|gains?|ratio|si?nr|cnr|over"
-    r"|noise|normali[sz]ed|channel|scale|units?|unitless|dimensionless|measured|simulated"
-    r"|[-–:,_ ()\[\]])*+",
-    re.I,
-)
-_ADVICE = {
-    "db": "speaks of dB: pass values='db' with noise_dbm, "
-    "or values='linear' if the gains are not in dB",
-    "complex": "speaks of amplitudes ({!r}): pass values='complex' with noise_dbm to square them, "
-    "or values='linear' if they are power gains",
-    "other": "speaks of {!r}, which is not understood: convert the numbers, "
-    "or pass values='linear' if they are linear power gains",
-}
-
-
-def meaning(unit: str) -> str | None:
-    """The ``values`` that a unit stands for, "other" for any other known unit, or None."""
-    if re.search(r"(?<![^\W_])(dB|decibel)", unit, re.I) or _DB.search(unit):
-        return "db"
-    if _AMPLITUDE.search(unit) or re.search(r"[|√]|complex", unit, re.I):
-        return "linear" if _SQUARED.search(unit) else "complex"
-    if _OTHER_UNIT.search(unit) or re.search(r"[%°∠]|rms|^(V|Np|deg|rad|real|imag|phase)$", unit):
-        return "other"
-    return "linear" if _LINEAR.fullmatch(unit) else None
-
-
 @dataclass
 class Reading:
-    """What the caller says that the numbers are. ``values`` is None if they said nothing."""
+    """The arguments of ``load_channels``, each None unless it was given."""
 
     values: str | None
     noise_dbm: float | None
+    axes: Any
+    decimal: str | None
+    columns: Any
+    sheet: str | None
+    rows_per_drop: int | None
     ours: bool = False  # the file carries our format's version
 
     def __post_init__(self) -> None:
@@ -76,20 +41,30 @@ class Reading:
                 f"values={self.values!r} needs noise_dbm, the noise power on one subcarrier: "
                 "30 (one watt) if the values are over noise already"
             )
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.rows_per_drop is not None:
+            rows = checks.integer("rows_per_drop", self.rows_per_drop, 1, MAX_SUBCARRIERS)
+            self.rows_per_drop = rows
+        if self.columns is not None:
+            self.columns = _listed("columns", self.columns, "feeder,direct_1,relay_pu_1,relay_su_1")
+        if self.axes is not None:
+            named = _listed("axes", self.axes, "subcarrier,user,drop")
+            self.axes = tuple(axis.lower().removesuffix("s") for axis in named)
+            if sorted(self.axes) not in (list(AXES), list(AXES[1:])):
+                raise ValueError(f"axes must order subcarrier, user and perhaps drop, not {named}")
 
     def unit(self, place: str, unit: str) -> None:
-        """Refuse any unit but that of a linear gain."""
-        if (said := meaning(unit)) != "linear":
-            self._refuse(place, said or "other", unit)
+        """Refuse any unit but that of a linear gain: dB and amplitudes would pass for gains."""
+        if self.values is None and units.meaning(unit) != "linear":
+            raise ValueError(
+                f"{place} speaks of {unit[:40]!r}: pass values='db' with noise_dbm for gains in dB, "
+                "values='loss-db' for losses, values='complex' to square amplitudes, "
+                "or values='linear' for linear power gains. Convert any other unit first"
+            )
 
     def remark(self, place: str, text: str) -> None:
-        """Refuse free text that names another unit: dB and amplitudes would pass for gains."""
-        if _DB.search(text):
-            self._refuse(place, "db", text)
-        if (match := _AMPLITUDE.search(text)) and not _SQUARED.search(text):
-            self._refuse(place, "complex", match[0])
-        if match := _OTHER_UNIT.search(text):
-            self._refuse(place, "other", match[0])
+        self.unit(place, units.mentioned(text))
 
     def names(self, names: Collection[str]) -> None:
         """Beside capitals or names in words, f is as likely a frequency as the paper's F."""
@@ -99,10 +74,6 @@ class Reading:
                 f"{letters[0]} may not be the paper's {letters[0].upper()}: "
                 "pass values='linear' if it holds those gains"
             )
-
-    def _refuse(self, place: str, said: str, text: str) -> None:
-        if self.values is None:
-            raise ValueError(f"{place} {_ADVICE[said].format(text[:40])}")
 
     def gains(self, numbers: NDArray[Any], place: Callable[..., str]) -> Floats:
         """Linear gains over noise, per watt. ``place`` puts an index into words."""
@@ -147,3 +118,12 @@ class Reading:
                 f"the largest gain is {strongest:.2g}, so these look like path gains: pass "
                 "noise_dbm, the noise power on one subcarrier, or 30 if they are over noise already"
             )
+
+
+def _listed(argument: str, given: Any, example: str) -> list[str]:
+    """Names from a list, or from a text in which commas or else spaces part them."""
+    names = given.split("," if "," in given else None) if isinstance(given, str) else given
+    names = list(names) if np.iterable(names) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"{argument} must name each in turn, such as {example!r}, not {given!r}")
+    return [name.strip() for name in names]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -58,22 +58,13 @@ def telling_columns(header: Header) -> list[int]:
 
 
 def doubts(
-    header: Header,
-    order: Ints,
-    lines: list[int],
-    unread: dict[int, tuple[str, ...]],
-    asides: dict[int, str],
+    header: Header, order: Ints, lines: list[int], unread: dict[int, list[str]]
 ) -> Iterator[str]:
     """Each sign that a row is no subcarrier, or that what is read as one drop is several."""
     for position, cells in unread.items():
         yield from _odd_rows(header, header.names[position], cells, lines)
-    if "subcarrier" in header.labels:
-        return
-    for position, cells in unread.items():
-        for drop in order.tolist():
+        for drop in [] if "subcarrier" in header.labels else order.tolist():
             yield from _repeats(header, header.names[position], {lines[r]: cells[r] for r in drop})
-    if not header.labels:
-        yield from _blocks(lines, asides)
 
 
 def damaged_first_row(top: list[str], header: Header) -> Iterator[str]:
@@ -97,7 +88,7 @@ def _is_named(name: str, words: str) -> bool:
     return bool(re.fullmatch(f"({words}){_NUMBERED}", plain(name)))
 
 
-def _odd_rows(header: Header, name: str, cells: Sequence[str], lines: list[int]) -> Iterator[str]:
+def _odd_rows(header: Header, name: str, cells: list[str], lines: list[int]) -> Iterator[str]:
     """A row that is labelled unlike the others, such as a mean, may be no subcarrier."""
     form_of = {label: _NUMBER.sub("0", label).replace("-", "") for label in set(cells)}
     usual = Counter(map(form_of.__getitem__, cells)).most_common(1)[0][0]
@@ -126,10 +117,10 @@ def _repeats(header: Header, name: str, cells: dict[int, str]) -> Iterator[str]:
         yield f"{what} changes from row to row: {_LAYOUT}"
 
 
-def _blocks(lines: list[int], asides: dict[int, str]) -> Iterator[str]:
+def blocks(lines: list[int], comments: dict[int, str]) -> Iterator[str]:
     """With no labels, only comments and empty rows show where a drop ends."""
-    for line, text in asides.items():
-        if line < lines[-1] and COMMENT.match(text) and (_BLOCK.match(text) or header_line([text])):
+    for line, text in comments.items():
+        if lines[0] < line < lines[-1] and (_BLOCK.match(text) or header_line([text])):
             yield f"line {line}, {text.strip()[:40]!r}, starts another block of rows: {_LAYOUT}"
     sizes = np.diff([0, *np.flatnonzero(np.diff(lines) > 1) + 1, len(lines)])
     if len(sizes) > 1 and sizes.min() == sizes.max() > 1:

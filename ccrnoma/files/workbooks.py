@@ -4,7 +4,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from ccrnoma.files.cells import NO_RESULT
 from ccrnoma.files.header import WITHIN_LINES, header_line
 from ccrnoma.files.links import Links
 from ccrnoma.files.reading import Reading
-from ccrnoma.files.tables import Layout, Lines, read_table
+from ccrnoma.files.tables import read_table
 
 _MAX_PIECE_BYTES = 2**24  # of XML that is parsed in one piece: a row, the styles, the texts
 _MAX_PACKING = 200  # sheets of numbers pack to about a tenth
@@ -24,7 +24,7 @@ _ROW = re.compile(rb'<(?:\w+:)?row\b(?:[^<>]*?\br="(\d+)")?')
 _damage_reported = partial(storage.damage_reported, "an .xlsx workbook without a password")
 
 
-def read_workbook(path: Path, reading: Reading, layout: Layout, name: str | None) -> Links:
+def read_workbook(path: Path, reading: Reading) -> Links:
     storage.library("defusedxml")  # with which openpyxl refuses XML entities
     load = partial(storage.library("openpyxl").load_workbook, read_only=True, keep_links=False)
     with path.open("rb") as stream, warnings.catch_warnings():
@@ -35,17 +35,18 @@ def read_workbook(path: Path, reading: Reading, layout: Layout, name: str | None
             # openpyxl reports that request for every workbook, so look in the XML.
             asks = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
             formulas, results = load(stream), load(stream, data_only=True)
-        sheets = {
-            sheet.title: _replayed(_lines(sheet, results[sheet.title], zero_is_result=not asks))
-            for sheet in formulas.worksheets
-        }
+
+        def lines(name: str) -> Iterator[str]:
+            return _lines(formulas[name], results[name], zero_is_result=not asks)
+
+        names, name = [sheet.title for sheet in formulas.worksheets], reading.sheet
         if name is None:
-            name = _only_table(sheets, has_header=layout.columns is None)
-        elif name not in sheets:
-            raise ValueError(f"there is no sheet {name!r}, only {str([*sheets][:20])[1:-1]}")
+            name = _only_table(names, lines, has_header=reading.columns is None)
+        elif name not in names:
+            raise ValueError(f"there is no sheet {name!r}, only {str(names[:20])[1:-1]}")
         reading.remark(f"the name of sheet {name!r}", name)
         try:
-            return read_table(sheets[name], reading, layout)
+            return read_table(lines(name), reading)
         except ValueError as error:
             raise ValueError(f"sheet {name!r}: {error}") from None
 
@@ -82,11 +83,11 @@ def _check_rows(xml: bytes) -> None:
         raise storage.Unsupported(f"a row is over the limit of {_MAX_PIECE_BYTES // 2**20} MiB")
 
 
-def _only_table(sheets: dict[str, Lines], has_header: bool) -> str:
-    filled = [name for name, lines in sheets.items() if any(map(str.strip, lines()))]
+def _only_table(names: list[str], lines: Callable[[str], Iterator[str]], has_header: bool) -> str:
+    filled = [name for name in names if any(map(str.strip, lines(name)))]
     if not filled:
         raise ValueError("the workbook is empty")
-    tops = {name: list(itertools.islice(sheets[name](), WITHIN_LINES)) for name in filled}
+    tops = {name: list(itertools.islice(lines(name), WITHIN_LINES)) for name in filled}
     tables = [name for name in filled if has_header and header_line(tops[name])] or filled
     if len(tables) > 1:
         raise ValueError(
@@ -94,17 +95,6 @@ def _only_table(sheets: dict[str, Lines], has_header: bool) -> str:
             f"as in sheet={tables[0]!r}"
         )
     return tables[0]
-
-
-def _replayed(lines: Iterator[str]) -> Lines:
-    """Parsing is slow, so go only as far as is asked for, and only once."""
-
-    def from_the_start() -> Iterator[str]:
-        nonlocal lines
-        lines, again = itertools.tee(lines)
-        return again
-
-    return from_the_start
 
 
 def _lines(formulas: Any, results: Any, zero_is_result: bool) -> Iterator[str]:

@@ -210,7 +210,7 @@ def test_many_drops_come_first_unless_named(write):
         ({"H": None, "a": {**gains(), "H": "text"}}, "v7", r"a\.H must be a full array"),
         ({"H": None, "a": {**gains(), "G": -gains()["G"]}}, "v7.3", r"a\.G\(1, 1\): .* negative"),
         ({"H": None, "a": np.zeros(2, dtype=[("H", "f8")])}, "v7", r"a \(struct array\)"),
-        *(({"units": "dB"}, kind, "variable units speaks of dB") for kind in KINDS),
+        *(({"units": "dB"}, kind, "variable units speaks of 'dB'") for kind in KINDS),
         ({"direct": np.ones((5, 2))}, "npz", "both F and direct"),
         ({"H": np.ones((5, 3))}, "npz", r"shapes do not match .*H is \(5, 3\)"),
         ({"G": np.ones((4, 3))}, "v7.3", r"shapes do not match .*G is \(4, 3\)"),
@@ -314,7 +314,7 @@ def test_other_formats_under_the_name_mat_are_not_called_damaged(tmp_path, start
     [
         ({"F": None, "f": gains()["F"]}, "f may not be the paper's F"),
         ({"H": None, "h": gains()["H"]}, "h may not be the paper's H"),
-        ({"units": "furlongs"}, "'furlongs', which is not understood"),
+        ({"units": "furlongs"}, "speaks of 'furlongs'"),
     ],
 )
 def test_values_settles_a_doubt_about_a_variable(write, kind, change, message):
@@ -334,7 +334,7 @@ def test_a_unit_kept_as_an_attribute(write):
     path = write(gains(), "v7.3")
     with h5py.File(path, "r+") as file:
         file["G"].attrs["units"] = "dB"
-    with pytest.raises(ValueError, match="G speaks of dB"):
+    with pytest.raises(ValueError, match="G speaks of 'dB'"):
         load_channels(path)
 
 

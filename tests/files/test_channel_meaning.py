@@ -73,7 +73,7 @@ REFUSED = [
     (with_last_row("Moyenne").to_csv(index_label="n"), "the row labelled 'Moyenne'"),
     (TABLE.describe().to_csv(), "the row labelled 'count'"),
     *(
-        (with_unit(form), "line 1 speaks of amplitudes")
+        (with_unit(form), "column '.?feeder.* speaks of .*values='complex' to square amplitudes")
         for form in (
             "{} (amplitude)",
             "{} [Magnitude]",
@@ -83,18 +83,21 @@ REFUSED = [
         )
     ),
     *(
-        (with_unit(f"{{}} ({unit})"), f"line 1 speaks of '{unit}', which is not understood")
+        (with_unit(f"{{}} ({unit})"), f"column 'feeder.* speaks of '{unit}'")
         for unit in ("mW", "V", "%", "x1e-3", "log10", "furlongs")
     ),
-    (BARE.replace("feeder", "feeder (mV)"), "'mV', which is not understood"),
+    (BARE.replace("feeder", "feeder (mV)"), "'mV'"),
     (f"{HEAD}\nmW,mW,mW,mW\n{BODY}", "line 2 speaks of 'mW'"),
-    *((with_unit(form), "line 1 speaks of dB") for form in ("{} (SNRdB)", "{}_dBm", "{} [dBi]")),
     *(
-        (f"{title}\n{BARE}", "line 1 speaks of dB")
+        (with_unit(form), "column 'feeder.* speaks of '(SNR)?dB")
+        for form in ("{} (SNRdB)", "{}_dBm", "{} [dBi]")
+    ),
+    *(
+        (f"{title}\n{BARE}", "(?i)line 1 speaks of '(snr)?dB")
         for title in ("# SNRdB", "snrdb", "Received power (dBm)", "RSSI [dBW]", "gain_db", "dBm")
     ),
-    (f"Channel amplitudes\n{BARE}", "line 1 speaks of amplitudes"),
-    (BARE + 40 * BODY + "# all of the above in dB", "line 166 speaks of dB"),
+    (f"Channel amplitudes\n{BARE}", "line 1 speaks of 'amplitudes'"),
+    (BARE + 40 * BODY + "# all of the above in dB", "line 166 speaks of 'dB'"),
 ]
 
 
@@ -107,16 +110,16 @@ def test_a_probable_misreading_is_an_error(write, text, message):
 LINEAR = {"values": "linear"}
 SUMMED = TABLE.T.assign(sum=TABLE.sum()).T
 DOUBTED = [
-    (f"Noise (dBm): -110\n{BARE}", "line 1 speaks of dB", LINEAR, [TABLE]),
-    (f"Power gains, not amplitudes\n{BARE}", "line 1 speaks of amplitudes", LINEAR, [TABLE]),
-    (f"Path loss\n{BARE}", "'loss', which is not understood", LINEAR, [TABLE]),
-    (f"All values x 1e-3\n{BARE}", "'x 1e-3', which is not understood", LINEAR, [TABLE]),
-    (f"# unit: furlongs\n{BARE}", "'unit: furlongs', which is not understood", LINEAR, [TABLE]),
-    (BARE.replace("direct_1", "direct_1 (near)"), "'near', which is not", LINEAR, [TABLE]),
+    (f"Noise (dBm): -110\n{BARE}", "line 1 speaks of 'dBm'", LINEAR, [TABLE]),
+    (f"Power gains, not amplitudes\n{BARE}", "line 1 speaks of 'amplitudes'", LINEAR, [TABLE]),
+    (f"Path loss\n{BARE}", "'loss'", LINEAR, [TABLE]),
+    (f"All values x 1e-3\n{BARE}", "'x 1e-3'", LINEAR, [TABLE]),
+    (f"# unit: furlongs\n{BARE}", "'unit: furlongs'", LINEAR, [TABLE]),
+    (BARE.replace("direct_1", "direct_1 (near)"), "'near'", LINEAR, [TABLE]),
     (BARE.replace("direct_1", "f"), "f may not be the paper's F", LINEAR, [TABLE]),
-    (TABLE.to_csv(index_label="SNR (dB)"), "line 1 speaks of dB", LINEAR, [TABLE]),
-    (with_unit("{} (amplitude)"), "amplitudes", LINEAR, [TABLE]),
-    (with_unit("{} (amplitude)"), "amplitudes", {"values": "complex", "noise_dbm": 30}, [TABLE**2]),
+    (TABLE.to_csv(index_label="SNR (dB)"), "line 1 speaks of 'dB'", LINEAR, [TABLE]),
+    (with_unit("{} (amplitude)"), "amplitude", LINEAR, [TABLE]),
+    (with_unit("{} (amplitude)"), "amplitude", {"values": "complex", "noise_dbm": 30}, [TABLE**2]),
     ((TABLE / 2**40).to_csv(), "look like path gains", {"noise_dbm": 30}, [TABLE / 2**40]),
     (STACK.to_csv(), "the index repeats", {"rows_per_drop": 4}, [TABLE, 2 * TABLE, 3 * TABLE]),
     (STACK.to_csv(index_label="x"), "column 'x' repeats", {"rows_per_drop": 12}, [STACK]),

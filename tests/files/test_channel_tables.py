@@ -134,7 +134,7 @@ def test_same_as_the_clean_file(write, name):
         (CLEAN.replace("\n2,", "\nnan,"), "line 3: the subcarrier is nan"),
         (CLEAN.replace("\n3,", "\n1,"), "lines 2 and 4 are both subcarrier 1"),
         (CLEAN + "Total,1,1,1,1,1,1", "line 5, column 'subcarrier'"),
-        (CLEAN.replace("relay_pu_2", "notes"), "line 1: column relay_pu_2 is missing"),
+        (CLEAN.replace("relay_pu_2", "notes"), "column relay_pu_2 is missing"),
         (CLEAN.replace("feeder", "x"), "column feeder is missing"),
         (CLEAN.replace("relay_su_1", "relay_su_2"), "column relay_su_1 is missing"),
         (CLEAN.replace("relay_su_1", "x"), "relay_su_1 is missing: if there is no SU"),
@@ -147,16 +147,16 @@ def test_same_as_the_clean_file(write, name):
         ),
         (CLEAN.replace("feeder", "feeder (dB)"), "'feeder .dB.' is in dB and 'direct_1' is not"),
         *(
-            (f"{title}\n{CLEAN}", "line 1 speaks of dB")
+            (f"{title}\n{CLEAN}", "line 1 speaks of '(dBm?|Decibels)'")
             for title in ("SNR in dB", "SNR, dB", "Gain/dB", "dB values", "Decibels", "Rx in dBm")
         ),
-        (SMALL + "# campaign 2, in dB\n1,2,3,4", "line 2 speaks of dB"),
+        (SMALL + "# campaign 2, in dB\n1,2,3,4", "line 2 speaks of 'dB'"),
         ("F_ST F H G\n1 2 3 4\n1 3 4", "line 3 has too few cells"),
         (f"drop,{SMALL}{2**53},1,2,3,4\n{2**53 + 1},1,2,3,4", "line 2: the drop .* 15 digits"),
-        (SMALL + "dB,dB,dB,dB\n1,2,3,4", "line 2 speaks of dB"),
-        (SMALL + "db,1/W,1/W,1/W\n1,2,3,4", "line 2 speaks of dB"),
+        (SMALL + "dB,dB,dB,dB\n1,2,3,4", "line 2 speaks of 'dB'"),
+        (SMALL + "db,1/W,1/W,1/W\n1,2,3,4", "line 2 speaks of 'db'"),
         (SMALL + "1,2,3,4\n" + CLEAN, "line 2 is a row of numbers above the header in line 3"),
-        ("F_ST_dB,F_1_dB,H_1_dB,G_1_dB\n1,2,3,4", "line 1 speaks of dB"),
+        ("F_ST_dB,F_1_dB,H_1_dB,G_1_dB\n1,2,3,4", "column 'F_ST_dB' speaks of 'dB'"),
         ("# ccrnoma channels format 2\nanything", "version 2.*upgrade"),
         ("\n".join(ROWS), "no header.*columns="),
         (SMALL + "1,5,2,3,4", "line 2 has a value under no column name"),
@@ -166,8 +166,8 @@ def test_same_as_the_clean_file(write, name):
         ("", "empty"),
         (b"PK\x03\x04 a workbook", "save it as CSV"),
         (bytes(range(256)) * 9, "no header"),
-        (SMALL + "1,1,1,1\n" * 65_537, "65,537 subcarriers are over the limit"),
-        (CLEAN.replace("direct_2", "direct_99999999999"), "PUs are over the limit"),
+        (SMALL + "1,1,1,1\n" * 65_537, "subcarriers is over the limit of 65,536"),
+        (CLEAN.replace("direct_2", "direct_99999999999"), "PUs is over the limit"),
         ("," * 2**20, "a line is over the limit"),
     ],
     ids=lambda value: str(value)[:30],
@@ -269,8 +269,8 @@ def test_named_columns_may_be_skipped_or_number_the_drops(write):
         ("NA,NA,3,NA\n1,2,3,4", SMALL, "line 1, column 'feeder'"),
         ("0,1,2,3\n5,6,7,8", SMALL, "line 1 counts from 0"),
         (",0,1,2,3\n0,5,6,7,8", "subcarrier," + SMALL, "line 1 counts from 0"),
-        ("SNR (dB)\n5,6,7,8", SMALL, "line 1 speaks of dB"),
-        ("5,6,7,8", "feeder,direct,relay_su,x", "columns: column relay_pu_1 is missing"),
+        ("SNR (dB)\n5,6,7,8", SMALL, "line 1 speaks of 'dB'"),
+        ("5,6,7,8", "feeder,direct,relay_su,x", "column relay_pu_1 is missing"),
         ("5,6,7,8", [1, 2, 3, 4], "columns must name"),
         ("words", SMALL, "no row of numbers"),
     ],
@@ -282,13 +282,13 @@ def test_named_columns_that_do_not_fit(write, contents, columns, message):
 
 @pytest.mark.parametrize(
     ("labels", "message"),
-    [([0] * 70_000, r"65,\d+ subcarriers"), (range(110_000), r"100,\d+ drops")],
+    [([0] * 70_000, "subcarriers"), (range(110_000), "drops")],
     ids=["one drop", "many drops"],
 )
 def test_a_large_table_of_drops_is_refused_before_it_is_parsed(write, labels, message):
     """Parsing would stop at the first row, and reading on would stop at the last."""
     rows = "".join(f"{label},x,1,1,1\n" for label in labels)
-    with pytest.raises(ValueError, match=f"{message} are over the limit"):
+    with pytest.raises(ValueError, match=f"{message} is over the limit"):
         load_drops(write(f"drop,{SMALL}{rows}{'9' * 2**20}"))
 
 

@@ -91,7 +91,7 @@ def test_a_formula_gives_its_stored_result_and_is_never_run(write):
         ({"D3": "#DIV/0!"}, "line 3, column 'direct_2': '#DIV/0!' is not a number"),
         ({"D3": True}, "line 3, column 'direct_2': 'True' is not a number"),
         ({"D3": datetime.date(2024, 5, 20)}, "line 3, column 'direct_2': '2024-05-20 .* not a"),
-        ({"B9": "All in dB"}, "line 9 speaks of dB"),
+        ({"B9": "All in dB"}, "line 9 speaks of 'dB'"),
         ({"J3": 7}, "line 3 has a value under no column name"),
     ],
 )
@@ -123,7 +123,7 @@ def test_several_sheets(write):
     assert load_channels(path, sheet="Sheet Copy").feeder[0] == 77
     with pytest.raises(ValueError, match="no sheet 'x', only 'Sheet', 'Sheet Copy'"):
         load_channels(path, sheet="x")
-    with pytest.raises(ValueError, match="sheet 'SNR dB' speaks of dB"):
+    with pytest.raises(ValueError, match="sheet 'SNR dB' speaks of 'dB'"):
         load_channels(write(lambda sheet: setattr(sheet, "title", "SNR dB")))
 
 
@@ -142,7 +142,7 @@ def test_a_swollen_part_is_refused(write, part, old, filler, packing, message):
 
 def test_the_limits_of_a_table_hold(write, monkeypatch):
     rows = "<row><c><v>1</v></c></row>" * 66_000 + "<not even XML"
-    with pytest.raises(ValueError, match=r"at least 65,\d+ subcarriers are over the limit"):
+    with pytest.raises(ValueError, match="subcarriers is over the limit of 65,536"):
         load_channels(edited(write(), SHEET, "</sheetData>", rows))
     monkeypatch.setattr(storage, "MAX_TEXT_BYTES", 2**16)
     with pytest.raises(ValueError, match="as text, the sheet is over"):
