@@ -17,6 +17,7 @@ LABELS = ("drop", "subcarrier")
 WITHIN_LINES = 100
 COMMENT = re.compile(r"[#%]+\s|#[A-Z]?[a-z]|```")  # a row that starts with #N/A is no comment
 
+_CONTENT = re.compile(r'[^\s,;|"]')
 _CODE = {plain(link): link for link in PAPER_NAMES}
 _PAPER = {plain(symbol): link for link, symbol in PAPER_NAMES.items()}
 # Such as G_2 beside relay_su_1, or H_1_imag.
@@ -68,7 +69,10 @@ def find_header(top: list[str], given: list[str] | None) -> Header:
     # pandas' to_string puts the name of an index on a line of its own.
     is_named = delimiter == " " and below.get(number + 1, "").strip().isidentifier()
     index = below.pop(number + 1).strip() if is_named else ""
-    header = Header(number, delimiter, names, no_sus)
+    try:
+        header = Header(number, delimiter, names, no_sus)
+    except ValueError as error:
+        raise ValueError(f"line {number}: {error}") from None
     unit_rows = _unit_rows(below, header)
     rows = [line for at, line in below.items() if at not in unit_rows]
     if _has_row_names(rows[:3], header, top[number - 1]):
@@ -102,7 +106,7 @@ def split(line: str, delimiter: str) -> list[str]:
 def _filled_lines(top: list[str], after: int) -> dict[int, str]:
     """The lines that are neither comments nor empty rows, by number."""
     lines = enumerate(top[after:], after + 1)
-    return {n: line for n, line in lines if line.strip(' ,;|"\t\n') and not COMMENT.match(line)}
+    return {n: line for n, line in lines if _CONTENT.search(line) and not COMMENT.match(line)}
 
 
 def _unit_rows(below: dict[int, str], header: Header) -> dict[int, list[str]]:

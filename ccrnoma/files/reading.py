@@ -58,7 +58,7 @@ class Reading:
         """Refuse any unit but that of a linear gain: dB and amplitudes would pass for gains."""
         if self.values is None and units.meaning(unit) != "linear":
             raise ValueError(
-                f"{place} speaks of {unit[:40]!r}: pass values='db' with noise_dbm for gains in dB, "
+                f"{place} speaks of {unit[:40]!r}: pass values='db' with noise_dbm for dB, "
                 "values='loss-db' for losses, values='complex' to square amplitudes, "
                 "or values='linear' for linear power gains. Convert any other unit first"
             )

@@ -84,10 +84,10 @@ def _check_rows(xml: bytes) -> None:
 
 
 def _only_table(names: list[str], lines: Callable[[str], Iterator[str]], has_header: bool) -> str:
-    filled = [name for name in names if any(map(str.strip, lines(name)))]
+    tops = {name: list(itertools.islice(lines(name), WITHIN_LINES)) for name in names}
+    filled = [name for name in names if any(map(str.strip, tops[name]))]
     if not filled:
-        raise ValueError("the workbook is empty")
-    tops = {name: list(itertools.islice(lines(name), WITHIN_LINES)) for name in filled}
+        raise ValueError(f"the workbook is empty, in the first {WITHIN_LINES} rows of each sheet")
     tables = [name for name in filled if has_header and header_line(tops[name])] or filled
     if len(tables) > 1:
         raise ValueError(
