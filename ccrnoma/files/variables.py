@@ -2,79 +2,81 @@
 
 import math
 import re
-import zipfile
 import zlib
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ccrnoma.files import storage
 
 MAX_STRUCT_BYTES = 2**29
-_MAX_TEXT_LENGTH = 4096  # any longer text is not the name of a unit
-_MATLAB_NUMBERS = {"double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64))}
-_OCTAVE = "this is one of Octave's own formats: save it with save -v7"
+_INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
+NUMBERS = {"number", "double", "single", *_INTEGERS}  # any of NumPy's, and MATLAB's classes
+_FOREIGN = "this is one of Octave's own formats, or from save -ascii: save it with save -v7"
+_FOREIGN_START = re.compile(rb"Octave-|\x1f\x8b|(#.*\n)*# name: |[-+.,\deE\s]+\Z")
+_damage_reported = partial(
+    storage.damage_reported, "written by numpy.savez or by MATLAB's save -v7 or -v7.3"
+)
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
+    kind: str  # one of NUMBERS, "char", "struct", or whatever else it holds
     shape: tuple[int, ...] = ()
-    not_numbers: str | None = None  # what it holds instead, if so
-    load: Callable[[], NDArray[Any]] = lambda: np.zeros(0)
-    fields: Callable[[], "Variables"] = dict  # of a struct
-    text: Callable[[], str] = str  # empty unless it is a short one
+    loader: Callable[[], Any] = dict
     unit: str = ""
+
+    def load(self) -> Any:
+        """Its array, or the variables of a struct."""
+        with _damage_reported():
+            return self.loader()
 
 
 Variables = dict[str, Variable]
 
 
-def npz_variables(stream: BinaryIO, stack: ExitStack) -> Variables:
-    archive = stack.enter_context(zipfile.ZipFile(stream))
+@contextmanager
+def opened(path: Path) -> Iterator[Variables]:
+    with path.open("rb") as stream, ExitStack() as stack:
+        start = stream.read(516)
+        if _FOREIGN_START.match(start):
+            raise ValueError(_FOREIGN)
+        with _damage_reported():
+            if path.suffix.lower() == ".npz":
+                variables = _npz_variables(stack.enter_context(np.lib.npyio.NpzFile(stream)))
+            elif b"\x89HDF" in (start[:4], start[512:]):
+                h5py = storage.library("h5py")
+                variables = _hdf5_variables(
+                    h5py, stack.enter_context(h5py.File(stream, "r")), set()
+                )
+            else:
+                variables = _scipy_variables(storage.library("scipy.io"), stream)
+        yield variables
 
-    def load(member: str) -> NDArray[Any]:
-        with archive.open(member) as data:
-            return np.lib.format.read_array(data, allow_pickle=False)
 
+def _of_numpy(dtype: np.dtype[Any], shape: tuple[int, ...], loader: Callable[[], Any]) -> Variable:
+    if dtype.kind in "SU":
+        return Variable("char", (*shape, dtype.itemsize), loader)
+    other = "struct array" if dtype.names else dtype.name
+    return Variable("number" if dtype.kind in "iufc" else other, shape, loader)
+
+
+def _npz_variables(archive: Any) -> Variables:
     variables = {}
-    for member in archive.namelist():
+    for member in archive.zip.namelist():
         if member.endswith(".npy"):
-            with archive.open(member) as data:
-                if np.lib.format.read_magic(data) == (1, 0):
-                    shape, _, dtype = np.lib.format.read_array_header_1_0(data)
-                else:
-                    shape, _, dtype = np.lib.format.read_array_header_2_0(data)
-            short = dtype.kind in "SU" and 0 < math.prod(shape) * dtype.itemsize <= _MAX_TEXT_LENGTH
-            variables[member.removesuffix(".npy")] = Variable(
-                shape,
-                None if dtype.kind in "iufc" else dtype.name,
-                partial(load, member),
-                text=partial(_text, partial(load, member)) if short else str,
-            )
+            with archive.zip.open(member) as data:
+                is_first = npy.read_magic(data) == (1, 0)
+                read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+                shape, _, dtype = read_header(data)
+            name = member.removesuffix(".npy")
+            variables[name] = _of_numpy(dtype, shape, partial(archive.get, name))
     return variables
-
-
-def mat_variables(stream: BinaryIO, stack: ExitStack) -> Variables:
-    start = stream.read(516)
-    if b"\x89HDF" in (start[:4], start[512:]):
-        h5py = storage.library("h5py")
-        return _hdf5_variables(h5py, stack.enter_context(h5py.File(stream, "r")), set())
-    if start.startswith((b"Octave-", b"\x1f\x8b")) or re.search(rb"(?m)^# name: ", start):
-        raise storage.Unsupported(_OCTAVE)
-    if re.fullmatch(rb"[-+.,\deE\s]+", start):
-        raise storage.Unsupported(
-            "this is text, as from save -ascii: save it with save -v7, or name it .txt"
-        )
-    return _scipy_variables(storage.library("scipy.io"), stream)
-
-
-def _text(load: Callable[[], NDArray[Any]]) -> str:
-    return " ".join(load().astype(str).ravel()).strip()
 
 
 def _scipy_variables(scipy_io: Any, stream: BinaryIO) -> Variables:
@@ -93,18 +95,14 @@ def _scipy_variables(scipy_io: Any, stream: BinaryIO) -> Variables:
             listed = [("an object", (), "string, table or date")]
         for name, shape, kind in listed:
             loaded = partial(load, file, name)
-            if kind in _MATLAB_NUMBERS:
-                variables[name] = Variable(shape, load=loaded)
-            elif kind == "char" and math.prod(shape) <= _MAX_TEXT_LENGTH:
-                variables[name] = Variable(not_numbers=kind, text=partial(_text, loaded))
-            elif kind != "struct" or math.prod(shape) != 1:
-                variables[name] = Variable(not_numbers=kind.replace("struct", "struct array"))
+            if kind != "struct" or math.prod(shape) != 1:
+                variables[name] = Variable(kind.replace("struct", "struct array"), shape, loaded)
             elif struct_bytes + _unpacked_bytes(file) > MAX_STRUCT_BYTES:  # it is loaded whole
                 limit = f"struct, over the limit of {MAX_STRUCT_BYTES // 2**20} MiB for structs"
-                variables[name] = Variable(not_numbers=limit)
+                variables[name] = Variable(limit)
             else:
                 struct_bytes += _unpacked_bytes(file)
-                variables[name] = Variable((), kind, fields=partial(_fields, loaded))
+                variables[name] = Variable(kind, loader=partial(_fields, loaded))
     variables.pop("__function_workspace__", None)  # where MATLAB keeps the objects' contents
     return variables
 
@@ -125,15 +123,11 @@ def _fields(load: Callable[[], NDArray[Any]]) -> Variables:
         value = record[name].item()
         loaded = partial(np.asarray, value)
         if type(value) is not np.ndarray:
-            variables[name] = Variable(not_numbers=type(value).__name__)
-        elif value.dtype.kind in "iufc":
-            variables[name] = Variable(value.shape, load=loaded)
-        elif value.dtype.kind == "U":
-            variables[name] = Variable(not_numbers="char", text=partial(_text, loaded))
+            variables[name] = Variable(type(value).__name__)
         elif value.dtype.names and value.size == 1:
-            variables[name] = Variable(not_numbers="struct", fields=partial(_fields, loaded))
+            variables[name] = Variable("struct", loader=partial(_fields, loaded))
         else:
-            variables[name] = Variable(not_numbers="struct array" if value.dtype.names else "cell")
+            variables[name] = _of_numpy(value.dtype, value.shape, loaded)
     return variables
 
 
@@ -148,37 +142,31 @@ def _hdf5_variables(h5py: Any, group: Any, seen: set[Any]) -> Variables:
         value = item.attrs.get(name, default)
         return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
-    def describe(item: Any) -> Variable:
-        if "OCTAVE_NEW_FORMAT" in item.attrs:
-            raise storage.Unsupported(_OCTAVE)
-        if isinstance(item, h5py.Group):
-            if "MATLAB_sparse" in item.attrs:
-                return Variable(not_numbers="sparse")
-            return Variable((), "struct", fields=partial(_hdf5_variables, h5py, item, seen))
+    def describe(name: str) -> Variable:
+        # Links, like external storage, would read other files.
+        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            return Variable("link")
+        if isinstance(item := group[name], h5py.Group):
+            if "OCTAVE_NEW_FORMAT" in item.attrs:
+                raise storage.Unsupported(_FOREIGN)
+            kind = "sparse" if "MATLAB_sparse" in item.attrs else "struct"
+            return Variable(kind, loader=partial(_hdf5_variables, h5py, item, seen))
         if item.is_virtual or item.external:
-            return Variable(not_numbers="link")
-        kind = attribute(item, "MATLAB_class", "double")
+            return Variable("link")
+        kind = attribute(item, "MATLAB_class", "number")
         pair = item.dtype.names == ("real", "imag")
         parts = [item.dtype["real"], item.dtype["imag"]] if pair else [item.dtype]
-        if kind == "char" and item.dtype == "uint16" and item.size <= _MAX_TEXT_LENGTH:
-            return Variable(not_numbers=kind, text=lambda: "".join(map(chr, load(item).ravel())))
-        if kind not in _MATLAB_NUMBERS:
-            return Variable(not_numbers=kind)
         if any(part.kind not in "iufc" for part in parts):
-            return Variable(not_numbers=item.dtype.name)
+            return Variable(item.dtype.name)
         if item.attrs.get("MATLAB_empty"):
-            return Variable((0, 0))
+            return Variable(kind, (0, 0), partial(np.zeros, 0))
+        if kind == "char":
+            return Variable(kind, item.shape, lambda: np.array([*map(chr, load(item).ravel())]))
         unit = attribute(item, "units") or attribute(item, "unit")
-        return Variable(item.shape[::-1], load=partial(load, item), unit=unit)
+        return Variable(kind, item.shape[::-1], partial(load, item), unit)
 
     if group.id in seen:  # a group can hold itself
         return {}
     seen.add(group.id)
-    return {
-        # Links, like external storage, would read other files.
-        name: describe(group[name])
-        if isinstance(group.get(name, getlink=True), h5py.HardLink)
-        else Variable(not_numbers="link")
-        for name in group
-        if not name.startswith("#")  # where MATLAB keeps the contents of cells and objects
-    }
+    # MATLAB keeps the contents of cells and objects under names that start with #.
+    return {name: describe(name) for name in group if not name.startswith("#")}
