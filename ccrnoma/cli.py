@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--option", **pairs, help="a method's option, such as variant=paper; may be repeated")
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON for a program, and nothing else")
-    add("--output", metavar="FILE.json", help="also save the solution with its problem")
+    add("--output", metavar="FILE", help="also save the solution, as .json or .mat")
     return parser
 
 

@@ -112,8 +112,8 @@ def test_seed_and_options_reach_the_method(run):
 
 
 def test_the_columns_of_a_file_with_no_header(run):
-    code, _, err = run("solve bare.csv --columns relay_su_1,direct_1,F_ST,H --output s.json")
-    channels = ccrnoma.load_solution("s.json").problem.channels
+    code, _, err = run("solve bare.csv --columns relay_su_1,direct_1,F_ST,H --output s.mat")
+    channels = ccrnoma.load_solution("s.mat").problem.channels
     assert (code, err) == (0, "")
     assert channels == ccrnoma.Channels(relay_su=[[1]], direct=[[0.25]], feeder=[2], relay_pu=[[3]])
 

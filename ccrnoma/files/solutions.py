@@ -2,13 +2,14 @@
 
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ccrnoma._version import __version__
 from ccrnoma.auditing import audit
-from ccrnoma.files import solution_mat, storage
+from ccrnoma.files import matlab, storage
 from ccrnoma.files.storage import PathLike
 from ccrnoma.model import checks
 from ccrnoma.model.allocation import Allocation
@@ -19,31 +20,20 @@ from ccrnoma.solution import Solution
 
 FORMAT = "ccrnoma-solution"
 FORMAT_VERSION = 3
-SUFFIXES = (".json",)
+SUFFIXES = (".json", ".mat")
 
-# What each version holds. These never change: a field that is added later loads at its default.
-VERSION_1_SETTINGS = (
-    "primary_budget_w",
-    "secondary_budget_w",
-    "min_rate",
-    "pu_weight",
-    "su_weight",
-    "sic",
-    "allowed_pairs",
-    "relay_alone",
-)
+# The fields that each version added. These never change: in older files a field has its default.
 _POWERS = ("primary_power_w", "relay_pu_power_w", "relay_su_power_w")
-_VERSION_1 = {
-    "channels": ("direct", "feeder", "relay_pu", "relay_su"),
-    "problem": ("channels", *VERSION_1_SETTINGS),
-    "allocation": ("pu", "su", "relayed", *_POWERS),
+_BUDGETS, _WEIGHTS = ("primary_budget_w", "secondary_budget_w"), ("pu_weight", "su_weight")
+_ADDED: dict[str, dict[int, tuple[str, ...]]] = {
+    "channels": {1: ("direct", "feeder", "relay_pu", "relay_su")},
+    "problem": {
+        1: ("channels", *_BUDGETS, "min_rate", *_WEIGHTS, "sic", "allowed_pairs", "relay_alone"),
+        2: ("su_min_rate", "sic_residual", "goal", "oma"),
+        3: ("circuit_power_w",),
+    },
+    "allocation": {1: ("pu", "su", "relayed", *_POWERS), 2: ("pu_time_share",)},
 }
-_VERSION_2 = _VERSION_1 | {
-    "problem": (*_VERSION_1["problem"], "su_min_rate", "sic_residual", "goal", "oma"),
-    "allocation": (*_VERSION_1["allocation"], "pu_time_share"),
-}
-_VERSION_3 = _VERSION_2 | {"problem": (*_VERSION_2["problem"], "circuit_power_w")}
-_VERSIONS = {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}
 _RECORDS = {"channels": Channels, "problem": Problem, "allocation": Allocation}
 
 _NOT_FINITE = ("inf", "-inf", "nan")
@@ -64,14 +54,23 @@ def save_solution(solution: Solution, path: PathLike) -> None:
 
     Every digit is kept, and a file that exists is replaced only once the new one is complete.
     """
-    file = storage.checked_path(path, (*SUFFIXES, solution_mat.SUFFIX))
+    file = storage.checked_path(path, SUFFIXES)
     if not isinstance(solution, Solution):
         raise ValueError(f"solution must be what solve returns, not {type(solution).__name__}")
-    data = to_json(solution).encode()
-    if len(data) > storage.MAX_TEXT_BYTES:
+    text = to_json(solution)
+    if len(text) > storage.MAX_TEXT_BYTES:
         raise ValueError(f"solution is over the limit of {storage.MAX_TEXT_BYTES // 2**20} MiB")
-    with storage.atomic(file) as draft:
-        draft.write_bytes(solution_mat.encoded(data, file))
+    with storage.atomic(file) as draft, draft.open("wb") as stream:
+        if file.suffix.lower() == ".json":
+            stream.write(text.encode())
+        else:
+            matlab.write(stream, {"solution": _struct(text), "json": text})
+
+
+def _struct(text: str) -> dict[str, Any]:
+    entries = json.loads(text)
+    del entries["history"]  # its keys differ from step to step, so it stays in the text
+    return entries | {name: _restored(entries[name]) for name in ("upper_bound", "gap")}
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -84,12 +83,10 @@ def load_solution(path: PathLike) -> Solution:
         ValueError: The file is damaged, of a newer format, or fails the audit.
         OSError: The file cannot be opened.
     """
-    file = storage.checked_path(path, (*SUFFIXES, solution_mat.SUFFIX))
+    file = storage.checked_path(path, SUFFIXES)
     with storage.reading(file, storage.MAX_TEXT_BYTES):
-        try:
-            document = json.loads(solution_mat.decoded(file))
-        except (ValueError, RecursionError) as error:
-            raise ValueError(f"the file is not valid JSON ({error})") from None
+        with storage.damage_reported("a solution that save_solution wrote"):
+            document = json.loads(_text(file))
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise ValueError("this is not a solution that ccrnoma saved")
         storage.check_version(document.get("format_version"), FORMAT_VERSION)
@@ -99,6 +96,15 @@ def load_solution(path: PathLike) -> Solution:
             raise ValueError(f"the entry {error} is missing") from None
         except (TypeError, AttributeError, OverflowError) as error:
             raise ValueError(f"an entry has the wrong form ({error})") from None
+
+
+def _text(file: Path) -> str | bytes:
+    if file.suffix.lower() == ".json":
+        return file.read_bytes()
+    variables = storage.library("scipy.io").loadmat(file, variable_names=["json"])
+    if "json" not in variables:
+        raise storage.Unsupported("it lacks the text json that save_solution writes")
+    return variables["json"].item()
 
 
 def _solution(document: dict[str, Any]) -> Solution:
@@ -135,11 +141,15 @@ def _solution(document: dict[str, Any]) -> Solution:
     return Solution(status=status, allocation=allocation, objective=objective, **fields)
 
 
+def _held(part: str, version: int = FORMAT_VERSION) -> list[str]:
+    return [name for since, names in _ADDED[part].items() if since <= version for name in names]
+
+
 def _entries(document: dict[str, Any], part: str, version: int) -> dict[str, Any]:
     """No default may stand in for a field that the file has lost, or that its version lacks."""
     stored = document[part]
-    entries = {name: stored[name] for name in _VERSIONS[version][part]}
-    if later := [n for n in _VERSIONS[FORMAT_VERSION][part] if n in stored and n not in entries]:
+    entries = {name: stored[name] for name in _held(part, version)}
+    if later := [name for name in _held(part) if name in stored and name not in entries]:
         raise ValueError(f"format version {version} cannot hold {', '.join(later)}")
     return entries
 
@@ -147,11 +157,11 @@ def _entries(document: dict[str, Any], part: str, version: int) -> dict[str, Any
 def _plain(value: Any) -> Any:
     if isinstance(value, Prices):
         value = vars(value)
-    for part, names in _VERSIONS[FORMAT_VERSION].items():
-        if isinstance(value, _RECORDS[part]):
-            if lost := checks.changed_fields(value, but=names):
+    for part, record in _RECORDS.items():
+        if isinstance(value, record):
+            if lost := checks.changed_fields(value, but=_held(part)):
                 raise ValueError(f"format version {FORMAT_VERSION} cannot hold {', '.join(lost)}")
-            value = {name: getattr(value, name) for name in names}
+            value = {name: getattr(value, name) for name in _held(part)}
     if isinstance(value, np.ndarray | np.generic):
         if np.isfinite(value).all():
             return value.tolist()
