@@ -1,34 +1,18 @@
 """Means and paired gains with confidence intervals, and the shares of drops left unsolved."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ccrnoma.model import checks
-from ccrnoma.model.checks import Bools, Floats, Ints
+from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.model.goals import GOALS
 from ccrnoma.model.scenario import SETTINGS
-from ccrnoma.study import intervals
-from ccrnoma.study.columns import (
-    COST,
-    KINDS,
-    NUMBER_COLUMNS,
-    OBJECTIVES,
-    OUTAGE,
-    PER_USER,
-    RECORD,
-    SCORE,
-    SHARE,
-    TEXT_COLUMNS,
-    VALID,
-    checked_kinds,
-    is_rate_under,
-    kind_under,
-    known_kind,
-)
+from ccrnoma.study import columns, intervals
+from ccrnoma.study.columns import COST, KINDS, OBJECTIVES, PER_USER, RECORD, SCORE, SHARE, VALID
 from ccrnoma.study.metrics import NAMES, members
 from ccrnoma.study.points import SIZES
 
@@ -49,11 +33,21 @@ class _Rows(NamedTuple):
     """One scheme's drops at one point."""
 
     drop: Ints
-    solved: Bools
-    proven: Bools
-    infeasible: Bools
-    open_gaps: Floats  # 0 unless the solve stopped short of its proof
-    scores: Floats  # a column for each metric; NaN where the drop is left out
+    doubts: dict[str, Any]  # by a summary's column, such as unserved_share: each drop's part in it
+    scores: dict[str, Floats]  # by metric; NaN where the drop is left out
+
+    def at(self, places: Ints) -> "_Rows":
+        doubts = {name: values[places] for name, values in self.doubts.items()}
+        return _Rows(self.drop[places], doubts, {n: v[places] for n, v in self.scores.items()})
+
+    def shares(self) -> dict[str, float]:
+        return {name: v.mean() if len(v) else np.nan for name, v in self.doubts.items()}
+
+
+class _Point(NamedTuple):
+    labels: dict[str, Any]
+    axes: dict[str, Any]  # the user's other columns that have one value here
+    schemes: dict[str, _Rows]
 
 
 def summarize(
@@ -95,32 +89,20 @@ def summarize(
         mean of the gaps that solves left open, with 0 for the rest. A column of your own that has
         one value for each point comes last, for use as an axis.
     """
-    keys = _point_columns(table, by)
-    kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
+    kinds, points = _scored(table, metrics, unsolved, throughput, by, kinds)
     limits = {metric: limits_of(table, metric) for metric in kinds}
-    records = []
-    for labels, axes, schemes in _scored_points(table, keys, kinds, unsolved, throughput):
+    confidence, records = _level(confidence), []
+    for labels, axes, schemes in points:
         for scheme, rows in schemes.items():
-            shares = {
-                "infeasible_share": rows.infeasible.mean(),
-                "unsolved_share": (~rows.solved & ~rows.infeasible).mean(),
-                "unproven_share": (~rows.proven).mean(),
-                "unserved_share": (~rows.solved).mean(),
-                "open_gap": rows.open_gaps.mean(),
-            }
-            for (metric, kind), scores in zip(kinds.items(), rows.scores.T, strict=True):
+            shares = rows.shares()
+            for metric, scores in rows.scores.items():
                 values = scores[~np.isnan(scores)]
-                mean, *ends = (intervals.share if kind == SHARE else intervals.mean)(
-                    values, confidence
-                )
+                estimate = intervals.share if kinds[metric] == SHARE else intervals.mean
+                mean, *ends = estimate(values, confidence)
                 low, high = np.clip(ends, *limits[metric]).tolist()
-                records.append(
-                    labels
-                    | {"scheme": scheme, "metric": metric, "mean": mean, "low": low, "high": high}
-                    | {"n_used": len(values), "n_drops": len(scores)}
-                    | shares
-                    | axes
-                )
+                found = {"scheme": scheme, "metric": metric, "mean": mean, "low": low, "high": high}
+                counts = {"n_used": len(values), "n_drops": len(scores)}
+                records.append(labels | found | counts | shares | axes)
     return _described(records, table, unsolved, throughput, confidence)
 
 
@@ -148,33 +130,23 @@ def paired_gains(
         ``baseline_unserved_share`` are the shares of those drops that each does not serve, and
         ``open_gap`` and ``baseline_open_gap`` are as in ``summarize``.
     """
-    keys = _point_columns(table, by)
-    kinds, confidence = kinds_of(table, metrics, kinds, unsolved), _level(confidence)
-    scored = list(_scored_points(table, keys, kinds, unsolved, throughput))
+    kinds, points = _scored(table, metrics, unsolved, throughput, by, kinds)
     checks.choice("scheme", scheme, table["scheme"].unique().tolist())
-    records = []
-    for labels, axes, schemes in scored:
+    confidence, records = _level(confidence), []
+    for labels, axes, schemes in points:
         for baseline in [name for name in schemes if name != scheme and scheme in schemes]:
-            both = schemes[scheme], schemes[baseline]
-            _, *shared = np.intersect1d(both[0].drop, both[1].drop, return_indices=True)
-            paired = np.array([rows.scores[at] for rows, at in zip(both, shared, strict=True)])
-            doubts = {}
-            for whose, rows, at in zip(("", "baseline_"), both, shared, strict=True):
-                doubts[f"{whose}unserved_share"] = _share(~rows.solved[at])
-                doubts[f"{whose}open_gap"] = _share(rows.open_gaps[at])
-            for (metric, kind), pairs in zip(kinds.items(), paired.transpose(2, 0, 1), strict=True):
-                ours, theirs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-                compare = intervals.of_shares if kind == SHARE else intervals.of_means
-                gain, difference = compare(ours, theirs, confidence)
-                if min(ours.min(initial=0), theirs.min(initial=0)) >= 0:  # at most all is lost
-                    gain = gain._replace(low=float(np.maximum(gain.low, -1)))
-                records.append(
-                    labels
-                    | {"scheme": scheme, "baseline": baseline, "metric": metric}
-                    | dict(zip(_COMPARED, (*gain, *difference), strict=True))
-                    | {"n_used": len(ours), **doubts}
-                    | axes
-                )
+            ours, theirs = schemes[scheme], schemes[baseline]
+            _, in_ours, in_theirs = np.intersect1d(ours.drop, theirs.drop, return_indices=True)
+            ours, theirs = ours.at(in_ours), theirs.at(in_theirs)
+            doubts = {
+                whose + name: shares[name]
+                for whose, shares in (("", ours.shares()), ("baseline_", theirs.shares()))
+                for name in ("unserved_share", "open_gap")
+            }
+            for metric, kind in kinds.items():
+                compared = _compared(ours.scores[metric], theirs.scores[metric], kind, confidence)
+                names = {"scheme": scheme, "baseline": baseline, "metric": metric}
+                records.append(labels | names | compared | doubts | axes)
     if not records:
         raise ValueError(
             f"table has no other scheme to compare {scheme!r} with at the same point. To compare "
@@ -187,15 +159,13 @@ def samples(
     table: pd.DataFrame, metric: str, unsolved: str, throughput: str, kinds: Any
 ) -> pd.DataFrame:
     """A row per point and scheme, with the sorted ``values`` that would enter its mean."""
-    keys = _point_columns(table, None)
-    kinds = kinds_of(table, metric, kinds, unsolved)
-    return pd.DataFrame(
-        labels
-        | {"scheme": scheme, "values": np.sort(rows.scores[~np.isnan(rows.scores)])}
-        | {"unserved_share": _share(~rows.solved)}
-        for labels, _, schemes in _scored_points(table, keys, kinds, unsolved, throughput)
-        for scheme, rows in schemes.items()
-    )
+    records = []
+    for labels, _, schemes in _scored(table, metric, unsolved, throughput, None, kinds)[1]:
+        for scheme, rows in schemes.items():
+            scores = np.concatenate(list(rows.scores.values()))
+            found = {"scheme": scheme, "values": np.sort(scores[~np.isnan(scores)])}
+            records.append(labels | found | {"unserved_share": rows.shares()["unserved_share"]})
+    return pd.DataFrame(records)
 
 
 def with_axis(table: pd.DataFrame, x: str) -> pd.DataFrame:
@@ -212,21 +182,32 @@ def with_axis(table: pd.DataFrame, x: str) -> pd.DataFrame:
 
 def kinds_of(table: pd.DataFrame, metrics: Any, declared: Any, unsolved: str) -> dict[str, str]:
     """The kind of each column that these metrics name. That of the user's own is never guessed."""
-    numbers = [str(name) for name in table.select_dtypes("number")] if declared else []
-    declared = checked_kinds(declared, [n for n in numbers if not known_kind(table, n)])
-    kinds = {}
-    for name in _metric_columns(table, metrics):
-        if kind := known_kind(table, name) or declared.get(name):
-            kinds[name] = kind
-            continue
-        kinds[name] = RECORD
-        counted = table["status"].isin(VALID) if unsolved == "common" else True
-        if n_missing := int((table[name].isna() & counted).sum()):
+    names = [column for name in _listed(metrics) for column in members(name, table)]
+    if not names:
+        raise ValueError("metrics must name at least one column")
+    if lacking := [name for name in names if name in NAMES and name not in table]:
+        raise ValueError(f"table has no {lacking[0]}: ask for it with run_study(metrics={lacking})")
+    numbers = [str(n) for n, dtype in table.infer_objects().dtypes.items() if dtype.kind in "biuf"]
+    own = [name for name in numbers if not columns.known_kind(table, name)] if declared else []
+    declared, served = columns.checked_kinds(declared, own), table["status"].isin(VALID).to_numpy()
+    kinds, counted = {}, served | (unsolved != "common")
+    for name in names:
+        is_built_in = name in (*KINDS, *NAMES) or PER_USER.fullmatch(name)
+        is_due = is_built_in and name in table and KINDS.get(name) != RECORD
+        if is_due and (n_missing := table[name][served & _has_user(table, name)].isna().sum()):
+            raise ValueError(
+                f"{n_missing:,} served rows have no {name}: ask for it in every study that you "
+                "join, or leave out the rows of those that lack it"
+            )
+        checks.choice("metric", name, numbers)
+        kind = columns.known_kind(table, name) or declared.get(name)
+        if not kind and (n_missing := table[name][counted].isna().sum()):
             raise ValueError(
                 f"{name!r} has no value in {n_missing:,} of {len(table):,} rows, so say what it "
                 f"is: kinds={{{name!r}: 'score'}} counts those drops as zero, as for a rate, and "
                 f"kinds={{{name!r}: 'cost'}} takes the mean over the served drops, as for a power"
             )
+        kinds[name] = kind or RECORD
     return kinds
 
 
@@ -250,28 +231,14 @@ def limits_of(table: pd.DataFrame, metric: str) -> tuple[float, float]:
     return -np.inf if is_signed else 0, 1 if metric == "jain_index" else np.inf
 
 
-def _share(answers: Bools | Floats) -> float:
-    return float(answers.mean()) if len(answers) else np.nan
-
-
-def _metric_columns(table: pd.DataFrame, metrics: Any) -> list[str]:
-    columns = [column for name in _listed(metrics) for column in members(name, table)]
-    if not columns:
-        raise ValueError("metrics must name at least one column")
-    if lacking := [name for name in columns if name in NAMES and name not in table]:
-        raise ValueError(f"table has no {lacking[0]}: ask for it with run_study(metrics={lacking})")
-    for name in columns:  # rows of a joined study that did not measure it
-        if name in table and (name in (*KINDS, *NAMES) or PER_USER.fullmatch(name)):
-            is_served = table["status"].isin(VALID).to_numpy() & _has_user(table, name)
-            if KINDS.get(name) != RECORD and (n_rows := table[name][is_served].isna().sum()):
-                raise ValueError(
-                    f"{n_rows:,} served rows have no {name}: ask for it in every study that you "
-                    "join, or leave out the rows of those that lack it"
-                )
-    kinds = {str(name): table[name].infer_objects().dtype.kind for name in columns if name in table}
-    if not all(kinds.get(name, "O") in "biuf" for name in columns):
-        checks.known("metric", columns, [str(n) for n in table.select_dtypes(["number", "bool"])])
-    return columns
+def _compared(ours: Floats, theirs: Floats, kind: str, confidence: float) -> dict[str, Any]:
+    both = ~np.isnan(ours) & ~np.isnan(theirs)
+    ours, theirs = ours[both], theirs[both]
+    compare = intervals.of_shares if kind == SHARE else intervals.of_means
+    gain, difference = compare(ours, theirs, confidence)
+    if min(ours.min(initial=0), theirs.min(initial=0)) >= 0:  # at most all is lost
+        gain = gain._replace(low=float(np.maximum(gain.low, -1)))
+    return dict(zip(_COMPARED, (*gain, *difference), strict=True)) | {"n_used": len(ours)}
 
 
 def _has_user(table: pd.DataFrame, metric: str) -> Any:
@@ -280,10 +247,11 @@ def _has_user(table: pd.DataFrame, metric: str) -> Any:
     return table[f"n_{user[1]}s"].to_numpy() > int(user[3]) if user else True
 
 
-def _scored_points(
-    table: pd.DataFrame, keys: list[str], kinds: dict[str, str], unsolved: str, throughput: str
-) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, _Rows]]]:
-    """For each point: its labels, the user's other columns that describe it, each scheme's rows."""
+def _scored(
+    table: pd.DataFrame, metrics: Any, unsolved: str, throughput: str, by: Any, declared: Any
+) -> tuple[dict[str, str], list[_Point]]:
+    """The kind of each metric's column, and what every drop counts for in it."""
+    keys, kinds = _point_columns(table, by), kinds_of(table, metrics, declared, unsolved)
     checks.choice("unsolved", unsolved, UNSOLVED)
     checks.choice("throughput", throughput, THROUGHPUTS)
     measured = [*kinds, *table.attrs.get("study", {}).get("metrics", ())]
@@ -295,48 +263,55 @@ def _scored_points(
     point, drop = _numbered(table, keys), _numbered(table, [*keys, "seed"])
     solved = table["status"].isin(VALID).to_numpy()
     proven = table["status"].isin(["optimal", "infeasible"]).to_numpy()
-    gaps = np.nan_to_num(table.reindex(columns=["gap"])["gap"].to_numpy(float)) * (solved & ~proven)
+    gaps = np.nan_to_num(table.reindex(columns=["gap"])["gap"].to_numpy(float))
     # In a concatenated table the proof may stand in another scheme's row.
     infeasible = np.isin(drop, drop[table["drop_infeasible"].to_numpy(dtype=bool)])
+    doubts = {
+        "infeasible_share": infeasible,
+        "unsolved_share": ~solved & ~infeasible,
+        "unproven_share": ~proven,
+        "unserved_share": ~solved,
+        "open_gap": gaps * (solved & ~proven),
+    }
     left_out = {
         "exclude-infeasible": infeasible & ~np.isin(drop, drop[solved]),
         "common": np.isin(drop, drop[~solved]),
     }
 
-    scores = table[list(kinds)].to_numpy(dtype=float, na_value=np.nan, copy=True)
-    for (metric, kind), values in zip(kinds.items(), scores.T, strict=True):
+    rows = _Rows(drop, doubts, {})
+    for metric, kind in kinds.items():
+        rows.scores[metric] = values = table[metric].to_numpy(float, na_value=np.nan, copy=True)
         if kind == SCORE:
             values[_has_user(table, metric) & np.isnan(values)] = 0.0
         elif kind == COST:
             values[~solved] = np.nan
         if metric in OBJECTIVES:  # in watts, for least power
-            is_cost = goals.isin([goal for goal in GOALS if kind_under(goal, metric) == COST])
+            is_cost = goals.isin([g for g in GOALS if columns.kind_under(g, metric) == COST])
             values[is_cost] = np.where(solved, 0 - values, np.nan)[is_cost]
-        if kind != SHARE:
-            if throughput == "per-subcarrier":
-                is_rate = goals.isin([goal for goal in GOALS if is_rate_under(goal, metric)])
-                values /= np.where(is_rate, table["n_subcarriers"], 1)
+        if throughput == "per-subcarrier" and kind != SHARE:
+            is_rate = goals.isin([goal for goal in GOALS if columns.is_rate_under(goal, metric)])
+            values /= np.where(is_rate, table["n_subcarriers"], 1)
+        if kind != SHARE or (unsolved == "common" and not columns.OUTAGE.fullmatch(metric)):
             values[left_out.get(unsolved, [])] = np.nan
-        elif unsolved == "common" and not OUTAGE.fullmatch(metric):
-            values[left_out[unsolved]] = np.nan
 
-    by_point: dict[int, dict[str, _Rows]] = {}
+    axes = _axes(table, point, [*keys, *measured])
+    firsts = table.iloc[np.unique(point, return_index=True)[1]][[*keys, *axes, "scheme"]]
+    points = [
+        _Point({name: first[name] for name in keys}, {name: first[name] for name in axes}, {})
+        for first in firsts.to_dict("records")
+    ]
     group, names = _numbered(table, [*keys, "scheme"]), table["scheme"].to_numpy()
     for at in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
-        rows = _Rows(drop[at], solved[at], proven[at], infeasible[at], gaps[at], scores[at])
-        by_point.setdefault(point[at[0]], {})[str(names[at[0]])] = rows
-    firsts = table.iloc[np.unique(point, return_index=True)[1]]
-    own = [name for name in _own_columns(table) if name not in (*keys, *measured)]
-    axes = [name for name in own if _describes_points(table[name], point)]
-    records = firsts[[*keys, *axes, "scheme"]].to_dict("records")
-    for first, schemes in zip(records, by_point.values(), strict=True):
-        yield {name: first[name] for name in keys}, {name: first[name] for name in axes}, schemes
+        points[point[at[0]]].schemes[str(names[at[0]])] = rows.at(at)
+    return kinds, points
 
 
-def _own_columns(table: pd.DataFrame) -> list[str]:
-    ours = (*_NEEDED, *SIZES, *NUMBER_COLUMNS, *NAMES, *SUMMARY_COLUMNS)
+def _axes(table: pd.DataFrame, point: Ints, taken: list[str]) -> list[str]:
+    """The user's own numeric columns that have one value at each point."""
+    ours = (*_NEEDED, *SIZES, *KINDS, *NAMES, *SUMMARY_COLUMNS, *taken)
     numeric = [name for name, kind in table.dtypes.items() if kind.kind in "iuf"]
-    return [n for n in numeric if isinstance(n, str) and n not in ours and not PER_USER.match(n)]
+    own = [n for n in numeric if isinstance(n, str) and n not in ours and not PER_USER.match(n)]
+    return [name for name in own if _describes_points(table[name], point)]
 
 
 def _describes_points(column: pd.Series, point: Ints) -> bool:
@@ -355,9 +330,8 @@ def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:
         raise ValueError(
             f"table must have rows from run_study, with the columns {', '.join(_NEEDED)}"
         )
-    columns = [str(name) for name in table]
     keys = _labels(table) if by is None else _listed(by)
-    checks.known("column in by", keys, columns)
+    checks.known("column in by", keys, [str(name) for name in table])
     if table.duplicated([*keys, "seed", "scheme"]).any():
         raise ValueError(
             "table has a drop twice for one point and scheme: remove the repeated rows, "
@@ -368,19 +342,20 @@ def _point_columns(table: pd.DataFrame, by: Any) -> list[str]:
 
 def _labels(table: pd.DataFrame) -> list[str]:
     """Settings count wherever they stand: ``concat`` puts a later table's at the far right."""
-    columns = [str(name) for name in table]
-    left = columns[: columns.index("drop")]
+    names = [str(name) for name in table]
+    left = names[: names.index("drop")]
+    results = (*_NEEDED, *columns.TEXT_COLUMNS, *columns.NUMBER_COLUMNS, "changed_settings")
     own_drops = table.attrs.get("study", {}).get("own_drops_sha256")
 
     def is_label(name: str) -> bool:
         if name in SIZES:  # every table has these, swept or not
             return name in left or (not own_drops and table[name].nunique() > 1)
-        if name in (*_NEEDED, *TEXT_COLUMNS, *NUMBER_COLUMNS) or _ROW_NUMBERS.fullmatch(name):
+        if name in results or _ROW_NUMBERS.fullmatch(name):
             return False
         return name in left or name in ("scenario", *SETTINGS)
 
-    labels = [name for name in columns if is_label(name) and name != "changed_settings"]
-    if "changed_settings" in columns and (changes := _changes(table)).nunique() > 1:
+    labels = list(filter(is_label, names))
+    if "changed_settings" in table and (changes := _changes(table)).nunique() > 1:
         labels += ["changed_settings"] * (not _describes_points(changes, _numbered(table, labels)))
     return labels
 
