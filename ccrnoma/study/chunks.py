@@ -1,27 +1,17 @@
 """The unit of work: some drops of one point, solved by some schemes, on any worker."""
 
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ccrnoma.model.channels import Channels
-from ccrnoma.model.problem import Problem
-from ccrnoma.model.scenario import draw_all
 from ccrnoma.study import versions
+from ccrnoma.study.drops import Drop, problems
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.points import Point
-from ccrnoma.study.schemes import Row, Scheme, row_of
-from ccrnoma.study.user_code import UserCode, global_generators_restored
+from ccrnoma.study.schemes import Row, Scheme, delivered, row_of
+from ccrnoma.study.user_code import global_generators_restored
 
 # Dask runs several threads in a process, and they would share generators and solver state.
 _ONE_AT_A_TIME = threading.RLock()
-
-
-class Drop(NamedTuple):
-    """``channels`` are the user's own, or their function that makes them, or None."""
-
-    number: int
-    seed: int
-    channels: Channels | UserCode | None
 
 
 class Chunk(NamedTuple):
@@ -42,22 +32,18 @@ class Finished(NamedTuple):
 
 def run_chunk(chunk: Chunk, failures: dict[int, str]) -> Finished:
     """A scheme in ``failures`` is not run: its rows are errors with that message."""
+    scenario, drops, metrics = chunk.point.scenario, chunk.drops, chunk.metrics
+    rows: dict[int, list[Row]] = {index: [] for index in chunk.schemes}
     with _ONE_AT_A_TIME, global_generators_restored():
-        problems, seeds = _problems(chunk.point, chunk.drops), [drop.seed for drop in chunk.drops]
-        truths: list[Channels | None] = [None] * len(problems)
-        if chunk.point.scenario.csi_error:  # the problems' gains are then only estimates
-            truths = [p.channels for p in _problems(chunk.point.changed(csi_error=0), chunk.drops)]
-        rows = {}
+        known = problems(scenario, drops)
+        truths: list[Any] = [None] * len(drops)
+        if scenario.csi_error:  # the known gains are then only estimates
+            truths = [true.channels for true in problems(scenario.replace(csi_error=0), drops)]
         for index, scheme in chunk.schemes.items():
-            runs = scheme.run(problems, seeds, failures.get(index))
-            rows[index] = [
-                {"drop": drop.number} | row_of(*run, true, drop.seed, chunk.metrics, chunk.is_kept)
-                for drop, run, true in zip(chunk.drops, runs, truths, strict=True)
-            ]
+            runs = scheme.run(known, [drop.seed for drop in drops], failures.get(index))
+            for drop, (solution, time_s), true in zip(drops, runs, truths, strict=True):
+                arrived = delivered(solution, true)
+                row = row_of(solution, arrived, chunk.is_kept)
+                row |= metrics.values(arrived, drop.seed) if metrics.names or metrics.own else {}
+                rows[index].append({"drop": drop.number, "time_s": time_s} | row)
     return Finished(chunk.point_index, rows, versions.solving_code() if chunk.is_stored else None)
-
-
-def _problems(point: Point, drops: list[Drop]) -> list[Problem]:
-    if drops[0].channels is None:
-        return draw_all(point.scenario, [drop.seed for drop in drops])
-    return [point.problem(drop.seed, drop.channels) for drop in drops]

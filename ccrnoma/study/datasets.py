@@ -1,7 +1,7 @@
 """A study's problems and allocations as arrays in one file, with a row for each of the table's."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,12 @@ import pandas as pd
 
 from ccrnoma.files import archives, matlab, storage
 from ccrnoma.model.channels import LINKS, Channels
+from ccrnoma.model.checks import Floats
 from ccrnoma.model.goals import GOALS
 from ccrnoma.model.problem import Problem
 from ccrnoma.solving import DEFAULT_GAPS
 from ccrnoma.study.columns import VALID
+from ccrnoma.study.drops import problems
 from ccrnoma.study.plan import Study
 from ccrnoma.study.schemes import is_baseline
 from ccrnoma.study.store import writable_folder
@@ -26,18 +28,15 @@ _COLUMNS = ("seed", "scheme", "status", "objective", "planned_objective", "upper
 _MOST_MATLAB_BYTES = 2**31  # in one array
 
 
-def writable_file(path: Any) -> Path:
+def writable_file(path: Any, study: Study) -> Path:
     file = storage.checked_path(path, SUFFIXES)
     writable_folder("keep's folder", file.parent)
     if file.is_dir():
         raise ValueError(f"keep must name a file, and {file} is a folder")
-    return file
-
-
-def check_fit(study: Study, file: Path) -> None:
     n, *users = study.sizes[0, 0].tolist()
     if _is_mat(file) and 8 * int(study.wanted.sum()) * n * max(users) >= _MOST_MATLAB_BYTES:
         raise ValueError("keep: an array would pass the 2 GB that a .mat file allows: use .npz")
+    return file
 
 
 def save(study: Study, table: pd.DataFrame, file: Path) -> None:
@@ -71,11 +70,8 @@ def save(study: Study, table: pd.DataFrame, file: Path) -> None:
             np.savez(stream, **arrays)
 
 
-def load(path: Any) -> tuple[dict[str, Any], list[str]]:
-    """The arrays of the problems, and which of them are settings.
-
-    ``optimum`` has the objective of each row that is a proven optimum, and NaN for any other.
-    """
+def load(path: Any) -> tuple[Callable[[int], Problem], Floats]:
+    """A function from a row to its problem, and each row's optimum, or NaN if it proves none."""
     file = storage.checked_path(path, SUFFIXES)
     with storage.reading(file, archives.MAX_ARCHIVE_BYTES):
         try:
@@ -99,33 +95,31 @@ def load(path: Any) -> tuple[dict[str, Any], list[str]]:
         slack = DEFAULT_GAPS["exact"] * np.maximum(abs(arrays[planned]), least)
         is_proven = arrays["upper_bound"] - arrays[planned] <= slack
         is_proven &= ~np.isin(arrays["scheme"], baselines)
-        arrays["optimum"] = np.where(is_proven, arrays[planned], np.nan)
-        return arrays, meta["settings"]
 
-
-def problems(arrays: dict[str, Any], settings: list[str], rows: Any) -> Iterator[Problem]:
-    for row in rows:
+    def problem(row: int) -> Problem:
         channels = Channels(**{link: arrays[link][row] for link in LINKS})
-        yield Problem(channels, **{name: arrays[name][row] for name in settings})
+        return Problem(channels, **{name: arrays[name][row] for name in meta["settings"]})
+
+    return problem, np.where(is_proven, arrays[planned], np.nan)
 
 
+@global_generators_restored()
 def _problem_arrays(study: Study, settings: list[str]) -> dict[str, Any]:
     """Drawn again, which costs little beside a solve, so that no chunk need hold channels."""
-    counts, first = study.wanted.sum(axis=2), study.problem(0, 0)
-    arrays: dict[str, Any] = {link: getattr(first.channels, link) for link in LINKS}
-    arrays = {link: np.empty((counts.sum(), *gains.shape)) for link, gains in arrays.items()}
-    by_point: dict[str, list[Any]] = {name: [] for name in settings}
-    row = 0
-    with global_generators_restored():
-        for (p, d), count in np.ndenumerate(counts):
-            problem = study.problem(p, d)
-            for link in LINKS:
-                arrays[link][row : row + count] = getattr(problem.channels, link)
-            if d == 0:  # the drops are of one size, so a point's settings are the same for all
-                for name in settings:
-                    by_point[name].append(getattr(problem, name))
-            row += count
-    return arrays | {n: np.repeat(v, counts.sum(axis=1), axis=0) for n, v in by_point.items()}
+    counts, firsts, row = study.wanted.sum(axis=2), [], 0
+    arrays: dict[str, Any] = {}
+    for (p, d), count in np.ndenumerate(counts):
+        (problem,) = problems(study.grid[p].scenario, [study.drop(d)])
+        for link in LINKS:
+            if link not in arrays:
+                arrays[link] = np.empty((counts.sum(), *getattr(problem.channels, link).shape))
+            arrays[link][row : row + count] = getattr(problem.channels, link)
+        if d == 0:  # the drops are of one size, so a point's settings are the same for all
+            firsts.append(problem)
+        row += count
+    for name in settings:
+        arrays[name] = np.repeat([getattr(f, name) for f in firsts], counts.sum(axis=1), axis=0)
+    return arrays
 
 
 def _is_mat(file: Path) -> bool:

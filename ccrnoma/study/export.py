@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -35,16 +36,13 @@ def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
             matlab.write(stream, {"results": _matlab_columns(table), "meta": meta})
         return path
     beside = path.with_suffix(".meta.json")
-    before, is_replaced = beside.read_bytes() if beside.is_file() else None, False
-    try:
+    before = beside.read_bytes() if beside.is_file() else None
+    with ExitStack() as undo:
         with atomic(path) as draft:
             _write_csv(table, draft)
             _replace(beside, f"{meta}\n".encode())
-            is_replaced = True
-    except BaseException:
-        if is_replaced:  # the old table is still there, perhaps open in a spreadsheet
-            _replace(beside, before)
-        raise
+            undo.callback(_replace, beside, before)  # the old table may be open in a spreadsheet
+        undo.pop_all()
     return path
 
 

@@ -1,7 +1,7 @@
 """The columns that a study adds on request."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,11 +10,10 @@ import numpy as np
 from ccrnoma.auditing import TOLERANCE
 from ccrnoma.model import checks
 from ccrnoma.model.allocation import Allocation
-from ccrnoma.model.checks import Bools, Floats
 from ccrnoma.model.scenario import Scenario
 from ccrnoma.solution import Solution
 from ccrnoma.study.columns import OUTAGE, PER_USER, VALID
-from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
+from ccrnoma.study.user_code import UserCode, by_label, seed_global_generators
 
 # A name for a column per user: the kinds of user, and the quantity.
 GROUPS = {
@@ -23,46 +22,9 @@ GROUPS = {
     "su_rates": (("su",), "rate"),
     "user_outages": (("pu", "su"), "outage"),
 }
+_OUTAGES = ("outage", "pu_outage", "su_outage")
+NAMES = (*_OUTAGES, "min_user_rate", "jain_index", "energy_efficiency", *GROUPS)
 _FLOORS = {"pu": "min_rate", "su": "su_min_rate"}
-
-
-def _rates(solution: Any) -> Floats:
-    return np.concatenate([solution.pu_rates, solution.su_rates])
-
-
-def _below_floor(solution: Any, side: str) -> Bools:
-    floors = getattr(solution.problem, _FLOORS[side])
-    return getattr(solution, f"{side}_rates") < floors * (1 - TOLERANCE)
-
-
-def _outage(solution: Solution) -> bool:
-    return bool(_below_floor(solution, "pu").any() or _below_floor(solution, "su").any())
-
-
-def _share_below_floor(solution: Solution, side: str) -> float:
-    below = _below_floor(solution, side)
-    return float(below.mean()) if below.size else 0.0
-
-
-def _jain_index(solution: Solution) -> float:
-    rates = _rates(solution)
-    return float(rates.mean() ** 2 / squares) if (squares := np.mean(rates**2)) else 0.0
-
-
-def _energy_efficiency(solution: Any) -> float:
-    power_w = solution.consumed_power_w
-    return float(_rates(solution).sum() / power_w) if power_w else 0.0
-
-
-BUILT_IN: dict[str, Callable[[Solution], float]] = {
-    "outage": _outage,
-    "pu_outage": lambda solution: _share_below_floor(solution, "pu"),
-    "su_outage": lambda solution: _share_below_floor(solution, "su"),
-    "min_user_rate": lambda solution: float(_rates(solution).min()),
-    "jain_index": _jain_index,
-    "energy_efficiency": _energy_efficiency,
-}
-NAMES = (*BUILT_IN, *GROUPS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,31 +38,18 @@ class Metrics:
     @classmethod
     def of(cls, given: Any, taken: Iterable[str]) -> "Metrics":
         """Check ``given``. No function may be labelled with a name in ``taken``."""
-        given = [given] if isinstance(given, str) or callable(given) else given
-        if isinstance(given, Mapping):
-            pairs = list(given.items())
-        elif isinstance(given, Iterable):
-            pairs = [(name_of(m), m if callable(m) else None) for m in given]
-        else:
-            raise ValueError(
-                "metrics must be a list of names and functions of a Solution, or a dict from "
-                f"labels to functions, not {given!r}"
-            )
-        names, own = [], dict[str, UserCode]()
-        for label, function in pairs:
-            if function is None:
+        names, own = [], {}
+        for label, function in by_label("metrics", given).items():
+            if function is None or not (callable(function) or isinstance(given, Mapping)):
                 names.append(checks.choice("metric", label, NAMES))
-                continue
-            is_free = label not in (*taken, *NAMES, *own, "<lambda>", "")
-            if not (callable(function) and isinstance(label, str) and is_free) or (
-                PER_USER.fullmatch(label)
-            ):
+            elif callable(function) and _is_free(label, taken):
+                own[label] = UserCode.checked("metric", label, function, takes="a Solution")
+            else:
                 raise ValueError(
                     f"metrics[{label!r}] must be a function of a Solution, under a name that is "
                     "not yet a column's, such as {'mine': function}; or None, for a built-in one"
                 )
-            own[label] = UserCode.checked("metric", label, function, takes="a Solution")
-        return cls(tuple(dict.fromkeys(names)), own)
+        return cls(tuple(names), own)
 
     def for_floors(self, scenarios: Sequence[Scenario]) -> "Metrics":
         """Without the outage of users that never have a floor: it would be 0 whatever they got."""
@@ -120,9 +69,6 @@ class Metrics:
                 )
         return dataclasses.replace(self, floored=floored)
 
-    def __bool__(self) -> bool:
-        return bool(self.names or self.own)
-
     def describe(self) -> dict[str, Any]:
         return dict.fromkeys(self.names) | {n: code.describe() for n, code in self.own.items()}
 
@@ -141,6 +87,7 @@ class Metrics:
         if solution.allocation is None:
             solution = _silent(solution)
         channels, values = solution.problem.channels, dict[str, Any]()
+        built_in = _built_in(solution) if self.names else {}
         for name in self.columns(channels.n_pus, channels.n_sus):
             if name in self.own and is_valid:
                 values[name] = self._own_value(name, solution, seed)
@@ -149,7 +96,7 @@ class Metrics:
                     if isinstance(answer := self._own_value(name, solution, seed), bool):
                         values[name] = answer
             elif is_valid or OUTAGE.fullmatch(name):
-                values[name] = _built_in_value(name, solution)
+                values[name] = built_in[name]
         return values
 
     def _own_value(self, name: str, solution: Solution, seed: int) -> float | None:
@@ -175,14 +122,29 @@ def members(name: str, columns: Iterable[Any]) -> list[str]:
     return [u[0] for u in users if u and u[1] in sides and u[2] == quantity] or [name]
 
 
-def _built_in_value(name: str, solution: Solution) -> float:
-    if not (user := PER_USER.fullmatch(name)):
-        return BUILT_IN[name](solution)
-    side, quantity, index = user.groups()
-    each = (
-        getattr(solution, f"{side}_rates") if quantity == "rate" else _below_floor(solution, side)
-    )
-    return float(each[int(index)])
+def _is_free(label: Any, taken: Iterable[str]) -> bool:
+    is_name = isinstance(label, str) and label not in ("<lambda>", "")
+    return is_name and label not in (*taken, *NAMES) and not PER_USER.fullmatch(label)
+
+
+def _built_in(solution: Any) -> dict[str, Any]:
+    """Every built-in metric of a drop, by column."""
+    values = {}
+    for side, floor in _FLOORS.items():
+        rates = getattr(solution, f"{side}_rates")
+        below = (rates < getattr(solution.problem, floor) * (1 - TOLERANCE)).tolist()
+        values[f"{side}_outage"] = sum(below) / max(len(below), 1)
+        for user, rate in enumerate(rates.tolist()):
+            values |= {f"{side}_rate_{user}": rate, f"{side}_outage_{user}": float(below[user])}
+    rates = np.concatenate([solution.pu_rates, solution.su_rates])
+    total, squares = float(rates.sum()), float((rates**2).sum())
+    n, power_w = len(rates), solution.consumed_power_w
+    return values | {
+        "outage": values["pu_outage"] + values["su_outage"] > 0,
+        "min_user_rate": min(rates.tolist()),
+        "jain_index": (total / n) ** 2 / (squares / n) if squares else 0.0,
+        "energy_efficiency": total / power_w if power_w else 0.0,
+    }
 
 
 def _silent(solution: Solution) -> Solution:

@@ -1,9 +1,8 @@
 """A study as a grid of cells to fill: ``run_study`` fills them at once, a widget in rounds."""
 
-import dataclasses
 import hashlib
 import heapq
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -12,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ccrnoma.model import checks
-from ccrnoma.model.channels import Channels
+from ccrnoma.model.channels import LINKS, Channels
 from ccrnoma.model.checks import Bools
-from ccrnoma.model.problem import Problem
 from ccrnoma.model.scenario import SETTINGS, fields_of
-from ccrnoma.study import chunks, idle, own_channels, points, versions, workers
+from ccrnoma.study import chunks, idle, points, versions, workers
 from ccrnoma.study.columns import NUMBER_COLUMNS, TEXT_COLUMNS
+from ccrnoma.study.drops import Drop, checked_model, problem_on, scenarios_for
 from ccrnoma.study.metrics import Metrics
 from ccrnoma.study.results import Results
-from ccrnoma.study.schemes import Scheme, resolve
+from ccrnoma.study.schemes import Scheme, by_scheme, resolve
 from ccrnoma.study.store import Store
 from ccrnoma.study.user_code import UserCode
 
@@ -51,7 +50,7 @@ class Study:
         sample: Any = None,
         metrics: Any = (),
         channels: Any = None,
-        is_kept: bool = False,
+        keep: Any = None,
         store: Any = None,
         version: Any = None,
     ) -> None:
@@ -60,7 +59,7 @@ class Study:
             raise ValueError("give drops or channels, not both")
         self.scenarios, self.drops = points.named_scenarios(scenario), drops
         if drops is not None:
-            self.scenarios = own_channels.scenarios_for(drops, self.scenarios, sweep)
+            self.scenarios = scenarios_for(drops, self.scenarios, sweep)
         self.grid = grid = points.grid(self.scenarios, sweep)
         self.swept = [name for name in grid[0].labels if name != "scenario"]
         at_points = [point.scenario for point in grid]
@@ -80,37 +79,46 @@ class Study:
             )
         self.wanted = np.ones(shape, dtype=np.bool_)
         self.sample = self._thin(sample or {}, sweep)
-        self.metrics, self.is_kept = Metrics.of(metrics, TAKEN_NAMES).for_floors(at_points), is_kept
-        self.model = None
-        if channels is not None:
-            first = self.seed * SEEDS_PER_STUDY
-            self.model = own_channels.checked_model(channels, grid, range(first, first + n_drops))
+        self.metrics = Metrics.of(metrics, TAKEN_NAMES).for_floors(at_points)
+        self.seeds = range(self.seed * SEEDS_PER_STUDY, self.seed * SEEDS_PER_STUDY + n_drops)
+        self.model = None if channels is None else checked_model(channels, at_points, self.seeds)
         self.version = self._checked_version(version)
-        self.unstored = ""
-        self._has_own_workers = False
         own = list(drops or ())[:n_drops]
         self.digests = dict(enumerate(map(_channels_digest, own)))
-        by_point = [[points.size(point.scenario)] for point in grid]
-        self.sizes = np.array([[*map(points.size, own)]] if own else by_point)
-        self._changed = {name: self._changed_settings(name) for name in self.scenarios}
-        largest = self.sizes.max(axis=(0, 1)).tolist()
-        if is_kept and (self.sizes != largest).any():
+        by_point = [[points.size(each)] for each in at_points]
+        sizes = np.array([[*map(points.size, own)]] if own else by_point)
+        self.is_kept, largest = keep is not None, sizes.max(axis=(0, 1)).tolist()
+        if self.is_kept and (sizes != largest).any():
             raise ValueError(
                 "keep needs drops of one size, to stack them in arrays: run a study for each "
                 "number of subcarriers and users"
             )
-        self.sizes = np.broadcast_to(self.sizes, (*shape[:2], len(points.SIZES)))
+        self.sizes = np.broadcast_to(sizes, (*shape[:2], len(points.SIZES)))
         self._check_points()
         columns = self.metrics.columns(*largest[1:])
-        self.results = Results(shape, columns, largest if is_kept else None)
+        self.results = Results(shape, columns, largest if self.is_kept else None)
         self.done = self.results.done
-        self.store = None if store is None else Store(store)
-        if self.store is not None:
-            self._read(self.store)
+        self.unstored, self._has_own_workers = "", False
+        self.store = None if store is None else self._read(Store(store))
 
     def compute(self, cells: Bools, n_jobs: int) -> Iterator[int]:
         """Fill these cells; after each chunk, yield how many solves it held."""
-        with closing(self._run(cells & ~self.done, n_jobs)) as results:
+        missing = cells & ~self.done
+        schemes = [scheme for s, scheme in enumerate(self.schemes) if missing[..., s].any()]
+        if not schemes:
+            return
+        for scheme in schemes:
+            scheme.warm_up()  # here first, so that the workers find the solver compiled
+        codes = [code for scheme in schemes for code in self._own_code(scheme)]
+        if codes and joblib.effective_n_jobs(n_jobs) > 1 and not self._has_own_workers:
+            for code in codes:
+                _ = code.parcel  # fails now, clearly, if it cannot travel
+            workers.retire()
+            self._has_own_workers = True
+        # In order of their drops, whose random draws a worker can then use at several points.
+        by_point = (self._chunks(p, missing[p]) for p in range(len(self.grid)))
+        ordered = heapq.merge(*by_point, key=lambda chunk: chunk.drops[0].number)
+        with closing(workers.run_all(ordered, n_jobs)) as results:
             for finished in results:
                 self._keep(finished)
                 yield sum(map(len, finished.rows.values()))
@@ -118,55 +126,45 @@ class Study:
     def adopt(self, earlier: "Study") -> None:
         """Take over what an earlier study of the same random drops has from built-in code."""
         shared = slice(min(self.n_drops, earlier.n_drops))
-        places = {key: cell for cell, key in earlier._built_in_cells()}
-        for (p, s), key in self._built_in_cells():
-            if key in places and self.store is None:  # a store does this, and must miss nothing
-                old_p, old_s = places[key]
+        places = {repr(key): (p, s) for p, s, key in earlier._keys() if "version" not in key}
+        for p, s, key in self._keys():
+            if repr(key) in places and self.store is None:  # a store does this, and must miss none
+                old_p, old_s = places[repr(key)]
                 self.results.copy((p, shared, s), earlier.results, (old_p, shared, old_s))
 
-    def problem(self, p: int, d: int) -> Problem:
-        drop = self._drop(d)
-        return self.grid[p].problem(drop.seed, drop.channels)
+    def drop(self, d: int) -> Drop:
+        return Drop(d, self.seeds[d], self.model if self.drops is None else self.drops[d])
 
     def table(self, cells: Bools) -> pd.DataFrame:
         """The rows of these cells, which must be filled."""
-
-        def spread(values: Any) -> Any:
-            return np.broadcast_to(values, cells.shape)[cells]
-
-        def results(name: str) -> Any:
-            return self.results.column(name, cells)
-
+        p, d, s = cells.nonzero()
         labels = pd.DataFrame([point.labels for point in self.grid])
-        drop = np.arange(self.n_drops)[:, None]
-        proofs = cells & [scheme.proves_drops_infeasible for scheme in self.schemes]
-        proofs[proofs.nonzero()] = self.results.columns["status"][proofs] == "infeasible"
-        columns = {name: spread(labels[name].to_numpy()[:, None, None]) for name in labels} | {
-            "drop": spread(drop),
-            "seed": spread(self.seed * SEEDS_PER_STUDY + drop),
-            "scheme": spread(np.array([scheme.label for scheme in self.schemes], dtype=object)),
-            **{name: results(name) for name in ("status", *NUMBER_COLUMNS)},
-            "drop_infeasible": spread(proofs.any(axis=2, keepdims=True)),
-            **{name: spread(self.sizes[..., [i]]) for i, name in enumerate(points.SIZES)},
-            "message": results("message"),
-            **{name: results(name) for name in self.results.metrics},
+        can_prove = [scheme.proves_drops_infeasible for scheme in self.schemes]
+        proofs = cells & can_prove & (self.results.columns["status"] == "infeasible")
+        columns = {name: labels[name].to_numpy()[p] for name in labels} | {
+            "drop": np.ascontiguousarray(d),
+            "seed": self.seeds[0] + d,
+            "scheme": np.array([scheme.label for scheme in self.schemes], dtype=object)[s],
+            **{name: self.results.column(name, cells) for name in ("status", *NUMBER_COLUMNS)},
+            "drop_infeasible": proofs.any(axis=2)[p, d],
+            **{name: self.sizes[p, d, i] for i, name in enumerate(points.SIZES)},
+            **{n: self.results.column(n, cells) for n in ("message", *self.results.metrics)},
         }
         # attrs do not survive pd.concat, and a name may be used twice, so the rows must say this.
-        if any(self._changed.values()):
-            by_point = [self._changed[point.labels.get("scenario", "")] for point in self.grid]
-            columns["changed_settings"] = spread(np.array(by_point, dtype=object)[:, None, None])
+        changed = {name: self._changed_settings(name) for name in self.scenarios}
+        if any(changed.values()):
+            by_point = [changed[point.labels.get("scenario", "")] for point in self.grid]
+            columns["changed_settings"] = np.array(by_point, dtype=object)[p]
         table, digests = pd.DataFrame(columns, copy=False), "".join(self.digests.values())
         table.attrs["study"] = {
-            "scenarios": {name: dataclasses.asdict(s) for name, s in self.scenarios.items()},
+            "scenarios": {name: dict(vars(s)) for name, s in self.scenarios.items()},
             "swept": self.swept,
             "schemes": {scheme.label: scheme.describe() for scheme in self.schemes},
             "n_drops": int(cells.any(axis=(0, 2)).sum()),
             "seed": self.seed,
-            "own_drops_sha256": _digest(digests.encode()) if digests else None,
+            "own_drops_sha256": hashlib.sha256(digests.encode()).hexdigest() if digests else None,
             "versions": dict(versions.versions()),
-            **({"sample": self.sample} if self.sample else {}),
-            **({"version": self.version} if self.version else {}),
-            **self._extras(),
+            **self._extras(sample=self.sample, version=self.version),
         }
         return table
 
@@ -186,8 +184,9 @@ class Study:
         """The user's functions behind a scheme's rows."""
         return [code for code in (scheme.code, self.model, *self.metrics.own.values()) if code]
 
-    def _extras(self) -> dict[str, Any]:
-        extras = {
+    def _extras(self, **extras: Any) -> dict[str, Any]:
+        """Of these entries and of what else a study may ask for, those that are in use."""
+        extras |= {
             "metrics": self.metrics.describe(),
             "channels": self.model and self.model.describe(),
             "kept": self.is_kept,
@@ -217,27 +216,14 @@ class Study:
         for point, wanted in zip(self.grid, self.wanted, strict=True):
             # Its channels play no part in what a method supports, so the least drop will do.
             for n_pus, n_sus in own or [(point.scenario.n_pus, point.scenario.n_sus)]:
-                problem = point.problem(0, _least_drop(n_pus, n_sus))
+                problem = problem_on(point.scenario, _least_drop(n_pus, n_sus))
                 for s in np.flatnonzero(wanted.any(axis=0)):
                     self.schemes[s].check(problem, point.labels)
 
-    def _built_in_cells(self) -> Iterator[tuple[tuple[int, int], Any]]:
-        for p, s in np.ndindex(len(self.grid), len(self.schemes)):
-            if not self._own_code(self.schemes[s]):
-                yield (p, s), (self.grid[p].scenario, repr(self.schemes[s].options), self.seed)
-
     def _thin(self, sample: Any, sweep: Any) -> dict[str, dict[str, int]]:
         """Check ``sample``, and want no cell outside it."""
-        if not isinstance(sample, Mapping) or not all(
-            isinstance(size, Mapping) for size in sample.values()
-        ):
-            raise ValueError(
-                f"sample must be a dict by scheme, such as {{'sca': {{'n_drops': 16}}}}, "
-                f"not {sample!r}"
-            )
         labels, sizes = [scheme.label for scheme in self.schemes], {}
-        checks.known("scheme in sample", sample, labels)
-        for label, given in sample.items():
+        for label, given in by_scheme("sample", sample, labels, "{'sca': {'n_drops': 16}}").items():
             checks.known(f"size in sample[{label!r}]", given, ("n_points", "n_drops"))
             size = {n: checks.integer(f"sample[{label!r}]: {n}", given[n], 1) for n in given}
             cells = self.wanted[..., labels.index(label)]
@@ -246,42 +232,23 @@ class Study:
             sizes[label] = size
         return sizes
 
-    def _read(self, store: Store) -> None:
+    def _read(self, store: Store) -> Store | None:
+        """Fill the cells that the store has, and return it unless it cannot be used."""
         if versions.solving_code() is None:
-            self.store = None
-            self.unstored = (
-                "ccrnoma's source changed after import, so the store is not used: restart Python"
-            )
-            return
+            self.unstored = "ccrnoma changed after import, so the store is not used: restart Python"
+            return None
         if self.version is None and (own := [c for s in self.schemes for c in self._own_code(s)]):
             self.unstored = (
                 f"what depends on your {own[0].title} is not stored, and is recomputed on every "
                 "run: to keep it, pass version='1', and change that whenever its results change"
             )
-        for p, s in np.ndindex(len(self.grid), len(self.schemes)):
-            for row in store.read(key) if (key := self._key(p, s)) else ():
+        for p, s, key in self._keys():
+            for row in store.read(key):
                 if row["drop"] < self.n_drops and row["channels"] == self.digests.get(row["drop"]):
                     self.results.fill((p, row["drop"], s), row)
+        return store
 
-    def _run(self, cells: Bools, n_jobs: int) -> Generator[chunks.Finished, None, None]:
-        schemes = [scheme for s, scheme in enumerate(self.schemes) if cells[..., s].any()]
-        for scheme in schemes:
-            scheme.warm_up()  # here first, so that the workers find the solver compiled
-        codes = [code for scheme in schemes for code in self._own_code(scheme)]
-        if codes and joblib.effective_n_jobs(n_jobs) > 1 and not self._has_own_workers:
-            for code in codes:
-                _ = code.parcel  # fails now, clearly, if it cannot travel
-            workers.retire()
-            self._has_own_workers = True
-        if schemes:
-            yield from workers.run_all(self._chunks(cells), n_jobs)
-
-    def _chunks(self, missing: Bools) -> Iterator[chunks.Chunk]:
-        """In order of their drops, whose random draws a worker can then use at several points."""
-        by_point = (self._chunks_at(p, missing[p]) for p in range(len(self.grid)))
-        return heapq.merge(*by_point, key=lambda chunk: chunk.drops[0].number)
-
-    def _chunks_at(self, p: int, missing: Bools) -> Iterator[chunks.Chunk]:
+    def _chunks(self, p: int, missing: Bools) -> Iterator[chunks.Chunk]:
         n, k, j = self.sizes[p].max(axis=0).tolist()
         # Schemes that lack the same drops share a chunk, so each drop is drawn once.
         sharing: dict[tuple[int, ...], dict[int, Scheme]] = {}
@@ -291,7 +258,7 @@ class Study:
             for start in range(0, len(lacking), length):
                 sharing.setdefault(tuple(lacking[start : start + length]), {})[s] = scheme
         for numbers, schemes in sorted(sharing.items()):
-            drops = [self._drop(d) for d in numbers]
+            drops = [self.drop(d) for d in numbers]
             asked = self.metrics, self.is_kept, self.store is not None
             yield chunks.Chunk(p, self.grid[p], schemes, drops, *asked)
 
@@ -311,27 +278,26 @@ class Study:
                 except OSError as error:
                     self.unstored = f"some results were not stored: {error}"
 
+    def _keys(self) -> Iterator[tuple[int, int, dict[str, Any]]]:
+        cells = np.ndindex(len(self.grid), len(self.schemes))
+        return ((p, s, key) for p, s in cells if (key := self._key(p, s)))
+
     def _key(self, p: int, s: int) -> dict[str, Any] | None:
         """All that a result depends on, or None where a function of the user's has no version."""
-        scheme, own = self.schemes[s], {}
-        if self._own_code(scheme):
-            if self.version is None:
-                return None
-            own = {"version": self.version} | ({"label": scheme.label} if scheme.code else {})
+        scheme = self.schemes[s]
+        if (own := self._own_code(scheme)) and self.version is None:
+            return None
         return {
-            **own,
-            "scenario": dataclasses.asdict(self.grid[p].scenario),
+            "scenario": vars(self.grid[p].scenario),
             "scheme": scheme.describe(),
             "seed": self.seed,
             "first_channels": self.digests.get(0),
             "code": versions.versions(),
-            **({"floored": self.metrics.floored} if "user_outages" in self.metrics.names else {}),
-            **self._extras(),
-        }
-
-    def _drop(self, d: int) -> chunks.Drop:
-        channels = self.model if self.drops is None else self.drops[d]
-        return chunks.Drop(d, self.seed * SEEDS_PER_STUDY + d, channels)
+        } | self._extras(
+            version=own and self.version,
+            label=scheme.code and scheme.label,
+            floored="user_outages" in self.metrics.names and self.metrics.floored,
+        )
 
     def _of_drop(self, p: int, d: int) -> dict[str, Any]:
         """What a stored row must say of a user's own drop, which no key can."""
@@ -345,9 +311,5 @@ def _least_drop(n_pus: int, n_sus: int) -> Channels:
 
 
 def _channels_digest(channels: Channels) -> str:
-    gains = [getattr(channels, link.name) for link in dataclasses.fields(channels)]
-    return _digest(repr(points.size(channels)).encode(), *(array.tobytes() for array in gains))
-
-
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"".join(parts)).hexdigest()
+    gains = b"".join(getattr(channels, link).tobytes() for link in LINKS)
+    return hashlib.sha256(repr(points.size(channels)).encode() + gains).hexdigest()

@@ -12,9 +12,7 @@ from ccrnoma.model import checks
 from ccrnoma.model.channels import Channels
 from ccrnoma.model.checks import Bools
 from ccrnoma.model.declarations import NONE
-from ccrnoma.model.problem import Problem
 from ccrnoma.model.scenario import PRESETS, SETTINGS, Scenario, fields_of
-from ccrnoma.study.user_code import UserCode, seed_global_generators
 
 MAX_POINTS = 100_000
 SIZES = ("n_subcarriers", "n_pus", "n_sus")
@@ -23,27 +21,6 @@ SIZES = ("n_subcarriers", "n_pus", "n_sus")
 class Point(NamedTuple):
     labels: dict[str, Any]
     scenario: Scenario
-
-    def problem(self, seed: int, channels: Channels | UserCode | None) -> Problem:
-        if channels is None:
-            return self.scenario.draw(seed=seed)
-        if isinstance(channels, UserCode):
-            channels = self._made_by(channels, seed)
-        return Problem(channels, **self.scenario.problem_settings(channels.n_subcarriers))
-
-    def changed(self, **settings: Any) -> "Point":
-        return self._replace(scenario=self.scenario.replace(**settings))
-
-    def _made_by(self, code: UserCode, seed: int) -> Channels:
-        seed_global_generators(seed + 2**63)  # apart from the numbers that a scheme draws
-        made = code.function(self.scenario, seed)
-        if not isinstance(made, Channels) or size(made) != size(self.scenario):
-            wanted = ", ".join(f"{name}={getattr(self.scenario, name)}" for name in SIZES)
-            raise ValueError(
-                f"channels must return a Channels of the scenario's size, {wanted}, "
-                f"not {made!r:.200}"
-            )
-        return made
 
 
 def size(source: Scenario | Channels) -> list[int]:

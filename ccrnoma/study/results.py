@@ -26,25 +26,19 @@ class Results:
     ) -> None:
         self.done = np.zeros(shape, dtype=np.bool_)
         self.metrics = list(metrics)
-        self.columns: dict[str, Any] = {n: np.empty(shape, dtype=object) for n in TEXT_COLUMNS}
-        self.columns |= {name: np.empty(shape) for name in (*NUMBER_COLUMNS, *metrics)}
+        self.columns: dict[str, Any] = {name: np.empty(shape) for name in NUMBER_COLUMNS}
+        # A metric may turn out to be a number or a yes-or-no answer.
+        self.columns |= {name: np.empty(shape, dtype=object) for name in (*TEXT_COLUMNS, *metrics)}
         self.arrays: dict[str, Any] = {}
         if kept_size is not None:
             n, k, j = kept_size
             lengths = {field.name: n for field in dataclasses.fields(Allocation)}
             for name, length in (lengths | {"pu_rates": k, "su_rates": j}).items():
                 self.arrays[name] = np.full((*shape, length), _BLANKS.get(name, np.nan))
-        self._numbers = (*NUMBER_COLUMNS, *metrics)
-        self._yes_or_no: dict[str, bool] = {}  # by metric: whether every value so far was
 
     def fill(self, cell: Cell, row: Row) -> None:
-        for name in TEXT_COLUMNS:
-            self.columns[name][cell] = sys.intern(row[name])
-        for name in self._numbers:
-            self.columns[name][cell] = row.get(name)  # None becomes NaN
-        for name in self.metrics:
-            if (value := row.get(name)) is not None:
-                self._yes_or_no[name] = self._yes_or_no.get(name, True) and isinstance(value, bool)
+        for name, column in self.columns.items():  # among numbers, None becomes NaN
+            column[cell] = sys.intern(row[name]) if name in TEXT_COLUMNS else row.get(name)
         for name, array in self.arrays.items():
             array[cell] = row.get("arrays", {}).get(name, _BLANKS.get(name, np.nan))
         self.done[cell] = True
@@ -53,10 +47,11 @@ class Results:
         self.done[cells] = earlier.done[their_cells]
         for name, column in self.columns.items():  # it may have had fewer users
             column[cells] = earlier.columns[name][their_cells] if name in earlier.columns else None
-        self._yes_or_no |= earlier._yes_or_no
 
     def column(self, name: str, cells: Bools) -> Any:
         values = self.columns[name].ravel() if cells.all() else self.columns[name][cells]
-        if not self._yes_or_no.get(name):
+        if name not in self.metrics:
             return values
-        return pd.array(values, dtype="boolean") if np.isnan(values).any() else values.astype(bool)
+        if pd.api.types.infer_dtype(values) != "boolean":
+            return values.astype(float)
+        return pd.array(values, dtype="boolean") if pd.isna(values).any() else values.astype(bool)

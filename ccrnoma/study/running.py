@@ -78,25 +78,11 @@ def run_study(
             no point, or one that a scheme cannot take. Later, a metric of your own that fails on
             a valid allocation.
     """
+    arguments = dict(locals())
+    del arguments["n_jobs"], arguments["progress"]  # the rest say what to compute
     n_jobs, hidden = workers.worker_count(n_jobs), not checks.flag("progress", progress)
-    file = None if keep is None else datasets.writable_file(keep)
-    study = Study(
-        scenario,
-        sweep=sweep,
-        schemes=schemes,
-        n_drops=n_drops,
-        seed=seed,
-        drops=drops,
-        options=options,
-        sample=sample,
-        metrics=metrics,
-        channels=channels,
-        is_kept=file is not None,
-        store=store,
-        version=version,
-    )
-    if file is not None:
-        datasets.check_fit(study, file)
+    study = Study(**arguments)
+    file = None if keep is None else datasets.writable_file(keep, study)
     return completed(study, n_jobs, hidden=hidden, file=file)
 
 

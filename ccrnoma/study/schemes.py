@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -20,8 +20,7 @@ from ccrnoma.solution import Solution
 from ccrnoma.solvers.support import Refusal
 from ccrnoma.solving import BASELINES, check_support, option_names, solve, solve_all
 from ccrnoma.study.columns import VALID
-from ccrnoma.study.metrics import Metrics
-from ccrnoma.study.user_code import UserCode, name_of, seed_global_generators
+from ccrnoma.study.user_code import UserCode, by_label, seed_global_generators
 
 # By name: the keywords of ``solve``, and how many drops of the paper's size make a chunk.
 BUILT_IN: dict[str, tuple[dict[str, Any], int]] = {
@@ -129,47 +128,35 @@ def is_baseline(described: Mapping[str, Any]) -> bool:
 
 def labelled(schemes: Any) -> dict[str, Any]:
     """What the caller gave as ``schemes``, as names and functions by label."""
-    if isinstance(schemes, str) or callable(schemes):
-        schemes = [schemes]
-    if isinstance(schemes, Mapping):
-        pairs = list(schemes.items())
-    elif isinstance(schemes, Iterable):
-        pairs = [(name_of(scheme), scheme) for scheme in schemes]
-        if clash := [label for label, scheme in pairs if callable(scheme) and label in BUILT_IN]:
-            raise ValueError(
-                f"schemes: your function {clash[0]!r} has a built-in scheme's name; "
-                "label it with a dict, such as {'mine': function}"
-            )
-    else:
-        pairs = []
-    labels = [label for label, _ in pairs]
-    if not labels or not all(label and isinstance(label, str) for label in labels):
+    found = by_label("schemes", schemes)
+    if not found or not all(label and isinstance(label, str) for label in found):
         raise ValueError(
             "schemes must be a non-empty list of names and functions, or a dict from labels "
             f"to those, not {schemes!r}"
         )
-    if twice := [label for label in labels if labels.count(label) > 1]:
-        raise ValueError(
-            f"schemes has {twice[0]!r} twice: label them with a dict, such as {{'a': f, 'b': g}}"
-        )
-    return dict(pairs)
+    for label in BUILT_IN:
+        if callable(found.get(label)) and not isinstance(schemes, Mapping):
+            raise ValueError(
+                f"schemes: your function {label!r} has a built-in scheme's name; "
+                "label it with a dict, such as {'mine': function}"
+            )
+    return found
+
+
+def by_scheme(name: str, given: Any, labels: Iterable[str], example: str) -> dict[str, Any]:
+    """Check the argument ``name``, which has a dict for each of some schemes."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(isinstance(v, Mapping) for v in given.values()):
+        raise ValueError(f"{name} must be a dict by scheme, such as {example}, not {given!r}")
+    checks.known(f"scheme in {name}", given, list(labels))
+    return dict(given)
 
 
 def resolve(schemes: Any, options: Any) -> list[Scheme]:
     """Check what the caller gave as ``schemes`` and ``options``."""
-    schemes, options = labelled(schemes), {} if options is None else options
-    if not isinstance(options, Mapping) or not all(
-        isinstance(value, Mapping) for value in options.values()
-    ):
-        raise ValueError(
-            "options must be a dict by scheme, such as {'exact': {'gap': 1e-4}}, "
-            f"not {options!r}"
-        )
-    checks.known("scheme in options", options, schemes)
-    return [
-        (_own if callable(scheme) else _built_in)(label, scheme, dict(options.get(label, {})))
-        for label, scheme in schemes.items()
-    ]
+    schemes = labelled(schemes)
+    options = by_scheme("options", options, schemes, "{'exact': {'gap': 1e-4}}")
+    return [_scheme(label, scheme, options.get(label, {})) for label, scheme in schemes.items()]
 
 
 def audited(problem: Problem, result: Any, label: str) -> Solution:
@@ -194,40 +181,24 @@ def audited(problem: Problem, result: Any, label: str) -> Solution:
     return _failed(problem, label, "violation", "; ".join(report.violations), **sent)
 
 
-def row_of(
-    solution: Solution,
-    time_s: float,
-    true: Channels | None,
-    seed: int,
-    metrics: Metrics,
-    keep: bool,
-) -> Row:
-    """``true`` has the gains that deliver the rates, where the problem's are only estimates."""
-    row = solution_row(solution) | {"time_s": time_s}
-    if true is not None and solution.allocation is not None:
-        solution = _delivered(solution, solution.allocation, true)
-        row |= _measures(solution) if solution.status in VALID else {}
-    if metrics:
-        row |= metrics.values(solution, seed)
-    if keep and solution.status in VALID:
-        row["arrays"] = _arrays(solution)
-    return row
-
-
-def solution_row(solution: Solution) -> Row:
+def row_of(solution: Solution, arrived: Solution, is_kept: bool = False) -> Row:
+    """``arrived`` is the solution with the rates that the true gains deliver."""
     row: Row = {
         "status": solution.status,
         "message": "" if solution.status == "optimal" else solution.message,
         "upper_bound": solution.upper_bound,
         "gap": solution.gap,
     }
-    if solution.status not in VALID:
-        return row
-    return row | {"planned_objective": solution.objective} | _measures(solution)
+    if solution.status in VALID:
+        row |= {"planned_objective": solution.objective} | _measures(arrived)
+        row |= {"arrays": _arrays(arrived)} if is_kept else {}
+    return row
 
 
-def _delivered(solution: Solution, allocation: Allocation, true: Channels) -> Solution:
-    """With the rates that arrive. The bound is about the plan, so it goes."""
+def delivered(solution: Solution, true: Channels | None) -> Solution:
+    """With the rates that arrive over these gains. The bound is about the plan, so it goes."""
+    if true is None or (allocation := solution.allocation) is None:
+        return solution
     arrived = rates.delivered_rates(solution.problem, allocation, true)
     pu_rates = rates.per_user_rates(allocation.pu, arrived.pu, true.n_pus)
     su_rates = rates.per_user_rates(allocation.su, arrived.su, true.n_sus)
@@ -242,26 +213,19 @@ def _failed(problem: Problem, label: str, status: Any, message: str, **sent: Any
     return Solution(problem=problem, method=label, status=status, message=message[:1000], **sent)
 
 
-def _built_in(label: str, name: Any, options: dict[str, Any]) -> Scheme:
-    defaults, chunk_drops = BUILT_IN[checks.choice("scheme", name, BUILT_IN)]
+def _scheme(label: str, given: Any, options: Mapping[str, Any]) -> Scheme:
+    if callable(given):
+        if options:
+            raise ValueError(f"options[{label!r}]: give your function those with functools.partial")
+        return Scheme(label, {}, _USER_CHUNK, UserCode.checked("scheme", label, given, "a problem"))
+    defaults, chunk_drops = BUILT_IN[checks.choice("scheme", given, BUILT_IN)]
     for option, reason in _NOT_OPTIONS.items():
         if option in options:
             raise ValueError(f"options[{label!r}] cannot set {option}: {reason}")
-    allowed = option_names(defaults["method"])
-    checks.known(
-        f"option of scheme {label!r}", options, [n for n in allowed if n not in _NOT_OPTIONS]
-    )
+    allowed = [name for name in option_names(defaults["method"]) if name not in _NOT_OPTIONS]
+    checks.known(f"option of scheme {label!r}", options, allowed)
     plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
     return Scheme(label, defaults | plain, chunk_drops)
-
-
-def _own(label: str, function: Callable[..., Any], options: dict[str, Any]) -> Scheme:
-    if options:
-        raise ValueError(
-            f"options[{label!r}]: give your own function its options with functools.partial"
-        )
-    code = UserCode.checked("scheme", label, function, takes="a problem")
-    return Scheme(label, {}, _USER_CHUNK, code)
 
 
 def _arrays(solution: Solution) -> dict[str, list[Any]]:
@@ -272,6 +236,7 @@ def _arrays(solution: Solution) -> dict[str, list[Any]]:
 
 def _measures(solution: Any) -> Row:
     allocation = solution.allocation
+    relay_power_w = allocation.relay_pu_power_w + allocation.relay_su_power_w
     pu_rates, su_rates = solution.pu_rates.tolist(), solution.su_rates.tolist()
     total = sum(pu_rates) + sum(su_rates)
     return {
@@ -282,9 +247,7 @@ def _measures(solution: Any) -> Row:
         "total_rate": total,
         "rate_per_user": total / (len(pu_rates) + len(su_rates)),
         "primary_power_w": float(allocation.primary_power_w.sum()),
-        "secondary_power_w": float(
-            (allocation.relay_pu_power_w + allocation.relay_su_power_w).sum()
-        ),
+        "secondary_power_w": float(relay_power_w.sum()),
         "consumed_power_w": solution.consumed_power_w,
         "n_relayed": int(np.count_nonzero(allocation.relayed)),
     }

@@ -16,7 +16,7 @@ from ccrnoma.model.scaling import scale_to_budgets
 from ccrnoma.solving import solve
 from ccrnoma.study import datasets
 from ccrnoma.study.columns import NUMBER_COLUMNS, RECORD
-from ccrnoma.study.schemes import BUILT_IN, Row, audited, solution_row
+from ccrnoma.study.schemes import BUILT_IN, Row, audited, row_of
 
 _FIELDS = [field.name for field in dataclasses.fields(Allocation)]
 _NUMBERS = [n for n, kind in NUMBER_COLUMNS.items() if kind != RECORD and n != "planned_objective"]
@@ -45,42 +45,30 @@ def score_allocations(
         problem: the file's own where it is proven, and otherwise solved here by the exact method.
         Both are rated on the file's gains.
     """
-    scale, is_file = checks.flag("scale", scale), isinstance(problems, str | os.PathLike)
-    if is_file:
-        kept, settings = datasets.load(problems)
-        index = _chosen(len(kept["optimum"]), rows)
-        chosen: Iterable[Problem] = datasets.problems(kept, settings, index)
+    scale, optima = checks.flag("scale", scale), None
+    if isinstance(problems, str | os.PathLike):
+        problem_at, optima = datasets.load(problems)
+        index = _chosen(len(optima), rows)
     else:
         given = list(problems) if isinstance(problems, Iterable) else []
         if not given or not all(isinstance(problem, Problem) for problem in given):
-            raise ValueError(
-                "problems must be a file from run_study(keep=...), or a list of Problems"
-            )
-        index = _chosen(len(given), rows)
-        chosen = (given[row] for row in index)
-    arrays, records, blanks = _arrays(predicted, len(index)), [], []
-    for place, problem in enumerate(chosen):
-        fields = {name: values[place] for name, values in arrays.items()}
-        if len(fields["pu"]) != (n := problem.channels.n_subcarriers):
-            raise ValueError(f"predicted covers {len(fields['pu'])} subcarriers, not {n}")
-        if np.isnan(fields.get("pu_time_share", np.nan)).all():
-            fields.pop("pu_time_share", None)
-        records.append(_row(problem, fields, scale))
-        blanks.append(0.0 if GOALS[problem.goal].sense > 0 else np.nan)
-    table = pd.DataFrame(records, index=index, columns=["status", *_NUMBERS, "message"])
-    table = table.astype(dict.fromkeys(_NUMBERS, float))
-    table.insert(1, "score", table["objective"].where(table["objective"].notna(), blanks))
-    if is_file:
-        optima = kept["optimum"][index]
-        lacking = np.isnan(optima)
-        optima[lacking] = [*map(_optimum, datasets.problems(kept, settings, index[lacking]))]
-        table.insert(2, "reference", optima)
-    return table
+            raise ValueError("problems must be a list of Problems, or the file of a study's keep")
+        problem_at, index = given.__getitem__, _chosen(len(given), rows)
+    arrays, records = _arrays(predicted, len(index)), []
+    for place, row in enumerate(index):
+        problem = problem_at(row)
+        record = _row(problem, {name: values[place] for name, values in arrays.items()}, scale)
+        record["score"] = record.get("objective", 0 if GOALS[problem.goal].sense > 0 else None)
+        if optima is not None:
+            record["reference"] = _optimum(problem) if np.isnan(optima[row]) else optima[row]
+        records.append(record)
+    numbers = ["score", *_NUMBERS] if optima is None else ["score", "reference", *_NUMBERS]
+    table = pd.DataFrame(records, index=index, columns=["status", *numbers, "message"])
+    return table.astype(dict.fromkeys(numbers, float))
 
 
-def _optimum(problem: Problem) -> float:
-    objective = solve(problem, time_limit_s=None, **BUILT_IN["exact"][0]).objective
-    return np.nan if objective is None else objective
+def _optimum(problem: Problem) -> float | None:
+    return solve(problem, time_limit_s=None, **BUILT_IN["exact"][0]).objective
 
 
 def _chosen(count: int, rows: Any) -> Any:
@@ -105,12 +93,15 @@ def _arrays(predicted: Any, count: int) -> dict[str, Any]:
 
 
 def _row(problem: Problem, fields: dict[str, Any], scale: bool) -> Row:
-    if np.isnan(fields["primary_power_w"]).all():
-        return solution_row(audited(problem, None, "predicted"))
+    if len(fields["pu"]) != (n := problem.channels.n_subcarriers):
+        raise ValueError(f"predicted covers {len(fields['pu'])} subcarriers, not {n}")
+    if np.isnan(fields.get("pu_time_share", np.nan)).all():
+        fields.pop("pu_time_share", None)
     try:
-        allocation = Allocation(**fields)
-        if scale:
+        allocation = None if np.isnan(fields["primary_power_w"]).all() else Allocation(**fields)
+        if scale and allocation is not None:
             allocation = scale_to_budgets(problem, allocation)
-        return solution_row(audited(problem, allocation, "predicted"))
+        solution = audited(problem, allocation, "predicted")
+        return row_of(solution, solution)
     except ValueError as error:
         return {"status": "error", "message": str(error)}

@@ -30,11 +30,7 @@ def load_store(folder: str | os.PathLike[str]) -> pd.DataFrame:
     paths = sorted(Path(folder).expanduser().glob("*/*.json")) if is_folder else []
     chunks = [chunk for path in paths if (chunk := store.intact_chunk(path))]
     if not chunks:
-        raise ValueError(
-            f"folder must be one that run_study(store=...) has filled, not {os.fspath(folder)!r}"
-            if isinstance(folder, str | os.PathLike)
-            else f"folder must be a store's path, not {folder!r}"
-        )
+        raise ValueError(f"folder must be one that run_study(store=...) has filled, not {folder!r}")
     if n_damaged := len(paths) - len(chunks):
         warnings.warn(f"Damaged files of the store, which are left out: {n_damaged}", stacklevel=2)
     scenarios = [Scenario(**chunk["key"]["scenario"]) for chunk in chunks]
@@ -91,11 +87,8 @@ def _label(key: dict[str, Any]) -> str:
 
 def _version(key: dict[str, Any]) -> str:
     """Of a scheme's and its metrics' functions. Before format 3, each was described by a digest."""
-    own = [
-        each
-        for each in (key["scheme"], *key.get("metrics", {}).values())
-        if "function" in (each or ())
-    ]
+    described = (key["scheme"], *key.get("metrics", {}).values())
+    own = [each for each in described if each and "function" in each]
     return (key.get("version") or _short(own)) if own else ""
 
 

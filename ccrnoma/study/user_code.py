@@ -9,7 +9,7 @@ import random
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -73,6 +73,20 @@ class UserCode:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, function=pickle.loads(state["parcel"]))
+
+
+def by_label(name: str, given: Any) -> dict[str, Any]:
+    """The argument ``name`` as a dict: it may also be a list of names and functions, or one."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    found: dict[str, Any] = {}
+    for each in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        if (label := name_of(each)) in found and found[label] != each:
+            raise ValueError(
+                f"{name} has {label!r} twice: label them with a dict, such as {{'a': f, 'b': g}}"
+            )
+        found[label] = each
+    return found
 
 
 def name_of(given: Any) -> str:

@@ -216,7 +216,7 @@ def test_a_model_of_the_channels_follows_the_sweep():
     ("keywords", "message"),
     [
         ({"metrics": ["jain"]}, "choose from .*jain_index"),
-        ({"metrics": 3}, "metrics must be a list"),
+        ({"metrics": 3}, "unknown metric '3': choose from"),
         ({"metrics": [lambda s: 1]}, "under a name"),
         ({"metrics": {"objective": len}}, "not yet a column"),
         ({"metrics": {"pu_rate_7": len}}, "not yet a column"),
