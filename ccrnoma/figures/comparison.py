@@ -1,6 +1,6 @@
 """The figure that compares a study's schemes, in the manner of the paper's Figs. 3 and 4."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from ccrnoma.figures import sweeps, theme
 from ccrnoma.model import checks
 from ccrnoma.model.scenario import PRESETS, Scenario, fields_of
 from ccrnoma.study import paired_gains, summarize
-from ccrnoma.study.columns import COST, SHARE, kind_under
+from ccrnoma.study.columns import COST, SHARE, VALID, kind_under
 from ccrnoma.study.points import SIZES
 from ccrnoma.study.summaries import goals_of, kinds_of, limits_of, with_axis
 
@@ -82,25 +82,23 @@ def comparison_view(
     goals = goals_of(table)
     apart = [n for n in found if {found[n], *(kind_under(g, n) for g in goals)} & {SHARE, COST}]
     reading = {"metrics": metrics, "unsolved": unsolved, "throughput": throughput, "kinds": kinds}
-    rows, reference, sampled = _placed_means(
-        with_axis(table, x), reading, apart, has_arrows=arrows_at is not None
-    )
+    full, reference = on_every_drop(table := with_axis(table, x))
+    rest = table[~table["scheme"].isin(full["scheme"].unique())]
+    sampled = {str(s): rows["seed"].nunique() for s, rows in rest.groupby("scheme", sort=False)}
+    rows = sweeps.with_bands(_placed_means(table, reference, sampled, apart, reading), bands)
     checks.choice("x", x, sweeps.point_columns(rows))
     if arrows_at is not None:
         checks.number("arrows_at", arrows_at, -np.inf)
-    rows = sweeps.with_bands(rows, bands)
-    parts = list(rows.groupby("scenario", sort=False)) if "scenario" in rows else [("", rows)]
-    panels = []
-    for name, part in parts:
-        heading, where = scenario_text(table, str(name)), f" in {name}" * (len(parts) > 1)
-        for metric in part["metric"].unique():
+        rows = _with_served_gains(rows, full, reference, reading)
+    parts, panels = by_scenario(rows), []
+    for name, part in parts.items():
+        heading, where = theme.escape(scenario_text(table, name)), f" in {name}" * (len(parts) > 1)
+        for metric in found:
             shown = sweeps.metric_rows(part, x, metric)
             limits = limits_of(table, metric)  # a paired estimate can leave them
             shown = shown.assign(**{n: shown[n].clip(*limits) for n in ("mean", "low", "high")})
             panel = _panel(shown, x, reference, sampled, arrows_at, where)
-            panel["layout"]["title"]["text"] = (
-                f"{theme.escape(heading)}<br><i>{_support(shown, reference)}</i>"
-            )
+            panel["layout"]["title"]["text"] = f"{heading}<br><i>{_support(shown, reference)}</i>"
             y_title = sweeps.metric_title(metric, throughput, table)
             panel["layout"]["yaxis"]["title"]["text"] = y_title
             panels.append(panel)
@@ -115,6 +113,12 @@ def on_every_drop(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     counts = table["scheme"].value_counts(sort=False)
     full = [str(name) for name in counts.index[counts == counts.max()]]
     return table[table["scheme"].isin(full)], "exact" if "exact" in full else full[0]
+
+
+def by_scenario(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each scenario's rows. A lone one has the empty name."""
+    parts = table.groupby("scenario", sort=False) if "scenario" in table else [("", table)]
+    return {str(name): rows for name, rows in parts}
 
 
 def scenario_text(table: pd.DataFrame, name: str) -> str:
@@ -142,58 +146,49 @@ def percent(share: float, digits: int | None = None) -> str:
 
 
 def _placed_means(
-    table: pd.DataFrame, reading: dict[str, Any], apart: list[str], *, has_arrows: bool
-) -> tuple[pd.DataFrame, str, dict[str, int]]:
-    """A summary with paired intervals, the reference, and each sampled scheme's count of drops."""
-    full, reference = on_every_drop(table)
-    means = summarize(full, **reading)
-    means.attrs = {}  # pandas would copy them at every step
-    keys = [*sweeps.point_columns(means), "metric"]
-    level = means[means["scheme"] == reference]
-    level = level.assign(luck=level["high"] - level["mean"], gain=np.nan)
-    rest = table[~table["scheme"].isin(full["scheme"].unique())]
-    sampled = {str(s): rows["seed"].nunique() for s, rows in rest.groupby("scheme", sort=False)}
+    table: pd.DataFrame,
+    reference: str,
+    sampled: Collection[str],
+    apart: list[str],
+    reading: dict[str, Any],
+) -> pd.DataFrame:
+    """A summary in which the other schemes have the places and intervals of paired differences."""
+    full = table[~table["scheme"].isin(sampled)]
+    own = summarize(full, **reading)
+    own.attrs = {}  # pandas would copy them at every step
+    own = own.assign(luck=own["high"] - own["mean"], gain=np.nan)
     groups = [full] * (full["scheme"].nunique() > 1)
     groups += [table[table["scheme"].isin([reference, name])] for name in sampled]
     if not groups:
-        return level, reference, sampled
+        return own
+    keys, level = [*sweeps.point_columns(own), "metric"], own[own["scheme"] == reference]
     gains = pd.concat([paired_gains(rows, scheme=reference, **reading) for rows in groups])
-    gains.attrs = {}
-    rows = gains.merge(level[[*keys, "mean"]], on=keys)
-    middle = rows["mean"] - rows["difference"]
-    margin = rows["difference_high"] - rows["difference"]
-    others = rows[[*keys, "gain", "n_used"]].assign(
-        scheme=rows["baseline"], mean=middle, low=middle - margin, high=middle + margin
+    gains = gains.merge(level[[*keys, "mean"]], on=keys)
+    middle = gains["mean"] - gains["difference"]
+    margin = gains["difference_high"] - gains["difference"]
+    paired = gains[[*keys, "gain", "n_used"]].assign(
+        scheme=gains["baseline"], mean=middle, low=middle - margin, high=middle + margin
     )
-    others[["unserved_share", "open_gap"]] = rows[["baseline_unserved_share", "baseline_open_gap"]]
-    if has_arrows:
-        others = others.merge(_gains_where_both_serve(full, gains, reference, reading), how="left")
-    rows = pd.concat([level.assign(low=np.nan, high=np.nan), others], ignore_index=True)
-    metrics = means["metric"].unique().tolist()
-    if apart:
-        own = means[means["metric"].isin(apart)]
-        paired = rows[~rows["metric"].isin(apart) | rows["scheme"].isin(sampled)]
-        rows = pd.concat([paired, own.assign(luck=own["high"] - own["mean"])])
-        rows = rows.sort_values("metric", key=lambda m: m.map(metrics.index), kind="stable")
+    paired[["unserved_share", "open_gap"]] = gains[["baseline_unserved_share", "baseline_open_gap"]]
+    paired = pd.concat([level.assign(low=np.nan, high=np.nan), paired])
+    paired = paired[~paired["metric"].isin(apart) | paired["scheme"].isin(sampled)]
+    rows = pd.concat([paired, own[own["metric"].isin(apart)]], ignore_index=True)
     order = {name: place for place, name in enumerate(table["scheme"].unique())}
-    return rows.sort_values("scheme", key=lambda s: s.map(order), kind="stable"), reference, sampled
+    return rows.sort_values("scheme", key=lambda s: s.map(order), kind="stable")
 
 
-def _gains_where_both_serve(
-    table: pd.DataFrame, gains: pd.DataFrame, reference: str, reading: dict[str, Any]
+def _with_served_gains(
+    rows: pd.DataFrame, table: pd.DataFrame, reference: str, reading: dict[str, Any]
 ) -> pd.DataFrame:
-    """``served_gain``, for the arrows whose ``gain`` holds drops that a scheme does not serve."""
-    keys = [*sweeps.point_columns(gains), "metric", "scheme"]
-    is_mixed = gains[["unserved_share", "baseline_unserved_share"]].any(axis=1)
-    mixed = set(gains.loc[is_mixed, "baseline"]) & set(ARROW_SCHEMES) & set(table["scheme"])
-    found = [gains.iloc[:0]]
+    """With ``served_gain``, the gain where both serve, for the arrows over unserved drops."""
+    keys, found = [*sweeps.point_columns(rows), "metric", "scheme"], [rows.iloc[:0]]
     on_both: dict[str, Any] = reading | {"unsolved": "common"}
-    for name in mixed if reading["unsolved"] != "common" else ():
+    for name in set(ARROW_SCHEMES) & set(table["scheme"].unique()) - {reference}:
         pair = table[table["scheme"].isin([reference, name])]
-        served = paired_gains(pair, scheme=reference, **on_both)
-        found.append(served[served[["unserved_share", "baseline_unserved_share"]].any(axis=1)])
-    rows = pd.concat(found).assign(scheme=lambda both: both["baseline"])
-    return rows[keys].assign(served_gain=rows["gain"])
+        if reading["unsolved"] != "common" and not pair["status"].isin(VALID).all():
+            found.append(paired_gains(pair, scheme=reference, **on_both).assign(scheme=name))
+    served = pd.concat(found)[[*keys, "gain"]].rename(columns={"gain": "served_gain"})
+    return rows.merge(served, how="left", on=keys)
 
 
 def _panel(
@@ -210,7 +205,7 @@ def _panel(
         is_cut = is_sampled & ((rows["low"] < scale[0]) | (rows["high"] > scale[1]))
         rows = rows.assign(low=rows["low"].mask(is_cut), high=rows["high"].mask(is_cut))
     curves = list(sweeps.curves(rows, x, "scheme", rows))
-    bands, lines, marks, keys = [], [], [], {}
+    bands, lines, marks, keys = [], [], [], []
     for curve in curves:
         *band, line = sweeps.banded(curve, x, "mean", as_bars=curve.scheme in sampled)
         label = theme.scheme_style(curve.scheme).label
@@ -220,23 +215,17 @@ def _panel(
             line["mode"], line["marker"]["size"] = "markers", 10 + 4 * curve.variant
             if "error_y" in line:
                 line["error_y"]["color"] = theme.translucent(line["marker"]["color"], 0.45)
-        group = {"legendgroup": theme.escape(curve.scheme)}
         if not curve.variant:  # the legend names each scheme once, and then each variant once
             line["name"] = theme.escape(label)
+        line["zorder"] = int(curve.scheme == reference)  # on top, where the curves coincide
         if curve.scheme == reference:
             line["line"]["width"] = 3
-            grey = {part: line[part] | {"color": theme.GREY} for part in ("line", "marker")}
-            keys[curve.variant_label] = {"x": [None], "y": [None], **grey}
+            keys.append(sweeps.variant_key(curve, line) | {"mode": "lines+markers"})
+        group = {"legendgroup": theme.escape(curve.scheme)}
         bands += [trace | group for trace in band]
         marks += [ring | group for ring in sweeps.rings(curve, x, "mean", where)]
         lines.append(line | group | {"showlegend": not curve.variant})
-    for line in lines:  # the reference lies on top of the others, where they coincide
-        line["zorder"] = int(line["legendgroup"] == theme.escape(reference))
-    if len(keys) > 1:
-        lines += [
-            {**key, "name": theme.escape(label), "mode": "lines+markers"}
-            for label, key in keys.items()
-        ]
+    lines += keys if len(keys) > 1 else []
     panel = sweeps.curves_panel(bands + lines + marks, rows, x)
     panel["layout"] |= PANEL_LAYOUT
     if rows["mean"].notna().any() and arrows_at is not None:

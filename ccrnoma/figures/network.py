@@ -30,6 +30,7 @@ _AROUND = np.c_[np.sin(_TURNS), np.cos(_TURNS)]
 _SHORTEST_LABELLED_BLOCK = 0.12  # of the slot
 # Automatic margins and label placement make plotly measure and draw twice.
 _QUICK_AXIS = {"automargin": False, "ticklabeloverflow": "allow", "fixedrange": True}
+_LIMIT = {"symbol": "line-ew", "size": 22, "line": {"color": INK, "width": 2.5}}
 _NO_ALLOCATION = {
     "infeasible": "Infeasible: no allocation<br>can meet the floors",
     "unknown": "No allocation found,<br>and no proof that none exists",
@@ -187,11 +188,10 @@ def user_rates_panel(
         {"type": "bar", "name": name, "x": x, "y": y, "marker": marker, "showlegend": name != "SU"}
         for name, x, y, marker in bars
     ]
-    floor = {"symbol": "line-ew", "size": 22, "line": {"color": INK, "width": 2.5}}
     users, floors = pus, problem.min_rate
     if problem.su_min_rate.any():
         users, floors = pus + sus, np.concatenate([floors, problem.su_min_rate])
-    traces.append({"name": "Floor", "x": users, "y": floors, "mode": "markers", "marker": floor})
+    traces.append({"name": "Floor", "x": users, "y": floors, "mode": "markers", "marker": _LIMIT})
     return panel(
         traces,
         y="bit/s/Hz",
@@ -211,13 +211,12 @@ def budgets_panel(problem: Problem, allocation: Allocation) -> Panel:
     stations = ["Primary (C4)", "Relay (C3)"]
     budgets_w = [problem.primary_budget_w, problem.secondary_budget_w]
     for_pus_w = [a.primary_power_w.sum(), a.relay_pu_power_w.sum()]
-    limit = {"symbol": "line-ew", "size": 22, "line": {"color": INK, "width": 2.5}}
     bar = {"type": "bar", "x": stations, "width": 0.4}
     return panel(
         [
             {**bar, "name": "PUs", "y": for_pus_w, "marker": {"color": PU}},
             {**bar, "name": "SUs", "y": [0, a.relay_su_power_w.sum()], "marker": {"color": SU}},
-            {"name": "Budget", "x": stations, "y": budgets_w, "mode": "markers", "marker": limit},
+            {"name": "Budget", "x": stations, "y": budgets_w, "mode": "markers", "marker": _LIMIT},
         ],
         y="Watts",
         title="Power spent",
@@ -243,61 +242,41 @@ def _link_rates(problem: Problem, a: Allocation | None) -> dict[str, Floats]:
 
 
 def _slot_blocks(problem: Problem, a: Allocation) -> list[dict[str, Any]]:
-    carried = rates.subcarrier_rates(problem, a)
+    """A trace of bars for each kind of block, and then one of all their labels."""
+    carried, n_rows = rates.subcarrier_rates(problem, a), len(a.pu)
     to_pu, to_su = carried.pu > 0, carried.su > 0
-    pu = [f"PU {k}" for k in a.pu]
-    su = [f"SU {j}" for j in a.su]
-    both = [f"{k} + {j}" for k, j in zip(pu, su, strict=True)]
-    pu_length = su_length = np.full(len(pu), 0.5)
-    at_once = to_pu & to_su
-    if a.pu_time_share is not None:
-        pu_length, su_length = a.pu_time_share / 2, (1 - a.pu_time_share) / 2
-        at_once = np.zeros_like(at_once)
+    at_once = to_pu & to_su & (a.pu_time_share is None)
+    pu_length = 0.5 if a.pu_time_share is None else a.pu_time_share / 2
+    su_length = 0.5 if a.pu_time_share is None else (1 - a.pu_time_share) / 2
     kinds: list[Any] = [
-        (~a.relayed & to_pu, 0, 1, [f"{k}, direct" for k in pu], _block_marker(PU)),
-        (a.relayed & to_pu, 0, 0.5, ["to the relay"] * len(pu), _block_marker(GREY)),
-        (a.relayed & at_once, 0.5, 0.5, both, _block_marker(PU, stripes=SU)),
-        (a.relayed & to_pu & ~at_once, 0.5, pu_length, pu, _block_marker(PU)),
-        (a.relayed & to_su & ~at_once, 1 - su_length, su_length, su, _block_marker(SU)),
+        (~a.relayed & to_pu, 0, 1, "PU {k}, direct", _block_marker(PU)),
+        (a.relayed & to_pu, 0, 0.5, "to the relay", _block_marker(GREY)),
+        (a.relayed & at_once, 0.5, 0.5, "PU {k} + SU {j}", _block_marker(PU, stripes=SU)),
+        (a.relayed & to_pu & ~at_once, 0.5, pu_length, "PU {k}", _block_marker(PU)),
+        (a.relayed & to_su & ~at_once, 1 - su_length, su_length, "SU {j}", _block_marker(SU)),
     ]
     hover = [
-        f"{pu[n] if to_pu[n] else 'PU'}: {carried.pu[n]:.2f} bit/s/Hz<br>"
-        f"{su[n] if to_su[n] else 'SU'}: {carried.su[n]:.2f} bit/s/Hz"
-        for n in range(len(pu))
+        f"{f'PU {a.pu[n]}' if to_pu[n] else 'PU'}: {carried.pu[n]:.2f} bit/s/Hz<br>"
+        f"{f'SU {a.su[n]}' if to_su[n] else 'SU'}: {carried.su[n]:.2f} bit/s/Hz"
+        for n in range(n_rows)
     ]
-    each = np.ones(len(pu))
-    blocks = [
-        (np.flatnonzero(chosen), start * each, length * each, *rest)
-        for chosen, start, length, *rest in kinds
-        if chosen.any()
-    ]
-    labelled = [
-        (start[n] + length[n] / 2, n, texts[n])
-        for rows, start, length, texts, _ in blocks
-        for n in rows[length[rows] >= _SHORTEST_LABELLED_BLOCK]
-    ]
+    bar = {"type": "bar", "orientation": "h", "width": 0.86, "hoverinfo": "text"}
+    font = {"color": INK, "size": 13 if n_rows < 12 else min(11, 340 / n_rows)}
     # Plotly measures each label that belongs to a bar, which a moving slider would feel.
-    labels = {
-        **{key: [label[i] for label in labelled] for i, key in enumerate(("x", "y", "text"))},
-        "mode": "text",
-        "textfont": {"color": INK, "size": 13 if len(pu) < 12 else min(11, 340 / len(pu))},
-        "hoverinfo": "skip",
-    }
-    bars = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "y": rows,
-            "x": length[rows].tolist(),
-            "base": start[rows].tolist(),
-            "width": 0.86,
-            "marker": marker,
-            "hovertext": [hover[n] for n in rows],
-            "hoverinfo": "text",
-        }
-        for rows, start, length, _, marker in blocks
-    ]
-    return [*bars, labels] if len(pu) <= _MOST_LABELLED_ROWS else bars
+    labels: dict[str, list[Any]] = {"x": [], "y": [], "text": []}
+    traces = []
+    for chosen, start, length, text, marker in kinds:
+        start, length = np.full(n_rows, start), np.full(n_rows, length)
+        if (rows := np.flatnonzero(chosen)).size:
+            place = {"y": rows, "x": length[rows].tolist(), "base": start[rows].tolist()}
+            traces.append({**bar, **place, "marker": marker, "hovertext": [hover[n] for n in rows]})
+        for n in rows[length[rows] >= _SHORTEST_LABELLED_BLOCK]:
+            labels["x"].append(start[n] + length[n] / 2)
+            labels["y"].append(n)
+            labels["text"].append(text.format(k=a.pu[n], j=a.su[n]))
+    if n_rows <= _MOST_LABELLED_ROWS:
+        traces.append({**labels, "mode": "text", "textfont": font, "hoverinfo": "skip"})
+    return traces
 
 
 def _block_marker(colour: str, stripes: str | None = None) -> dict[str, Any]:

@@ -50,6 +50,7 @@ UNSERVED_HOVER = "(%{x}, %{y})<br>%{customdata:.1%} of drops unserved"
 RING = {"symbol": "circle-open", "size": 15, "line": {"width": 1}}
 SQUARE = RING | {"symbol": "square-open", "size": 18}
 OPEN_ABOVE = 1e-3  # a smaller mean gap is thinner than the line
+_NO_POINTS = {"x": [None], "y": [None]}  # of a trace that is only an entry in the legend
 NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 
@@ -85,7 +86,7 @@ def sweep_figure(
     y_title = metric_title(metric, throughput, summary)
     if x in summary or x not in summary["metric"].tolist():
         rows = metric_rows(summary, x, metric)
-        return _figure(_all_banded(rows, x, "mean", "scheme"), rows, x, y_title, title)
+        return _figure(_all_banded(rows, x, "mean", "scheme", x), rows, x, y_title, title)
     keys = point_columns(summary)
     if not keys:
         raise ValueError(f"x={x!r} is a metric, and a curve of it needs a study with a sweep")
@@ -93,10 +94,7 @@ def sweep_figure(
     rows, means = (metric_rows(summary, along, name) for name in (metric, x))
     means = means[[*keys, "scheme", "mean"]].rename(columns={"mean": x})
     rows = rows.merge(means, on=[*keys, "scheme"]).dropna(subset=x)
-    drawn = list(curves(rows, along, "scheme", rows))
-    traces = _with_legend(drawn, [banded(curve, x, "mean", as_bars=True) for curve in drawn])
-    traces += [ring for curve in drawn for ring in rings(curve, x, "mean")]
-    figure = _figure(traces, rows, x, y_title, title)
+    figure = _figure(_all_banded(rows, x, "mean", "scheme", along), rows, x, y_title, title)
     return figure.update_layout(xaxis_title_text=metric_title(x, throughput, summary))
 
 
@@ -120,8 +118,7 @@ def distribution_figure(
     """
     rows = _labelled(summaries.samples(table, metric, unsolved, throughput, kinds))
     rows = rows[rows["values"].map(len) > 0].assign(value=0.0, metric=metric)
-    drawn, traces = list(curves(rows, "value", "scheme", rows)) if len(rows) else [], []
-    marks = []
+    drawn, traces, marks = list(curves(rows, "value", "scheme", rows)), [], []
     for curve in drawn:
         values = curve.rows["values"].iloc[0]
         ranks = np.linspace(1, len(values), min(len(values), _MOST_STEPS)).round().astype(int)
@@ -147,7 +144,7 @@ def gain_figure(
     quantity = metric_title(metric, None, gains).partition(" (")[0]
     if not quantity[:2].isupper() and metric != "jain_index":
         quantity = quantity[0].lower() + quantity[1:]
-    traces = _all_banded(rows, x, "gain", "baseline")
+    traces = _all_banded(rows, x, "gain", "baseline", x)
     figure = _figure(traces, rows, x, f"Gain in {quantity} (%)", title)
     return figure.update_yaxes(rangemode="tozero")
 
@@ -329,11 +326,10 @@ def band_look(colour: str) -> dict[str, Any]:
 
 def curves_panel(traces: list[dict[str, Any]], rows: pd.DataFrame, x: str) -> dict[str, Any]:
     """These traces over the axis of ``x``; with nothing to draw, a banner that says so."""
-    x_title = axis_title(x, [name for name in rows if rows[x].equals(rows[name])])
-    axis = {}
+    x_title = axis_title(x, [n for _, n in _TIED_TITLES if rows[x].equals(rows.get(n))])
+    layout = curves_layout()
     if rows[x].dtype.kind == "i" and rows[x].nunique() <= 12:
-        axis = {"tickvals": rows[x].unique().tolist()}
-    layout: dict[str, Any] = curves_layout() | {"xaxis": axis}
+        layout["xaxis"] = {"tickvals": rows[x].unique().tolist()}
     if not any(pd.notna(trace["y"]).any() for trace in traces):
         layout |= {"xaxis": {"visible": False}, "yaxis": {"visible": False}}
         layout["annotations"] = [NOTHING_TO_DRAW]
@@ -356,29 +352,32 @@ def _made_by(maker: str, table: Any, needs: str) -> pd.DataFrame:
     return table
 
 
-def _all_banded(rows: pd.DataFrame, x: str, y: str, who: str) -> list[dict[str, Any]]:
-    drawn = list(curves(rows, x, who, rows))
+def variant_key(curve: Curve, line: dict[str, Any]) -> dict[str, Any]:
+    """A legend's entry for the curve's variant, whatever the scheme: its line, in grey."""
+    grey = {part: line[part] | {"color": theme.GREY} for part in ("line", "marker") if part in line}
+    return {**_NO_POINTS, "name": theme.escape(curve.variant_label), "mode": line["mode"], **grey}
+
+
+def _all_banded(rows: pd.DataFrame, x: str, y: str, who: str, along: str) -> list[dict[str, Any]]:
+    """The curves run ``along`` a setting. Only over that can they have bands, and not bars."""
+    drawn = list(curves(rows, along, who, rows))
     marks = [ring for curve in drawn for ring in rings(curve, x, y)]
-    return _with_legend(drawn, [banded(curve, x, y) for curve in drawn]) + marks
+    return _with_legend(drawn, [banded(c, x, y, as_bars=x != along) for c in drawn]) + marks
 
 
 def _with_legend(drawn: list[Curve], traces: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
     """The curves' traces, bands first, and keys for schemes and variants if those are fewer."""
-    schemes, variants = dict[str, Any](), dict[str, Any]()
-    for curve, (*_, line) in zip(drawn, traces, strict=True):
+    schemes, variants, grouped = dict[str, Any](), dict[str, Any](), []
+    for curve, (*band, line) in zip(drawn, traces, strict=True):
+        group = {"legendgroup": theme.escape(curve.scheme)}
         look = {part: line[part] for part in ("mode", "line", "marker") if part in line}
         name = theme.escape(theme.scheme_style(curve.scheme).label)
-        schemes.setdefault(name, look | {"legendgroup": theme.escape(curve.scheme)})
-        grey = {part: look[part] | {"color": theme.GREY} for part in look if part != "mode"}
-        variants.setdefault(theme.escape(curve.variant_label), look | grey)
-    if len(schemes) + len(variants) < len(drawn):
-        traces = [
-            [trace | {"showlegend": False, "legendgroup": theme.escape(c.scheme)} for trace in own]
-            for c, own in zip(drawn, traces, strict=True)
-        ]
-        keys = (*schemes.items(), *variants.items())
-        traces.append([{"x": [None], "y": [None], "name": name, **look} for name, look in keys])
-    return sorted((trace for own in traces for trace in own), key=lambda t: "fill" not in t)
+        schemes.setdefault(name, {**_NO_POINTS, "name": name, **look, **group})
+        variants.setdefault(curve.variant_label, variant_key(curve, line))
+        grouped += [trace | group | {"showlegend": False} for trace in (*band, line)]
+    keys = [*schemes.values(), *variants.values()]
+    shown = grouped + keys if len(keys) < len(drawn) else [t for own in traces for t in own]
+    return sorted(shown, key=lambda trace: "fill" not in trace)
 
 
 def _is_numeric(column: pd.Series) -> bool:
