@@ -72,7 +72,7 @@ def description(figure: LiveStudy, lists: Sequence[str]) -> dict[str, Any]:
 
 
 def _form(start: Choice, lists: Sequence[str]) -> dict[str, Any]:
-    main, folded = study_sliders(start)
+    sliders = study_sliders(start)
     rules = {"n_drops": page_form.number(1, MAX_DROPS, whole=True)}
     schemes = {name: theme.scheme_style(name).label for name in PAGE_SCHEMES}
     ticked = [name for name in PAGE_SCHEMES if name in start.ticked_schemes]
@@ -85,11 +85,11 @@ def _form(start: Choice, lists: Sequence[str]) -> dict[str, Any]:
     return page_form.description(
         [
             *_swept_controls(start, lists),
-            *(page_form.control(slider, rules.get(slider.name)) for slider in main),
+            *(page_form.control(each, rules.get(each.name)) for each in sliders if not each.fold),
             page_form.typed("seed", "Seed", start.seed, page_form.SEED),
             page_form.ticks("preset", "Presets", presets, start.ticked_scenarios),
             page_form.ticks("schemes", "Schemes", schemes, ticked, slow),
-            *map(page_form.control, folded),
+            *(page_form.control(each) for each in sliders if each.fold),
         ],
         refused=refused,
     )

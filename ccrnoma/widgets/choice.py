@@ -1,7 +1,8 @@
 """What the controls of a live study offer, and what they are set to."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from ccrnoma.model import checks
@@ -34,6 +35,17 @@ class Choice:
     recorded: Recorded | None
     unsolved: str
     throughput: str
+
+    def __post_init__(self) -> None:
+        for what, ticked in (("scenario", self.ticked_scenarios), ("scheme", self.ticked_schemes)):
+            if not ticked:
+                raise ValueError(f"choose at least one {what}")
+        widest = max(scenario.n_subcarriers for scenario in self._at_points)
+        if "polyblock" in self._chosen.values() and widest > _MAX_POLYBLOCK_SUBCARRIERS:
+            raise ValueError(
+                f"schemes: polyblock would take hours with {widest} subcarriers; set n_subcarriers "
+                f"to at most {_MAX_POLYBLOCK_SUBCARRIERS}, or use exact, which has the same optimum"
+            )
 
     @classmethod
     def of(cls, scenario: Any, schemes: Any, sweep: Any, **rest: Any) -> "Choice":
@@ -72,6 +84,7 @@ class Choice:
     def x(self) -> str:
         return points.names_of(list(self.sweep)[-1])[0]
 
+    @cached_property
     def twins(self) -> dict[str, str]:
         """For each ticked scenario, the first that the settings have made the same experiment."""
         first: dict[str, str] = {}
@@ -84,23 +97,13 @@ class Choice:
 
     def idle(self) -> dict[str, str]:
         """Why each setting does nothing, for those that act at no point and on no ticked scheme."""
-        run = self.arguments()
-        grid = points.grid(points.named_scenarios(run["scenario"]), self.sweep)
-        at_points = [point.scenario for point in grid]
-        return idle.reasons(at_points, list(run["schemes"].values()))
+        return idle.reasons(self._at_points, list(self._chosen.values()))
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of ``run_study``."""
-        for what, ticked in (("scenario", self.ticked_scenarios), ("scheme", self.ticked_schemes)):
-            if not ticked:
-                raise ValueError(f"choose at least one {what}")
-        scenarios = self._ticked()
-        schemes = {label: self.schemes[label] for label in self.ticked_schemes}
-        if "polyblock" in schemes.values():
-            self._check_size(points.grid(scenarios, self.sweep))
+        scenarios, schemes = self._experiments(), self._chosen
         sample = {label: _SLOW_SAMPLE for label, scheme in schemes.items() if scheme in _SLOW}
         sample |= {label: self.sample[label] for label in schemes if label in self.sample}
-        recorded = self.recorded_rows()
         return {
             "scenario": scenarios.get("", scenarios),
             "sweep": dict(self.sweep),
@@ -108,32 +111,29 @@ class Choice:
             "n_drops": self.n_drops,
             "seed": self.seed,
             "options": {label: self.options[label] for label in schemes if label in self.options},
-            "sample": {label: size for label, size in sample.items() if label not in recorded},
+            "sample": {n: size for n, size in sample.items() if n not in self.recorded_rows},
         }
 
+    @cached_property
     def recorded_rows(self) -> dict[str, list[Sequence[Row]]]:
         """For each ticked scheme of which every drop is recorded, its rows at each point."""
-        if self.recorded is None:
-            return {}
-        grid = points.grid(self._ticked(), self.sweep)
         found = {
-            label: [self.recorded(p.scenario, name, self.seed)[: self.n_drops] for p in grid]
-            for label in self.ticked_schemes
-            if (name := self.schemes[label]) in _SLOW and not self.options.get(label)
+            label: [self.recorded(s, scheme, self.seed)[: self.n_drops] for s in self._at_points]
+            for label, scheme in self._chosen.items()
+            if self.recorded is not None and scheme in _SLOW and not self.options.get(label)
         }
         return {label: rows for label, rows in found.items() if min(map(len, rows)) == self.n_drops}
 
-    def _ticked(self) -> dict[str, Scenario]:
-        return {name: self._changed(name) for name in self.twins().values()}
+    @property
+    def _chosen(self) -> dict[str, Any]:
+        return {label: self.schemes[label] for label in self.ticked_schemes}
+
+    @cached_property
+    def _at_points(self) -> list[Scenario]:
+        return [point.scenario for point in points.grid(self._experiments(), self.sweep)]
+
+    def _experiments(self) -> dict[str, Scenario]:
+        return {name: self._changed(name) for name in self.twins.values()}
 
     def _changed(self, name: str) -> Scenario:
         return self.scenarios[name].replace(**self.settings)
-
-    @staticmethod
-    def _check_size(grid: Iterable[points.Point]) -> None:
-        widest = max(point.scenario.n_subcarriers for point in grid)
-        if widest > _MAX_POLYBLOCK_SUBCARRIERS:
-            raise ValueError(
-                f"schemes: polyblock would take hours with {widest} subcarriers; set n_subcarriers "
-                f"to at most {_MAX_POLYBLOCK_SUBCARRIERS}, or use exact, which has the same optimum"
-            )

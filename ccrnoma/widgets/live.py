@@ -1,7 +1,7 @@
 """A figure in JupyterLab: every move calls the drawing function in the kernel."""
 
 import json
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
@@ -96,14 +96,11 @@ class LiveFigure(ipywidgets.VBox):
         return self._steps is not None
 
     def display(
-        self,
-        *controls: ipywidgets.Widget,
-        below: Sequence[ipywidgets.Widget] = (),
-        n_panels: int | None = None,
+        self, controls: ipywidgets.Widget, *below: ipywidgets.Widget, n_panels: int | None = None
     ) -> None:
         """Put it in the notebook, under its controls. ``n_panels`` is the most it will show."""
         footer = ipywidgets.HTML(f"<em>{inline_html(self.caption)}</em>")
-        self.children = [*controls, self._notice, self.panels, footer, *below]
+        self.children = [controls, self._notice, self.panels, footer, *below]
         n_panels = n_panels or len(self._state["panels"])
         self._still = Still(n_panels=n_panels, caption=self.caption, alt=self.panels.alt)
         self.add_class(self._still.live_class)

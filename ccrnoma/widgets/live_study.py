@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ccrnoma.figures import output
-from ccrnoma.figures.comparison import comparison_view, on_every_drop
+from ccrnoma.figures.comparison import by_scenario, comparison_view, on_every_drop
 from ccrnoma.figures.export import save_figure
 from ccrnoma.figures.sweeps import distribution_figure, setting_text
 from ccrnoma.figures.theme import scheme_style
@@ -124,17 +124,19 @@ class LiveStudy:
             checks.number("arrows_at", arrows_at, -np.inf)
         self.arrows_at, self.name = arrows_at, name
         own = Metrics.of(solution_metrics or {}, TAKEN_NAMES).own
-        self.metrics = _checked_metrics(metrics, own)
+        self.metrics = _columns("metric", metrics or (), [*NUMBER_COLUMNS, *NAMES, *own], own)
+        self.metrics |= dict.fromkeys(own)
+        x = self.choice.x if x is None else x
+        self._axis = _columns("x", x, self.choice.swept, self.metrics)
+        if not self.metrics or len(self._axis) != 1:
+            raise ValueError("metrics must name at least one column, and x exactly one")
         self.distributions = [distributions] if isinstance(distributions, str) else [*distributions]
         checks.known("distribution", self.distributions, [*NUMBER_COLUMNS, *NAMES, *self.metrics])
         self._kinds = checked_kinds(kinds, [n for n in self.metrics if n not in (*KINDS, *NAMES)])
-        self._axis = _checked_axis(x, self.choice, self.metrics)
         named = [n for n in (*self.metrics, *self.distributions) if not self.metrics.get(n)]
         measured = {n: None for n in named if n in NAMES} | {n: own[n].function for n in own}
         asked = {"metrics": measured, "channels": channels, "version": version}
-        self._extras = {
-            keyword: value for keyword, value in asked.items() if value not in (None, {})
-        }
+        self._extras = {what: given for what, given in asked.items() if given not in (None, {})}
         if recorded is not None and (self._extras or not callable(recorded)):
             raise ValueError("recorded must be a function, with no channels or measured metrics")
         self._store = None if store is None else writable_folder("store", store)
@@ -145,16 +147,15 @@ class LiveStudy:
             from ccrnoma.widgets.study_controls import StudyControls
 
             self._study = Study(**self.arguments)  # bad arguments are an error of this cell
-            controls = StudyControls(self.choice)
-            self._figure = controls.figure(
-                self._run, stopped=self._stopped, caption=caption, alt=alt
-            )
-            controls.display(
-                self._figure,
+            self._figure = StudyControls(self.choice).display(
+                self._run,
                 stop=self.stop,
                 save=self._save_anew,
                 command=None if command is None else lambda: command(self),
                 n_panels=len(self.choice.scenarios) * (len(self.metrics) + len(self.distributions)),
+                stopped=self._stopped,
+                caption=caption,
+                alt=alt,
             )
         else:
             self._keep(completed(self._planned(), workers.worker_count(n_jobs)))
@@ -205,8 +206,15 @@ class LiveStudy:
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write ``table`` and its means as CSV, and the figure as HTML, PDF and SVG."""
-        target = writable_folder("folder", folder)
-        return self._write(self.table, target)
+        target, table = writable_folder("folder", folder), self.table
+        metrics = list(dict.fromkeys([*RATES, *self.metrics]))
+        summary = summarize(on_every_drop(table)[0], metrics=metrics, **self.reading)
+        view = self._view()
+        return [
+            save_table(table, target / f"{self.name}.csv"),
+            save_table(summary, target / f"{self.name}_summary.csv"),
+            *(save_figure(view, target / f"{self.name}.{kind}") for kind in ("html", "pdf", "svg")),
+        ]
 
     def __repr__(self) -> str:
         return f"<LiveStudy of {', '.join(self.metrics)} against {next(iter(self._axis))}>"
@@ -228,7 +236,7 @@ class LiveStudy:
         study = Study(**self.arguments, store=self._store)
         if earlier is not None:
             study.adopt(earlier)
-        for label, by_point in self.choice.recorded_rows().items():
+        for label, by_point in self.choice.recorded_rows.items():
             s = self.choice.ticked_schemes.index(label)
             for p, d in np.ndindex(study.done.shape[:2]):
                 study.results.fill((p, d, s), by_point[p][d])
@@ -274,7 +282,7 @@ class LiveStudy:
     def _view(self, *notes: str) -> list[Any]:
         twins = [
             f"With these settings `{name}` is the same experiment as `{first}`, and runs once."
-            for name, first in self.choice.twins().items()
+            for name, first in self.choice.twins.items()
             if name != first
         ]
         view = comparison_view(
@@ -284,7 +292,7 @@ class LiveStudy:
             arrows_at=self.arrows_at,
             **self.reading,
         )
-        if names := [scheme_style(label).label for label in self.choice.recorded_rows()]:
+        if names := [scheme_style(label).label for label in self.choice.recorded_rows]:
             notes += (f"From a record of the same drops: {'; '.join(names)}.",)
         return [*notes, *twins, *view, *self._distribution_panels()]
 
@@ -294,23 +302,10 @@ class LiveStudy:
         table, x = on_every_drop(self._table)[0], self.choice.x
         steps = table[x].drop_duplicates().tolist()
         middle = steps[len(steps) // 2]
-        table = table[table[x].isin([middle])]
-        for name, rows in (
-            table.groupby("scenario", sort=False) if "scenario" in table else [("", table)]
-        ):
-            title = ": ".join(filter(None, [str(name), setting_text(x, middle)]))
+        for name, rows in by_scenario(table[table[x].isin([middle])]).items():
+            title = ": ".join(filter(None, [name, setting_text(x, middle)]))
             for metric in self.distributions:
                 yield distribution_figure(rows, metric=metric, title=title, **self.reading)
-
-    def _write(self, table: pd.DataFrame, folder: Path) -> list[Path]:
-        metrics = list(dict.fromkeys([*RATES, *self.metrics]))
-        summary = summarize(on_every_drop(table)[0], metrics=metrics, **self.reading)
-        view = self._view()
-        return [
-            save_table(table, folder / f"{self.name}.csv"),
-            save_table(summary, folder / f"{self.name}_summary.csv"),
-            *(save_figure(view, folder / f"{self.name}.{kind}") for kind in ("html", "pdf", "svg")),
-        ]
 
     def _save_anew(self, folder: str) -> list[Path]:
         """For the button: what is drawn now, and never over an earlier result."""
@@ -321,7 +316,7 @@ class LiveStudy:
         first = target.resolve()
         while (target / f"{self.name}.csv").exists():
             target = first / f"{self.name}-{(copy := copy + 1)}"
-        return self._write(self._table, target)
+        return self.save(target)
 
 
 def _rounds(study: Study) -> Iterator[Bools]:
@@ -340,32 +335,17 @@ def _rounds(study: Study) -> Iterator[Bools]:
             length = max(1, round(length * min(speed_up, 2)))
 
 
-def _checked_metrics(metrics: Any, of_solutions: Iterable[str]) -> dict[str, Any]:
-    """Each panel's metric, and the function that makes it from the table or None."""
-    if not isinstance(metrics, Mapping):
-        metrics = dict.fromkeys([metrics] if isinstance(metrics, str) else metrics or ())
-    for name, make in metrics.items():
+def _columns(what: str, given: Any, ours: list[str], taken: Collection[str]) -> dict[str, Any]:
+    """By name, the function that makes each column from the table, or None for one of ``ours``."""
+    if not isinstance(given, Mapping):
+        is_list = np.iterable(given) and not isinstance(given, str)
+        given = dict.fromkeys(given if is_list else [given])
+    for name, make in given.items():
         if make is None:
-            checks.choice("metric", name, [*NUMBER_COLUMNS, *NAMES, *of_solutions])
-        elif (
-            not callable(make) or not isinstance(name, str) or name in (*TAKEN_NAMES, *of_solutions)
-        ):
+            checks.choice(what, name, ours)
+        elif not callable(make) or not isinstance(name, str) or name in (*TAKEN_NAMES, *taken):
             raise ValueError(
-                f"metrics[{name!r}] must be a function of the table, under a name that is not "
+                f"{what} {name!r} must be a function of the table, under a name that is not "
                 "yet a column's; or None, for one of the table's own columns"
             )
-    if not (panels := dict(metrics) | dict.fromkeys(of_solutions)):
-        raise ValueError("metrics must name at least one column")
-    return panels
-
-
-def _checked_axis(x: Any, choice: Choice, metrics: Iterable[str]) -> dict[str, Any]:
-    """The axis's column, and the function that makes it from the table or None."""
-    if not isinstance(x, Mapping):
-        return {choice.x if x is None else checks.choice("x", x, choice.swept): None}
-    is_free = all(isinstance(name, str) and name not in (*TAKEN_NAMES, *metrics) for name in x)
-    if len(x) != 1 or not is_free or not all(map(callable, x.values())):
-        raise ValueError(
-            "x must be a swept setting, or a dict from one new name to a function of the table"
-        )
-    return dict(x)
+    return dict(given)

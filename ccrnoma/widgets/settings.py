@@ -39,7 +39,10 @@ def setting_slider(name: str, start: Any, *, may_stay: bool = False) -> Slider:
     if declared.default is None and not declared.stands_for:
         values, start = [NONE, *values], NONE if start is None else start
     positions, text = [AS_IT_IS] * may_stay + values, declared.value_text
-    return Slider(name, declared.label, positions, value=start, text=text, fold=fold_of(name))
+    # The loss that tells the presets apart is an open reading too, but stays in view.
+    is_open = declared.left_open and name != "direct_loss_db"
+    fold = BEYOND if declared.is_beyond else LEFT_OPEN if is_open else ""
+    return Slider(name, declared.label, positions, value=start, text=text, fold=fold)
 
 
 def settings_at(positions: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,11 +54,3 @@ def in_words(message: str) -> str:
     """An error's text, with each setting called what its control is."""
     names = "|".join(name for name in SETTINGS if "_" in name)  # the others are plain words
     return re.sub(rf"(?<![\w'])({names})\b(?!=)", lambda n: f"“{SETTINGS[n[0]].words}”", message)
-
-
-def fold_of(name: str) -> str:
-    """The title under which a setting's control is folded away; empty if it is in view."""
-    if SETTINGS[name].is_beyond:
-        return BEYOND
-    # The loss that tells the presets apart is an open reading too, but stays in view.
-    return LEFT_OPEN if SETTINGS[name].left_open and name != "direct_loss_db" else ""

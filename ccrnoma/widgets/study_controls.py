@@ -36,38 +36,37 @@ class StudyControls:
 
     def __init__(self, start: Choice) -> None:
         self.start = start
-        main, folded = study_sliders(start)
+        sliders = study_sliders(start)
         self.inputs = dict(self._swept_inputs())
-        self.inputs |= {slider.name: inputs.for_slider(slider) for slider in (*main, *folded)}
+        self.inputs |= {slider.name: inputs.for_slider(slider) for slider in sliders}
         labels = {name: scheme_style(name).label for name in start.schemes}
         self.inputs["schemes"] = inputs.Ticks("Schemes", labels, start.ticked_schemes)
         if len(start.scenarios) > 1:
             names = {name: name for name in start.scenarios}
             title = "Presets" if names.keys() == PRESETS.keys() else "Scenarios"
             self.inputs["scenarios"] = inputs.Ticks(title, names, start.ticked_scenarios)
-        self.folds = {slider.name: slider.fold for slider in folded}
+        self.folds = {slider.name: slider.fold for slider in sliders}
         unslid = ipywidgets.Text | inputs.Ticks
         self.folds |= {name: MORE for name, each in self.inputs.items() if isinstance(each, unslid)}
         self.start_values = {name: widget.value for name, widget in self.inputs.items()}
 
-    def figure(self, run: Callable[[Choice], Any], **more: Any) -> LiveFigure:
-        """``more`` goes to ``LiveFigure``."""
-        return LiveFigure(
-            lambda **values: run(self.choice(values)),
-            self.inputs,
-            idle=lambda values: self.choice(values).idle(),
-            **more,
-        )
-
     def display(
         self,
-        figure: LiveFigure,
+        run: Callable[[Choice], Any],
         *,
         stop: Callable[[], None],
         save: Callable[[str], list[Path]],
         command: Callable[[], str] | None,
         n_panels: int,
-    ) -> None:
+        **more: Any,
+    ) -> LiveFigure:
+        """Show them with the figure that ``run`` draws. ``more`` goes to ``LiveFigure``."""
+        figure = LiveFigure(
+            lambda **values: run(self.choice(values)),
+            self.inputs,
+            idle=lambda values: self.choice(values).idle(),
+            **more,
+        )
         repeat, saved = ipywidgets.HTML(), ipywidgets.HTML()
         folder = inputs.text_box("Folder", "results")
         halt = figure.button("Stop", lambda: figure.refresh() if figure.is_stopped else stop())
@@ -91,11 +90,9 @@ class StudyControls:
         follow()
         keeping = inputs.grid([folder]), figure.button("Save", keep), saved, repeat
         running = ipywidgets.HBox([figure.button("Reset", self.reset), halt, figure.progress])
-        figure.display(
-            inputs.arranged(self.inputs, self.folds, running),
-            below=[inputs.folded("Keep the result", *keeping)],
-            n_panels=n_panels,
-        )
+        controls = inputs.arranged(self.inputs, self.folds, running)
+        figure.display(controls, inputs.folded("Keep the result", *keeping), n_panels=n_panels)
+        return figure
 
     def reset(self) -> None:
         for name, value in self.start_values.items():
@@ -142,16 +139,15 @@ class StudyControls:
         return list(dict.fromkeys(slid.values())) or self.start.sweep[key]
 
 
-def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
-    """The sliders for all that is not swept: those in view, and those folded away."""
+def study_sliders(start: Choice) -> list[Slider]:
+    """The sliders for all that is not swept: those in view, and then those folded away."""
     settings = scenario_sliders(list(start.scenarios.values()), start.settings, but=start.swept)
     n_slid = sum(len(steps) for key, steps in start.sweep.items() if has_a_slider_each(start, key))
     offered = {slider.name for slider in settings}
     goal = [name for name in ("goal", "circuit_power_w") if "goal" in start.settings]
     main = [name for name in (*goal, *_MAIN) if name in offered][: max(_N_MAIN - n_slid, 0)]
     for slider in settings:
-        slider.fold = "" if slider.name in main and slider.name in goal else slider.fold
-        slider.fold = slider.fold or MORE * (slider.name not in main)
+        slider.fold = "" if slider.name in main else slider.fold or MORE
     n_drops = sorted({*_DROPS, start.n_drops})
     drops = Slider("n_drops", "Drops", n_drops, value=start.n_drops, text="{:,}")
     readings = [
@@ -163,10 +159,7 @@ def study_sliders(start: Choice) -> tuple[list[Slider], list[Slider]]:
         readings.append(Slider("pairing", "Baseline 2's pairs", PAIRINGS, value=pairing))
     for slider in readings:
         slider.fold = LEFT_OPEN
-    return (
-        [*(s for s in settings if not s.fold), drops],
-        [*(s for s in settings if s.fold), *readings],
-    )
+    return sorted([*settings, drops, *readings], key=lambda slider: bool(slider.fold))
 
 
 def has_a_slider_each(start: Choice, key: Any) -> bool:
