@@ -10,7 +10,7 @@ from ccrnoma.figures import sweeps, theme
 from ccrnoma.model import checks
 from ccrnoma.model.scenario import PRESETS, Scenario, fields_of
 from ccrnoma.study import paired_gains, summarize
-from ccrnoma.study.columns import COST, SHARE, VALID, kind_under
+from ccrnoma.study.columns import COST, SHARE, kind_under
 from ccrnoma.study.points import SIZES
 from ccrnoma.study.summaries import goals_of, kinds_of, limits_of, with_axis
 
@@ -183,9 +183,10 @@ def _with_served_gains(
     """With ``served_gain``, the gain where both serve, for the arrows over unserved drops."""
     keys, found = [*sweeps.point_columns(rows), "metric", "scheme"], [rows.iloc[:0]]
     on_both: dict[str, Any] = reading | {"unsolved": "common"}
+    failing = set(rows.loc[rows["unserved_share"] > 0, "scheme"])
     for name in set(ARROW_SCHEMES) & set(table["scheme"].unique()) - {reference}:
-        pair = table[table["scheme"].isin([reference, name])]
-        if reading["unsolved"] != "common" and not pair["status"].isin(VALID).all():
+        if reading["unsolved"] != "common" and failing & {reference, name}:
+            pair = table[table["scheme"].isin([reference, name])]
             found.append(paired_gains(pair, scheme=reference, **on_both).assign(scheme=name))
     served = pd.concat(found)[[*keys, "gain"]].rename(columns={"gain": "served_gain"})
     return rows.merge(served, how="left", on=keys)

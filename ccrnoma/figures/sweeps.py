@@ -50,7 +50,7 @@ UNSERVED_HOVER = "(%{x}, %{y})<br>%{customdata:.1%} of drops unserved"
 RING = {"symbol": "circle-open", "size": 15, "line": {"width": 1}}
 SQUARE = RING | {"symbol": "square-open", "size": 18}
 OPEN_ABOVE = 1e-3  # a smaller mean gap is thinner than the line
-_NO_POINTS = {"x": [None], "y": [None]}  # of a trace that is only an entry in the legend
+_NO_POINTS: dict[str, Any] = {"x": [None], "y": [None]}  # of a mere entry in the legend
 NOTHING_TO_DRAW = theme.banner("Nothing to draw: no drop<br>gives this a value")
 
 
@@ -326,7 +326,7 @@ def band_look(colour: str) -> dict[str, Any]:
 
 def curves_panel(traces: list[dict[str, Any]], rows: pd.DataFrame, x: str) -> dict[str, Any]:
     """These traces over the axis of ``x``; with nothing to draw, a banner that says so."""
-    x_title = axis_title(x, [n for _, n in _TIED_TITLES if rows[x].equals(rows.get(n))])
+    x_title = axis_title(x, [n for _, n in _TIED_TITLES if n in rows and rows[x].equals(rows[n])])
     layout = curves_layout()
     if rows[x].dtype.kind == "i" and rows[x].nunique() <= 12:
         layout["xaxis"] = {"tickvals": rows[x].unique().tolist()}
@@ -355,7 +355,7 @@ def _made_by(maker: str, table: Any, needs: str) -> pd.DataFrame:
 def variant_key(curve: Curve, line: dict[str, Any]) -> dict[str, Any]:
     """A legend's entry for the curve's variant, whatever the scheme: its line, in grey."""
     grey = {part: line[part] | {"color": theme.GREY} for part in ("line", "marker") if part in line}
-    return {**_NO_POINTS, "name": theme.escape(curve.variant_label), "mode": line["mode"], **grey}
+    return _NO_POINTS | {"name": theme.escape(curve.variant_label), "mode": line["mode"]} | grey
 
 
 def _all_banded(rows: pd.DataFrame, x: str, y: str, who: str, along: str) -> list[dict[str, Any]]:
@@ -372,7 +372,7 @@ def _with_legend(drawn: list[Curve], traces: list[list[dict[str, Any]]]) -> list
         group = {"legendgroup": theme.escape(curve.scheme)}
         look = {part: line[part] for part in ("mode", "line", "marker") if part in line}
         name = theme.escape(theme.scheme_style(curve.scheme).label)
-        schemes.setdefault(name, {**_NO_POINTS, "name": name, **look, **group})
+        schemes.setdefault(name, _NO_POINTS | {"name": name} | look | group)
         variants.setdefault(curve.variant_label, variant_key(curve, line))
         grouped += [trace | group | {"showlegend": False} for trace in (*band, line)]
     keys = [*schemes.values(), *variants.values()]
