@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import takewhile
 from typing import Any
 
@@ -58,7 +58,7 @@ def any_number(cell: str) -> complex | None:
     return next((number for read in _READERS if (number := read(cell)) is not None), None)
 
 
-def leading_numbers(cells: list[str], decimal: str, allow_complex: bool) -> Floats:
+def leading_numbers(cells: Iterable[str], decimal: str, allow_complex: bool) -> Floats:
     """The cells' numbers, as far as the first cell that has none. A complex one gives its size."""
     kinds = (float, complex) if allow_complex else float
     numbers: Any = takewhile(lambda x: isinstance(x, kinds), map(number_reader(decimal), cells))

@@ -2,6 +2,9 @@
 
 import csv
 import itertools
+import json
+import math
+import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -28,21 +31,22 @@ def read_table(source: Iterator[str], reading: Reading) -> Links:
     top = list(itertools.islice(source, WITHIN_LINES))
     header = find_header(top, reading.columns)
     _heed_the_top(top, header, reading)
-    lines, cells, comments = _gather(itertools.chain(top, source), header, reading.rows_per_drop)
+    body = itertools.chain(top, source)
+    lines, packed, unread, comments = _gather(body, header, reading.rows_per_drop)
     for line, text in comments.items():
         reading.remark(f"line {line}", text)
 
     def place(row: int, column: int) -> str:
         return f"line {lines[row]}, column {header.names[header.read[column]]!r}"
 
-    numbers = _numbers([cells.pop(position) for position in header.read], header, reading, place)
+    numbers = _numbers(packed, header, reading, place)
     values, labels = np.hsplit(numbers, [len(header.gains)])
     gains = reading.gains(values, place)
     labelled = dict(zip(header.labels, labels.T, strict=True))
     order = rows.arrange(labelled, lines, reading.rows_per_drop)
     if reading.rows_per_drop is None:
         for doubt in itertools.chain(
-            rows.doubts(header, order, lines, cells),
+            rows.doubts(header, order, lines, unread),
             () if header.labels else rows.blocks(lines, comments),
             rows.damaged_first_row(top, header) if reading.columns else (),
             () if reading.ours else rows.unlabelled_summary(values, lines[-1]),
@@ -116,13 +120,15 @@ def _heed_the_top(top: list[str], header: Header, reading: Reading) -> None:
 
 def _gather(
     source: Iterable[str], header: Header, rows_per_drop: int | None
-) -> tuple[list[int], dict[int, list[str]], dict[int, str]]:
-    """The rows' line numbers, the cells that matter by column, and the comments by line.
+) -> tuple[list[int], list[str], dict[int, list[str]], dict[int, str]]:
+    """The rows' line numbers and cells to read, the other cells that matter, and the comments.
 
     Too large a table is refused as soon as that shows, before any number is parsed.
     """
     lines: list[int] = []
-    cells: dict[int, list[str]] = {p: [] for p in [*header.read, *rows.telling_columns(header)]}
+    packed: list[str] = []  # a text for each cell would take three times the memory
+    unread: dict[int, list[str]] = {position: [] for position in rows.telling_columns(header)}
+    to_read = operator.itemgetter(*header.read)
     comments: dict[int, str] = {}
     sizes: Counter[object] = Counter()
     for line, row in _rows(source, header, comments):
@@ -133,11 +139,12 @@ def _gather(
         lines.append(line)
         links.check_size(len(sizes), sizes[drop], 0, 0)
         _check_gains(len(lines) * len(header.gains))
-        for position, column in cells.items():
+        packed.append(json.dumps(to_read(row)))
+        for position, column in unread.items():
             column.append(row[position])
     if not lines:
         raise ValueError(f"there are no rows under the header in line {header.line}")
-    return lines, cells, comments
+    return lines, packed, unread, comments
 
 
 def _rows(
@@ -174,19 +181,20 @@ def _rows(
 
 
 def _numbers(
-    columns: list[list[str]], header: Header, reading: Reading, place: Callable[[int, int], str]
+    packed: list[str], header: Header, reading: Reading, place: Callable[[int, int], str]
 ) -> Floats:
     """Read with the one decimal mark that suits every cell."""
-    cells = list(itertools.chain.from_iterable(zip(*columns, strict=True)))
+    shape = len(packed), len(header.read)
     marks = reading.decimal or (",." if header.delimiter == ";" else ".,")  # the usual one first
-    parsed = {mark: leading_numbers(cells, mark, reading.values == "complex") for mark in marks}
-    fits = [
-        found.reshape(-1, len(columns)) for found in parsed.values() if len(found) == len(cells)
-    ]
+    parsed = {}
+    for mark in marks:
+        cells = itertools.chain.from_iterable(map(json.loads, packed))
+        parsed[mark] = leading_numbers(cells, mark, reading.values == "complex")
+    fits = [found.reshape(shape) for found in parsed.values() if len(found) == math.prod(shape)]
     if not fits:
         count, mark = max((len(found), mark) for mark, found in parsed.items())
-        row, column = divmod(count, len(columns))
-        cause = fault(cells[count], mark, is_gain=column < len(header.gains))
+        row, column = divmod(count, shape[1])
+        cause = fault(json.loads(packed[row])[column], mark, is_gain=column < len(header.gains))
         raise ValueError(f"{place(row, column)}: {cause}")
     # Both fit only if every mark has three digits after it. Trust the mark that the separator
     # implies, as long as that makes it a decimal mark, which gives the smaller number.
