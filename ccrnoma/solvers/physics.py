@@ -77,17 +77,22 @@ class Spending(NamedTuple):
     power_per_price: float  # −dP/dλ_S
 
 
+def nats_at(sinr: float) -> float:
+    """ln(1 + SINR). Above 1 the plain logarithm is as precise, and far quicker."""
+    return math.log(1 + sinr) if sinr > 1 else math.log1p(sinr)
+
+
 def earnings(
     alpha: float, terms: Terms, sinr: float, spending: Spending, residual: float
 ) -> tuple[float, float, float]:
     """What the mode earns, and the PU's and the SU's rates in nats."""
     m, primary_cost, price, h, g = terms
-    nats, su_power = math.log1p(sinr) if sinr > 0 else 0.0, spending.su_power
+    nats, su_power = nats_at(sinr) if sinr > 0 else 0.0, spending.su_power
     earned = alpha * nats - primary_cost * sinr - price * spending.power
     su_nats = 0.0
     if su_power > 0:
         pu_power = pu_powers(sinr, su_power, 0.0, h)[1]
-        su_nats = math.log1p(relay_sinrs(pu_power, su_power, h, g, residual)[1])
+        su_nats = nats_at(relay_sinrs(pu_power, su_power, h, g, residual)[1])
     return earned + m * su_nats, nats, su_nats
 
 

@@ -43,6 +43,31 @@ def test_the_first_allocation_without_sic_is_near_the_best():
     assert solve(CROWDED.draw(seed=100), method="no-sic", max_nodes=1).objective > 18
 
 
+@pytest.mark.parametrize(
+    ("settings", "seed", "method"),
+    [
+        ({}, 100, "no-sic"),
+        ({"direct_loss_db": 0}, 101, "no-sic"),
+        ({"sic_residual": 1e-3}, 102, "exact"),
+        ({"sic_residual": 1e-3, "direct_loss_db": 0, "n_pus": 5, "n_sus": 5}, 102, "exact"),
+    ],
+)
+def test_users_who_contend_for_subcarriers_close_in_few_nodes(settings, seed, method):
+    problem = CROWDED.replace(**settings).draw(seed=seed)
+    assert (
+        solve(problem, method=method, gap=1e-3, max_nodes=400, time_limit_s=None).status
+        == "optimal"
+    )
+
+
+@pytest.mark.parametrize("seed", range(200, 206))
+@pytest.mark.parametrize("residual", [0.01, 1])
+def test_su_floors_under_interference_get_an_allocation_at_the_root(seed, residual):
+    """The shares meet every SU's floor on one subcarrier or two, so rounding must take more."""
+    problem = Scenario(n_pus=5, n_sus=5, su_min_rate=1, sic_residual=residual).draw(seed=seed)
+    assert solve(problem, max_nodes=1, time_limit_s=None).gap < 0.15
+
+
 def test_flat_fading_closes():
     problem = CROWDED.replace(delay_spread_s=0).draw(seed=100)
     assert solve(problem, gap=1e-3, max_nodes=1000, time_limit_s=None).status == "optimal"

@@ -136,3 +136,39 @@ def test_the_gradient_and_the_hessian_are_the_smoothed_bounds(link, goal):
             above, below = (evaluated(*fixed, prices + sign * step, 0.3) for sign in (1, -1))
             assert (above[0] - below[0]) / 2e-6 == pytest.approx(gradient[row], rel=1e-4, abs=1e-5)
             assert (above[1] - below[1]) / 2e-6 == pytest.approx(hessian[row], rel=1e-3, abs=1e-3)
+
+
+@numba.njit(error_model="numpy")
+def after_a_walk(modes, demands, counts, walk):
+    """The bound at the last prices, the most that each mode earns, and the SU's power for that."""
+    dual = make_dual(modes, demands, counts)
+    for prices in walk:
+        evaluate(dual, prices, 1e-9)
+    most, su_power = np.full(len(modes), -np.inf), np.zeros(len(modes))
+    for place in range(dual.responses.ends[-1]):
+        response, earned = dual.responses.records[place], dual.responses.earnings[place]
+        if earned > most[response.mode]:
+            most[response.mode], su_power[response.mode] = earned, response.su_power
+    return dual.totals["bound"][0], most, su_power
+
+
+@pytest.mark.parametrize("goal", ["sum-rate", "max-min", "min-power"])
+@pytest.mark.parametrize("residual", [1e-6, 1e-3, 0.2, 1.0])
+def test_a_ceiling_from_earlier_prices_is_never_below_what_the_mode_earns(residual, goal):
+    scenario = Scenario.preset("weak-direct", n_subcarriers=4, min_rate=(0, 1, 30), su_min_rate=2)
+    rng, n_ceilings = np.random.default_rng(0), 0
+    for seed in range(30):
+        loss_db = rng.uniform(0, 50)
+        problem = scenario.replace(goal=goal, sic_residual=residual, extra_loss_db=loss_db)
+        problem = problem.draw(seed=seed)
+        fixed = mode_table(problem, 2.0), demands_of(problem), NO_COUNTS
+        steps = rng.choice([0.01, 0.2, 1]) * rng.normal(size=(4, 8))
+        walk = np.exp(steps.cumsum(axis=0)) * [10, 10, *[0.5] * 6]
+        walk *= 1e50 if goal == "min-power" else 1  # the unit of that goal's prices
+        bound, remembered, _ = after_a_walk(*fixed, walk)
+        fresh_bound, solved, su_power = after_a_walk(*fixed, walk[-1:])
+        within_budget = su_power <= 1
+        assert (remembered >= solved - 1e-12 * abs(fresh_bound))[within_budget].all()
+        assert bound == fresh_bound or not within_budget.all()
+        n_ceilings += (remembered > solved).sum()
+    assert n_ceilings > 500

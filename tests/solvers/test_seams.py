@@ -62,7 +62,7 @@ def _bound_alone(modes, demands, counts, prices):
     rows, responses = make_rows(modes, demands, counts), make_responses(modes)
     lowest_rate = raise_floors(rows, prices)
     for n in range(len(responses.best)):
-        find_best(n, modes, rows, prices, responses)
+        find_best(n, modes, rows, prices, np.inf, responses)
     bound, rounding = add_up(rows, prices, responses.best, lowest_rate)
     return bound + rounding
 

@@ -4,7 +4,7 @@ This file turns a problem into arrays and a result into words. All the rest is c
 ``entry``. The files follow the book's chapter on this method, and use its terms:
 
     Step 1, the modes         table
-    Step 2, the bound         rows, response, upper_bound; residual, turns, energy
+    Step 2, the bound         rows, response, upper_bound; residual, ceilings, turns, energy
     The prices                dual, newton, descent
     The allocations           rounding, exchanges, primal
     Step 3, the search        branching, bounding, nodes, search, timing

@@ -16,7 +16,6 @@ from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.newton import Newton, factorise, forward_substitute, free_rows
 from ccrnoma.solvers.exact.nodes import NO_BRANCH, Branch, Node
 from ccrnoma.solvers.exact.rows import (
-    ALL_KINDS,
     ANY,
     KINDS,
     LIMIT,
@@ -26,13 +25,34 @@ from ccrnoma.solvers.exact.rows import (
     in_group,
     list_use,
 )
-from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Table, has_interference
+from ccrnoma.solvers.exact.table import (
+    ALL_KINDS,
+    DIRECT,
+    FOR_SU,
+    PU_LEADS,
+    RELAYED,
+    SU_LEADS,
+    Table,
+    has_interference,
+)
 
 SURE = 1e-7  # a share this close to 0 or 1 is not worth branching on
 NEARLY_WHOLE = 0.01  # nor is a count this close to a whole number
-# A count is preferred, since it leaves no near twin of the subcarrier to take its place. Where SUs
-# hear the PUs, a sum rate has many near ties, and V makes a count look far too cheap.
-COUNT_BONUS, COUNT_BONUS_IF_INTERFERED = 2.0, 20.0
+# A count is preferred, since it leaves no near twin of the subcarrier to take its place. Max-min,
+# and SUs that hear the PUs, bring many near ties, and V then makes a count look far too cheap.
+COUNT_BONUS, COUNT_BONUS_AMONG_TIES = 2.0, 20.0
+# V cannot see that a count is easy to make up with subcarriers that give its user little. So such
+# counts are weighed down. Where users contend, each row has some kinds, the weight of a PU's count
+# of them, and that of an SU's count of the others. Under floors, the SUs' counts come first.
+MINOR, LEAST = 0.3, 0.1
+CONTENDING = (
+    (DIRECT, 1.2, MINOR),
+    (DIRECT + RELAYED, 2.0, MINOR),
+    (DIRECT + RELAYED + PU_LEADS, 0.5, MINOR),
+    (DIRECT + RELAYED + PU_LEADS + SU_LEADS, MINOR, 1.0),
+    (ALL_KINDS - FOR_SU, MINOR, MINOR),
+    (ALL_KINDS, LEAST, 0.0),
+)
 MODE_PENALTY = 0.99  # so that a group wins a tie against the one mode of it that is torn
 CUT_FROM, CUT_TO = 0.2, 0.8  # a cut between two rates lies within these parts of the way
 CLOSE_RATES_POWER = 4  # a cut between rates under 1 bit/s/Hz apart scores their distance to this
@@ -59,34 +79,41 @@ def choose_branch(dual: Dual, newton: Newton, node: Node, temperature: float) ->
     torn = _list_torn(dual, n_free, temperature)
     _follow_prices(torn, dual, newton)
 
-    groups = [(ANY, ANY, kinds) for kinds in (DIRECT, RELAYED, FOR_SU)]
-    for k in range(dual.rows.demands.n_pus):
-        for kinds in (DIRECT + RELAYED, DIRECT, RELAYED):
-            groups.append((k, ANY, kinds))
-    last_su, is_contested = -1, False
-    for response in torn.responses:
-        mode = dual.modes[response.mode]
-        last_su = max(last_su, mode.su)
-        is_contested |= mode.interfered and mode.su_priced
-    for j in range(last_su + 1):
-        groups.append((ANY, j, ALL_KINDS))
-    if is_contested:  # it matters whether a subcarrier is mainly the PU's or the SU's
-        for j in range(last_su + 1):
-            groups.append((ANY, j, FOR_SU))
-            groups.append((ANY, j, RELAYED))
-        for k in range(dual.rows.demands.n_pus):
-            groups.append((k, ANY, FOR_SU))
-    elif dual.rows.demands.max_min:  # or a user's count is made up by pairs that give it nothing
-        for k in range(dual.rows.demands.n_pus):
-            for j in range(last_su + 1):
-                groups.append((k, j, RELAYED))
-
-    best, pulls, count_bonus = NO_BRANCH, np.zeros((2, n_free)), COUNT_BONUS
-    if not dual.rows.demands.max_min and has_interference(dual.modes):
-        count_bonus = COUNT_BONUS_IF_INTERFERED
-    for group in groups:
+    best, pulls = NO_BRANCH, np.zeros((2, n_free))
+    for group, count_bonus in _groups(dual, torn):
         best = _branch_on_group(best, torn, dual, node.counts, group, pulls, count_bonus)
     return _branch_on_mode(best, torn, dual.modes, node.live)
+
+
+@merged
+def _groups(dual: Dual, torn: Torn) -> list[tuple[tuple[int, int, int], float]]:
+    """The groups of modes to try, as (pu, su, kinds), and the bonus for a count of each."""
+    n_pus, max_min = dual.rows.demands.n_pus, dual.rows.demands.max_min
+    n_sus, users_contend = 0, False
+    for response in torn.responses:
+        mode = dual.modes[response.mode]
+        n_sus = max(n_sus, mode.su + 1)
+        users_contend |= mode.interfered and mode.su_priced
+    bonus = COUNT_BONUS_AMONG_TIES if max_min or has_interference(dual.modes) else COUNT_BONUS
+    for_pus = bonus * LEAST if users_contend and not max_min else bonus
+    for_all = for_pus * MINOR if users_contend else bonus
+    groups = [((ANY, ANY, kinds), for_all) for kinds in (DIRECT, RELAYED, FOR_SU)]
+    if users_contend:
+        for kinds, for_pu, for_su in CONTENDING:
+            for k in range(n_pus):
+                groups.append(((k, ANY, kinds), for_pus * for_pu))
+            for j in range(n_sus):
+                groups.append(((ANY, j, ALL_KINDS - kinds), bonus * for_su))
+        return groups
+    for k in range(n_pus):
+        for kinds in (DIRECT + RELAYED, DIRECT, RELAYED):
+            groups.append(((k, ANY, kinds), bonus))
+    for j in range(n_sus):
+        groups.append(((ANY, j, ALL_KINDS), bonus))
+    for k in range(n_pus * max_min):  # or a user's count is made up by pairs that give it nothing
+        for j in range(n_sus):
+            groups.append(((k, j, RELAYED), bonus * LEAST))
+    return groups
 
 
 @merged

@@ -24,6 +24,7 @@ from ccrnoma.solvers.exact.table import Demands, Table
 from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 
 NO_SHARE = 30.0  # a response this many temperatures below the best is ignored
+NO_SHARE_IN_A_CROWD, CROWD = 10.0, 500  # or this many, among over so many contending modes
 
 TOTALS = np.dtype(
     [
@@ -89,9 +90,10 @@ def evaluate(dual: Dual, prices: Floats, temperature: float) -> None:
     if lowest_rate:
         add_curvature_of_lowest_rate(dual.hessian, dual.rows, lowest_rate)
     smoothing = sharing_loss = 0.0
+    no_share = NO_SHARE_IN_A_CROWD if len(dual.responses.memories) > CROWD else NO_SHARE
     for n in range(len(dual.responses.ends)):  # in one pass, while its responses are in the cache
-        find_best(n, dual.modes, dual.rows, prices, dual.responses)
-        n_rivals, total, mean_lag = _weigh(dual.responses, n, temperature, dual.rivals)
+        find_best(n, dual.modes, dual.rows, prices, no_share * temperature, dual.responses)
+        n_rivals, total, mean_lag = _weigh(dual.responses, n, temperature, no_share, dual.rivals)
         if total > 1.0:
             smoothing += temperature * math.log(total)
             sharing_loss += temperature * mean_lag
@@ -109,7 +111,7 @@ def evaluate(dual: Dual, prices: Floats, temperature: float) -> None:
 
 @inlined
 def _weigh(
-    responses: Responses, n: int, temperature: float, rivals: Ints
+    responses: Responses, n: int, temperature: float, no_share: float, rivals: Ints
 ) -> tuple[int, float, float]:
     """Give subcarrier n's responses shares of exp(−lag), and list those that get one.
 
@@ -119,7 +121,7 @@ def _weigh(
     n_rivals, total, lags = 0, 0.0, 0.0
     for place in range(responses.ends[n - 1] if n else 0, responses.ends[n]):
         lag = (responses.best[n] - responses.earnings[place]) / temperature
-        if not lag > NO_SHARE:
+        if not lag > no_share:
             share = responses.records[place].share = math.exp(-lag) if lag else 1.0
             total, lags = total + share, lags + share * lag
             rivals[n_rivals] = place

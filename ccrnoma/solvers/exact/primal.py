@@ -13,7 +13,7 @@ from ccrnoma.solvers.exact.descent import Stop, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
 from ccrnoma.solvers.exact.energy import net_objective, radiated_w
 from ccrnoma.solvers.exact.newton import make_newton
-from ccrnoma.solvers.exact.rows import needed_rate
+from ccrnoma.solvers.exact.rows import needed_rate, offer
 from ccrnoma.solvers.exact.table import DIRECT, Demands, Record, Table
 
 SETTLED = 1e-10  # relative error in budgets and floors at which the powers count as settled
@@ -52,12 +52,7 @@ def set_powers(
             return -math.inf, powers
         if not _average_responses(dual, plan.rates):
             break
-        # A mode is torn between two maxima. At their mean rate it is convex again.
-        for n in range(len(modes)):
-            if modes[n].interfered:
-                modes[n].low = modes[n].high = math.expm1(
-                    plan.rates[_PU, n] / modes[n].bits_per_nat
-                )
+        _pin_sinrs(dual, prices, plan.rates)
     _complete(plan, dual)
     objective = _fit(plan, powers, np.empty(n_users))
     return objective if objective > to_beat else -math.inf, powers
@@ -74,6 +69,29 @@ def _average_responses(dual: Dual, rates: Floats) -> bool:
         rates[_SU, response.mode] += response.share * response.su_rate
         torn |= 0 < response.share < 1
     return torn
+
+
+@step
+def _pin_sinrs(dual: Dual, prices: Floats, rates: Floats) -> None:
+    """A mode is torn between two maxima. At one SINR between them it is convex again.
+
+    The two users cannot both keep their mean rates. The PU does, unless only the SU needs its own.
+    """
+    responses = dual.responses
+    for n in range(len(dual.modes)):
+        mode, power = dual.modes[n], 0.0
+        if not mode.interfered:
+            continue
+        sinr = math.expm1(rates[_PU, n] / mode.bits_per_nat)
+        if mode.su_priced and not dual.rows.demands.max_min:
+            for place in range(responses.ends[n - 1] if n else 0, responses.ends[n]):
+                power += responses.records[place].share * responses.records[place].power
+            su_sinr = math.expm1(rates[_SU, n] / mode.bits_per_nat)
+            su_power = su_sinr * (mode.g + mode.residual * power) / (1 + mode.residual * su_sinr)
+            terms, reward = offer(dual.rows, mode, prices)
+            if terms.m > mode.su_weight and (not reward or mode.low >= mode.floor_sinr):
+                sinr = min(sinr, max((power - su_power) / (su_power + mode.h), mode.low))
+        mode.low = mode.high = sinr
 
 
 @step

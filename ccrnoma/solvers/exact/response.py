@@ -12,6 +12,7 @@ import numpy as np
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers import physics
 from ccrnoma.solvers.exact import residual, turns
+from ccrnoma.solvers.exact.ceilings import ceiling, make_memories, remember
 from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.rows import Rows, offer
 from ccrnoma.solvers.exact.table import Record, Table
@@ -45,6 +46,7 @@ class Responses(NamedTuple):
     earnings: Floats  # of each: its weighted rates, less the price of what it uses
     ends: Ints  # (N,): where each subcarrier's responses end
     best: Floats  # (N,): the most that one of them earns
+    memories: Table  # one for each mode, or none: see ``ceilings``
 
 
 @merged
@@ -53,28 +55,52 @@ def make_responses(modes: Table) -> Responses:
     for index in range(len(modes)):
         room += modes[index].interfered * (MOST_PEAKS - 1)
     records, ends = np.empty(room, dtype=RESPONSE), np.empty(n_subcarriers, dtype=np.int64)
-    return Responses(records, np.empty(room), ends, np.empty(n_subcarriers))
+    return Responses(records, np.empty(room), ends, np.empty(n_subcarriers), make_memories(modes))
 
 
 @inlined
-def respond(mode: Record, rows: Rows, prices: Floats, out: Responses, at: int) -> int:
+def respond(
+    mode: Record, index: int, rows: Rows, prices: Floats, least: float, out: Responses, at: int
+) -> int:
     """Write the local maxima of a mode's earnings from place ``at`` on, and return the end.
 
     There is one, or a few if it is interfered. No use of the mode earns more than the best of them.
-    The earnings written leave out ``rows.rewards``, for the caller to add.
+    If it is sure to earn under ``least``, an idle response with that ceiling may stand for them.
+    The earnings written leave out what the PU's floor and the counts pay, for the caller to add.
     """
     terms, reward = offer(rows, mode, prices)
     if mode.interfered:
         # The table cuts such a mode at the floor, so the reward is paid on all of it or on none.
         alpha = mode.pu_weight + (reward if mode.low < mode.floor_sinr else 0.0)
+        if len(out.memories):
+            out.earnings[at] = ceiling(out.memories[index], alpha, terms)
+            if mode.low >= mode.floor_sinr:
+                out.earnings[at] += reward * rows.caps[mode.pu] / mode.bits_per_nat
+            if out.earnings[at] < least:
+                _write(out.records[at], mode, mode.low, 0.0, 0.0, Spending(0.0, 0.0, 0.0, 0.0))
+                return at + 1
         if mode.residual < 1:
-            return _respond_with_residual(mode, terms, alpha, out, at)
-        return _respond_without_sic(mode, terms, alpha, out, at)
+            end = _respond_with_residual(mode, terms, alpha, out, at)
+        else:
+            end = _respond_without_sic(mode, terms, alpha, out, at)
+        if len(out.memories):
+            most = -math.inf
+            for place in range(at, end):
+                most = max(most, _earned_at(alpha, mode, out, place))
+            remember(out.memories[index], mode, alpha, terms, most)
+        return end
     if mode.in_turns:
         out.earnings[at] = _respond_in_turns(mode, terms, reward, out.records[at])
     else:
         out.earnings[at] = _respond_convex(mode, terms, reward, None, out.records[at])
     return at + 1
+
+
+@inlined
+def _earned_at(alpha: float, mode: Record, out: Responses, place: int) -> float:
+    """What a response earns if each of the PU's nats is paid α."""
+    reward = (alpha - mode.pu_weight) / mode.bits_per_nat
+    return out.earnings[place] + reward * out.records[place].rate
 
 
 @step
@@ -199,8 +225,7 @@ def _add_peak(
     spending = residual.spending(terms, mode.residual, sinr)
     if end - first == MOST_PEAKS:
         end -= 1
-        reward = (alpha - mode.pu_weight) / mode.bits_per_nat
-        held = out.earnings[end] + reward * out.records[end].rate
+        held = _earned_at(alpha, mode, out, end)
         if held >= physics.earnings(alpha, terms, sinr, spending, mode.residual)[0]:
             return end + 1
     out.earnings[end] = _write_interfered(out.records[end], mode, terms, sinr, spending)

@@ -9,7 +9,15 @@ from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.dual import Dual, n_responses
 from ccrnoma.solvers.exact.exchanges import exchange
 from ccrnoma.solvers.exact.rows import Rows, needed_rate
-from ccrnoma.solvers.exact.table import FOR_SU, MODE, Record, Table, has_interference, sort_falling
+from ccrnoma.solvers.exact.table import (
+    FOR_SU,
+    MODE,
+    SHARED,
+    Record,
+    Table,
+    has_interference,
+    sort_falling,
+)
 
 SURE_SHARE = 0.999
 UNLIKELY = 0.1  # a share this far below its users' and its subcarrier's best is not considered
@@ -31,8 +39,7 @@ def round_shares(dual: Dual, secured: float) -> Table:
         mode, share = modes[responses[r].mode], responses[r].share
         if share > SURE_SHARE:
             picked[mode.subcarrier] = r
-            served[mode.pu] += responses[r].rate
-            served[_su(rows, mode)] += responses[r].su_rate
+            _serve(dual, r, served, 1)
         elif share > 0:
             quota[mode.pu, mode.kind] += share
             quota[_su(rows, mode), mode.kind] += share
@@ -50,12 +57,14 @@ def round_shares(dual: Dual, secured: float) -> Table:
                 in_quota &= quota[su, mode.kind] > least_quota
             if (starved or in_quota) and picked[mode.subcarrier] < 0:
                 picked[mode.subcarrier] = r
-                served[mode.pu] += rate
-                served[su] += su_rate
+                _serve(dual, r, served, 1)
                 quota[mode.pu, mode.kind] -= 1
                 quota[su, mode.kind] -= 1
 
-    is_exchanged = rows.demands.max_min and not secured and has_interference(modes)
+    users_contend = n_users > rows.demands.n_pus and has_interference(modes)
+    is_exchanged = users_contend and rows.demands.max_min and not secured
+    if users_contend and secured:
+        _rescue(dual, picked, served, secured)
     if is_exchanged:
         exchange(dual, picked)
     chosen = np.empty(len(picked), dtype=MODE)
@@ -75,6 +84,49 @@ def _su(rows: Rows, mode: Record) -> int:
 @inlined
 def _is_starved(rows: Rows, user: int, served: Floats, secured: float) -> bool:
     return needed_rate(rows, user) > 0 and served[user] <= secured * needed_rate(rows, user)
+
+
+@merged
+def _rescue(dual: Dual, picked: Ints, served: Floats, secured: float) -> None:
+    """Give each user who is still starved a subcarrier of its own, where that loses least.
+
+    The shares can meet several floors with parts of one subcarrier, and leave too few torn.
+    """
+    rows, responses, earnings = dual.rows, dual.responses.records, dual.responses.earnings
+    is_given = np.zeros(len(picked), dtype=np.bool_)
+    for user in range(len(rows.demands.floors)):
+        best, least_loss = -1, math.inf
+        for r in range(n_responses(dual) * _is_starved(rows, user, served, secured)):
+            mode = dual.modes[responses[r].mode]
+            owner, n = _su(rows, mode) if mode.kind == FOR_SU else mode.pu, mode.subcarrier
+            loss = earnings[picked[n]] - earnings[r]
+            if owner == user and loss < least_loss and not (mode.kind & SHARED or is_given[n]):
+                _serve(dual, picked[n], served, -1)
+                if not _starves_anyone(dual, picked[n], served):
+                    best, least_loss = r, loss
+                _serve(dual, picked[n], served, 1)
+        if best >= 0:
+            n = dual.modes[responses[best].mode].subcarrier
+            _serve(dual, picked[n], served, -1)
+            picked[n], is_given[n] = best, True
+
+
+@inlined
+def _serve(dual: Dual, r: int, served: Floats, sign: int) -> None:
+    response = dual.responses.records[r]
+    mode = dual.modes[response.mode]
+    served[mode.pu] += sign * response.rate
+    served[_su(dual.rows, mode)] += sign * response.su_rate
+
+
+@inlined
+def _starves_anyone(dual: Dual, r: int, served: Floats) -> bool:
+    """Whether a user who had a rate from this response is short without it."""
+    response, rows = dual.responses.records[r], dual.rows
+    mode = dual.modes[response.mode]
+    if mode.su_priced and response.su_rate > 0 and _is_starved(rows, _su(rows, mode), served, 1.0):
+        return True
+    return response.rate > 0 and _is_starved(rows, mode.pu, served, 1.0)
 
 
 @merged

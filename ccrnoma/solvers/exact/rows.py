@@ -24,7 +24,7 @@ import numpy as np
 from ccrnoma.model.checks import Floats, Ints
 from ccrnoma.solvers.exact.compiling import allocating, inlined, merged, step
 from ccrnoma.solvers.exact.energy import charge
-from ccrnoma.solvers.exact.table import DIRECT, FOR_SU, RELAYED, Demands, Record, Table
+from ccrnoma.solvers.exact.table import ALL_KINDS, DIRECT, Demands, Record, Table
 from ccrnoma.solvers.physics import Terms
 
 _PRIMARY, _SECONDARY, _FIRST_FLOOR = range(3)
@@ -35,7 +35,6 @@ ABOVE_ANY_RATE = 1e12  # bit/s/Hz. A subcarrier carries under 1,000, as its SNR 
 
 # The search adds counts: sign × (number of subcarriers used by a group of modes) ≥ sign × LIMIT.
 ANY = -1
-ALL_KINDS = DIRECT + RELAYED + FOR_SU
 PU, SU, KINDS, SIGN, LIMIT = range(5)
 
 
@@ -168,10 +167,9 @@ def offer(rows: Rows, mode: Record, prices: Floats) -> tuple[Terms, float]:
 
 
 @inlined
-def rewards(rows: Rows, prices: Floats, mode: Record, response: Record) -> float:
-    """What its PU's floor and the counts pay a response."""
-    paid = count_rewards(rows, prices, mode) if len(rows.counts) else 0.0
-    return paid + prices[_FIRST_FLOOR + mode.pu] * min(response.rate, rows.caps[mode.pu])
+def floor_reward(rows: Rows, prices: Floats, mode: Record, response: Record) -> float:
+    """What its PU's floor pays a response."""
+    return prices[_FIRST_FLOOR + mode.pu] * min(response.rate, rows.caps[mode.pu])
 
 
 @inlined

@@ -19,10 +19,13 @@ from ccrnoma.solvers.modes import ProblemArrays, mark_partners, stays
 Table = NDArray[Any]
 Record = Any
 
-# Kinds are bits, so that a set of kinds is their sum.
+# Kinds are bits, so that a set of kinds is their sum. Down the list, the PU gets less.
 DIRECT = 1
 RELAYED = 2
-FOR_SU = 4  # relayed for the SU's sake: the PU may get nothing, so it does not count as served
+PU_LEADS, SU_LEADS, SU_MOSTLY = 4, 8, 16  # only where users contend: see ``_cuts``
+FOR_SU = 32  # relayed for the SU's sake: the PU may get nothing, so it does not count as served
+SHARED = PU_LEADS + SU_LEADS + SU_MOSTLY
+ALL_KINDS = DIRECT + RELAYED + SHARED + FOR_SU
 
 MODE = np.dtype(
     [
@@ -49,6 +52,9 @@ MODE = np.dtype(
 
 HEADROOM = 1e3  # an SINR limit at the budget itself would put a kink where the optimum often is
 FOR_SU_BELOW_RATE = 0.1  # bit/s/Hz. Without SIC, even this PU rate holds the SU to an SINR of 7
+FOR_SU_BELOW_SINR = 0.03  # in its place, where users contend
+LEAST_LEAD = 4.0  # how many times above or below the SINR of equal rates the shared kinds end
+MOST_CONTENDING_PAIRS = 10_000  # N × K × J. In a larger table the further modes cost too much
 
 
 class Demands(NamedTuple):
@@ -88,7 +94,7 @@ def list_modes(problem: ProblemArrays, max_min: bool, unit: float, most: float) 
     """
     (n_subcarriers, n_pus), n_sus = problem.direct.shape, len(problem.su_weight)
     ranked_sus, partners = np.arange(n_sus), np.empty(n_sus + 1, dtype=np.bool_)
-    mode = np.empty(1, dtype=MODE)
+    mode, is_small = np.empty(1, dtype=MODE), problem.direct.size * n_sus <= MOST_CONTENDING_PAIRS
     room = problem.direct.size * (2 if problem.sic and not problem.sic_residual else 4)
     while True:  # again, if the guess of the room was too low
         table, count = np.empty(room, dtype=MODE), 0
@@ -107,7 +113,7 @@ def list_modes(problem: ProblemArrays, max_min: bool, unit: float, most: float) 
                     mode[0].su = ranked_sus[rank] if rank < n_sus else -1
                     last_chance = count == first and k == n_pus - 1 and not relayed
                     if _describe(mode[0], relayed, problem, max_min, unit) or last_chance:
-                        count = _append(table, count, mode[0], cap)
+                        count = _append(table, count, mode[0], cap, is_small)
             if count > max(room, most):
                 return table[:0]
         if count <= room:
@@ -170,19 +176,37 @@ def _describe(
 
 
 @inlined
-def _append(table: Table, count: int, mode: Record, cap: float) -> int:
-    """Add a mode. One that is not convex is cut where the PU counts as served, and at its cap."""
+def _append(table: Table, count: int, mode: Record, cap: float, is_small: bool) -> int:
+    """Add a mode. One that is not convex is cut into kinds, and at the PU's cap."""
     mode.floor_sinr = math.expm1(cap / mode.bits_per_nat)
     if not mode.interfered:
         if count < len(table):
             table[count] = mode
         return count + 1
-    most, served = mode.high, math.expm1(min(cap, FOR_SU_BELOW_RATE) / mode.bits_per_nat)
-    for kind, end in ((FOR_SU, served), (RELAYED, mode.floor_sinr), (RELAYED, most)):
-        mode.kind, mode.high = kind, min(end, most)
-        if mode.high > mode.low:
-            if count < len(table):
-                table[count] = mode
-            count += 1
-            mode.low = mode.high
+    most, kind = mode.high, FOR_SU
+    for cut in _cuts(mode, cap, is_small and mode.su_priced):
+        for end in (min(cut, mode.floor_sinr), cut):
+            mode.kind, mode.high = kind, min(end, most)
+            if mode.high > mode.low:
+                if count < len(table):
+                    table[count] = mode
+                count += 1
+                mode.low = mode.high
+        kind //= 2
     return count
+
+
+@inlined
+def _cuts(mode: Record, cap: float, users_contend: bool) -> tuple[float, ...]:
+    """The PU's SINRs at which the kinds end, from FOR_SU up to RELAYED.
+
+    The two SINRs have a product under 1 / ε, so users *contend* if the SU's rate is needed too.
+    The search must then count the subcarriers that give a user much, or ones that give it almost
+    nothing would make up its count. So the cuts are where either SINR is 1, and where they meet.
+    """
+    if not users_contend:
+        served = math.expm1(min(cap, FOR_SU_BELOW_RATE) / mode.bits_per_nat)
+        return served, served, served, served, math.inf
+    equal = 1 / math.sqrt(mode.residual)
+    lead = max(equal, LEAST_LEAD)
+    return FOR_SU_BELOW_SINR, equal / lead, equal, equal * lead, math.inf

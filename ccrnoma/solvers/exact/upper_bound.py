@@ -14,7 +14,7 @@ from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.compiling import inlined
 from ccrnoma.solvers.exact.energy import charge
 from ccrnoma.solvers.exact.response import Responses, respond
-from ccrnoma.solvers.exact.rows import Rows, rewards
+from ccrnoma.solvers.exact.rows import Rows, count_rewards, floor_reward
 from ccrnoma.solvers.exact.table import Demands, Table
 
 ROUNDING = 1e-13  # added to every bound, relative to the size of its terms
@@ -27,15 +27,23 @@ def below_any_objective(demands: Demands) -> float:
 
 
 @inlined
-def find_best(n: int, modes: Table, rows: Rows, prices: Floats, out: Responses) -> None:
-    """Fill in subcarrier n's responses and the most that one earns. Call it for each n in turn."""
+def find_best(
+    n: int, modes: Table, rows: Rows, prices: Floats, margin: float, out: Responses
+) -> None:
+    """Fill in subcarrier n's responses and the most that one earns. Call it for each n in turn.
+
+    A mode that is sure to earn ``margin`` less than that may be passed over.
+    """
     end = out.ends[n - 1] if n else 0
     index, best = out.records[end - 1].mode + 1 if end else 0, -math.inf
     while index < len(modes) and modes[index].subcarrier == n:
-        place, end = end, respond(modes[index], rows, prices, out, end)
+        mode, place = modes[index], end
+        paid = count_rewards(rows, prices, mode) if len(rows.counts) else 0.0
+        end = respond(mode, index, rows, prices, best - margin - paid, out, end)
         while place < end:
-            out.records[place].mode = index
-            earned = out.earnings[place] + rewards(rows, prices, modes[index], out.records[place])
+            response = out.records[place]
+            response.mode = index
+            earned = out.earnings[place] + (paid + floor_reward(rows, prices, mode, response))
             out.earnings[place], best = earned, max(best, earned)
             place += 1
         index += 1
