@@ -42,6 +42,7 @@ CORNERS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # the scenario's,
     "Max-min, residual 0.001": ({}, {"goal": "max-min", "sic_residual": 1e-3}),
     "Max-min, no SIC": ({}, {"goal": "max-min", "sic": False}),
     "SU floors of 4, residual 0.001": ({}, {"su_min_rate": 4, "sic_residual": 1e-3}),
+    "SU floors of 1, residual 0.01": ({}, {"su_min_rate": 1, "sic_residual": 0.01}),
 }
 
 

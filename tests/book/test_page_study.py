@@ -241,6 +241,25 @@ def test_the_figure_and_the_csv_are_the_packages(chapter, tmp_path, address, sce
     assert_same_table(chapter.download("CSV", tmp_path), table)
 
 
+def test_a_point_whose_solves_stay_open_gets_the_packages_square(browser):
+    # No quick setting leaves a gap open, so the solver's rows are altered on their way.
+    left_open = RECORD.replace(
+        "real.runStudy(request)",
+        """real.runStudy({ ...request, onRows: (rows) => request.onRows(rows.map((row) => {
+            const isOpen = row.scheme === "no-sic" && row.point === 1;
+            return isOpen ? { ...row, status: "feasible", gap: 0.02 } : row;
+        })) })""",
+    )
+    table = study(["weak-direct"], {}, sweep={"normalized_distance": [0.2, 0.5]}, n_drops=3)
+    is_open = table.eval("scheme == 'no-sic' and normalized_distance == 0.5")
+    table.loc[is_open, ["status", "gap"]] = "feasible", 0.02
+    query = f"preset=weak-direct&schemes={','.join(BASELINES)}&distances=0.2,0.5&n_drops=3"
+    with reader(browser, left_open) as chapter:
+        shown = chapter.open(FIG3, query).view()
+    assert "No SIC: 2.0% open" in json.dumps(shown)
+    assert_same_view(shown, comparison_view(table, **DRAWING[FIG3]))
+
+
 @pytest.mark.parametrize("schemes", [["exact"], ["exact", "random-pairing"]], ids=",".join)
 def test_the_fairness_figure_and_its_files_are_the_packages(
     chapter, tmp_path, monkeypatch, schemes

@@ -71,29 +71,32 @@ def respond(
     terms, reward = offer(rows, mode, prices)
     if mode.interfered:
         # The table cuts such a mode at the floor, so the reward is paid on all of it or on none.
-        alpha = mode.pu_weight + (reward if mode.low < mode.floor_sinr else 0.0)
-        if len(out.memories):
-            out.earnings[at] = ceiling(out.memories[index], alpha, terms)
-            if mode.low >= mode.floor_sinr:
-                out.earnings[at] += reward * rows.caps[mode.pu] / mode.bits_per_nat
-            if out.earnings[at] < least:
-                _write(out.records[at], mode, mode.low, 0.0, 0.0, Spending(0.0, 0.0, 0.0, 0.0))
-                return at + 1
-        if mode.residual < 1:
-            end = _respond_with_residual(mode, terms, alpha, out, at)
-        else:
-            end = _respond_without_sic(mode, terms, alpha, out, at)
-        if len(out.memories):
-            most = -math.inf
-            for place in range(at, end):
-                most = max(most, _earned_at(alpha, mode, out, place))
-            remember(out.memories[index], mode, alpha, terms, most)
+        is_capped = mode.low >= mode.floor_sinr
+        alpha = mode.pu_weight + (0.0 if is_capped else reward)
+        if not len(out.memories):
+            return _respond_interfered(mode, terms, alpha, out, at)
+        for_floor = reward * rows.caps[mode.pu] / mode.bits_per_nat if is_capped else 0.0
+        out.earnings[at] = ceiling(out.memories[index], alpha, terms) + for_floor
+        if out.earnings[at] < least:
+            _write(out.records[at], mode, mode.low, 0.0, 0.0, Spending(0.0, 0.0, 0.0, 0.0))
+            return at + 1
+        end, most = _respond_interfered(mode, terms, alpha, out, at), -math.inf
+        for place in range(at, end):
+            most = max(most, _earned_at(alpha, mode, out, place))
+        remember(out.memories[index], mode, alpha, terms, most)
         return end
     if mode.in_turns:
         out.earnings[at] = _respond_in_turns(mode, terms, reward, out.records[at])
     else:
         out.earnings[at] = _respond_convex(mode, terms, reward, None, out.records[at])
     return at + 1
+
+
+@inlined
+def _respond_interfered(mode: Record, terms: Terms, alpha: float, out: Responses, at: int) -> int:
+    if mode.residual < 1:
+        return _respond_with_residual(mode, terms, alpha, out, at)
+    return _respond_without_sic(mode, terms, alpha, out, at)
 
 
 @inlined

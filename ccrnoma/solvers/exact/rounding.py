@@ -22,6 +22,7 @@ from ccrnoma.solvers.exact.table import (
 SURE_SHARE = 0.999
 UNLIKELY = 0.1  # a share this far below its users' and its subcarrier's best is not considered
 MANY_SHARES = 200_000  # from here on only the best are, or sorting would outlast a time limit
+MOST_RESCUE_WORK = 20_000_000  # users × responses, for the same reason
 
 
 @merged
@@ -63,7 +64,7 @@ def round_shares(dual: Dual, secured: float) -> Table:
 
     users_contend = n_users > rows.demands.n_pus and has_interference(modes)
     is_exchanged = users_contend and rows.demands.max_min and not secured
-    if users_contend and secured:
+    if users_contend and secured and n_users * len(responses) < MOST_RESCUE_WORK:
         _rescue(dual, picked, served, secured)
     if is_exchanged:
         exchange(dual, picked)
@@ -95,8 +96,10 @@ def _rescue(dual: Dual, picked: Ints, served: Floats, secured: float) -> None:
     rows, responses, earnings = dual.rows, dual.responses.records, dual.responses.earnings
     is_given = np.zeros(len(picked), dtype=np.bool_)
     for user in range(len(rows.demands.floors)):
+        if not _is_starved(rows, user, served, secured):
+            continue
         best, least_loss = -1, math.inf
-        for r in range(n_responses(dual) * _is_starved(rows, user, served, secured)):
+        for r in range(n_responses(dual)):
             mode = dual.modes[responses[r].mode]
             owner, n = _su(rows, mode) if mode.kind == FOR_SU else mode.pu, mode.subcarrier
             loss = earnings[picked[n]] - earnings[r]
