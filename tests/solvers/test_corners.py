@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from benchmarks import cases
-from ccrnoma import Scenario, solve
+from ccrnoma import Channels, Problem, Scenario, solve
 from ccrnoma.solvers import exact
 from tests import reference_cases
 
@@ -36,6 +37,26 @@ def test_no_tiny_problem_in_turns_or_with_a_large_residual_gives_up(seed):
     assert solution.status == "optimal"
     if in_turns:
         assert cases.ask("enumeration", problem) <= solution.upper_bound * (1 + 2e-7)
+
+
+def test_a_pair_that_must_share_a_subcarrier_at_low_rates_closes():
+    """PU 0 has the other one. So the pair splits the relay's power until its rates are equal."""
+    budget_w, to_pu, to_su = 9.2154, 0.031075, 21.758
+    channels = Channels(
+        direct=[[11.0, 0.111], [5.19, 0]],
+        feeder=[138583.0, 0],
+        relay_pu=[[0.4, to_pu], [1.36, 0.06]],
+        relay_su=[[to_su], [24.0]],
+    )
+    budgets = {"primary_budget_w": 0.78034, "secondary_budget_w": budget_w}
+    solution = solve(Problem(channels, min_rate=(0, 0.0235), sic=False, goal="max-min", **budgets))
+
+    def sinr(power_w, gain):
+        return power_w * gain / (1 + (budget_w - power_w) * gain)
+
+    pu_w = brentq(lambda w: sinr(w, to_pu) - sinr(budget_w - w, to_su), 0, budget_w)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(np.log2(1 + sinr(pu_w, to_pu)) / 2, abs=1e-6)
 
 
 def test_the_first_allocation_without_sic_is_near_the_best():

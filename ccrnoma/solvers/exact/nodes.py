@@ -11,7 +11,7 @@ from ccrnoma.solvers.exact.rows import ANY, LIMIT, first_prices, in_group, scale
 from ccrnoma.solvers.exact.table import MODE, Demands, Record, Table
 
 FIRST_TEMPERATURE = 0.3  # of the scale of the earnings, per subcarrier
-NARROWEST_CUT = 0.01  # nats. If so narrow a range leaves a gap, rounding errors are the cause
+NARROWEST_CUT = 5e-4  # nats. If so narrow a range leaves a gap, rounding errors are the cause
 ROUND_UP_ABOVE = 0.3  # a count with a larger fractional part is first tried at the next number
 
 
