@@ -168,20 +168,27 @@ def energy(options: Options) -> Section:
 
 
 def corners(options: Options) -> Section:
-    """Each row pools both presets and K = J = 2 to 6, on three drops of each."""
-    rows: list[Row] = []
-    for name, (settings, changes) in CORNERS.items():
-        gap, drops = 1e-3 if "goal" in changes else 1e-6, []
-        for preset, n_users in product(PRESETS, range(2, 7)):
-            sized = settings | {"n_pus": n_users, "n_sus": n_users}
-            work = Workload("corners", preset, "exact", 3, sized, gap, 2, "", changes, 100)
-            drops += _in_new_process(workloads.time_drops, _shortened(work, options))[0]
-        rows.append(_summary(work, drops) | {"name": name, "preset": "both", "settings": settings})
-    yield from rows
-    own, label = [row for row in rows if row["gap_asked"] == 1e-3], "Max-min, N = 32, K = J ≤ 6"
-    share, worst = fmean(map(_closed_share, own)), max(row["worst_gap"] for row in own)
-    yield Target(label, "95% reach gap 1e-3 within 2 s", f"{share:.1%}", share >= 0.95)
-    yield Target(label, "No gap above 1%", f"{worst:.2%}", worst <= 0.01)
+    """Each row pools both presets and K = J = 2 to 6. The search was tuned on the first seeds."""
+    for seeds in (range(100, 103), range(300, 310)):
+        shown = f"{seeds[0]} to {seeds[-1]}"
+        rows = [_corner(name, seeds, options) | {"seeds": shown} for name in CORNERS]
+        yield from rows
+        own, label = [row for row in rows if row["gap_asked"] == 1e-3], f"Max-min, seeds {shown}"
+        share, worst = fmean(map(_closed_share, own)), max(row["worst_gap"] for row in own)
+        yield Target(label, "95% reach gap 1e-3 within 2 s", f"{share:.1%}", share >= 0.95)
+        yield Target(label, "No gap above 1%", f"{worst:.2%}", worst <= 0.01)
+
+
+def _corner(name: str, seeds: range, options: Options) -> Row:
+    (settings, changes), drops = CORNERS[name], []
+    gap = 1e-3 if "goal" in changes else 1e-6
+    for preset, n_users in product(PRESETS, range(2, 7)):
+        sized = settings | {"n_pus": n_users, "n_sus": n_users}
+        work = Workload(
+            "corners", preset, "exact", len(seeds), sized, gap, 2, "", changes, seeds[0]
+        )
+        drops += _in_new_process(workloads.time_drops, _shortened(work, options))[0]
+    return _summary(work, drops) | {"name": name, "preset": "both", "settings": settings}
 
 
 def study(options: Options) -> Section:

@@ -95,6 +95,7 @@ def corner_table(rows: list[Row]) -> list[Row]:
     return [
         {
             "Setting": row["name"],
+            "Seeds": row["seeds"],
             "Gap asked": _small(row["gap_asked"]),
             "Drops": row["n_drops"],
             "Open after 2 s": row["n_drops"] - row["n_optimal"] - row["n_infeasible"],
