@@ -24,6 +24,7 @@ REHEAT = 3.0  # a child starts at this multiple of its parent's temperature, unl
 LEAST_HEAT = 1e-4  # or else at this part of its bound, at least
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
 WORK_PER_DESCENT = 3_000_000  # modes evaluated; the clock and Ctrl-C are read only in between
+CHECKS_BEFORE_DEADLINE = 4  # at least, since evaluations can get dearer as the prices move
 HURRIED_BELOW = 100  # evaluations left at the start
 USED_GAP = 0.99  # the rest of the gap is left for the audit's rounding
 
@@ -216,6 +217,7 @@ def _next_stop(search: Search, node: Node, loss_part: float, evaluations_left: i
     tolerance = _negligible(search, search.best.objective[0]) if loss_part else SETTLED
     pause_after = min(max(WORK_PER_DESCENT // len(node.live), 1), evaluations_left)
     abort_after = affordable(search.timer, len(node.live))
+    pause_after = min(pause_after, abort_after // CHECKS_BEFORE_DEADLINE + 1)
     if node.bound == math.inf and abort_after < HURRIED_BELOW:
         abort_after = 1  # round the first guess, before a step can be cut off halfway
     return Stop(cutoff_of(search), loss_part, tolerance, pause_after, abort_after)
