@@ -171,7 +171,7 @@ def corners(options: Options) -> Section:
     """Each row pools both presets and K = J = 2 to 6. The search was tuned on the first seeds."""
     for seeds in (range(100, 103), range(300, 310)):
         shown = f"{seeds[0]} to {seeds[-1]}"
-        rows = [_corner(name, seeds, options) | {"seeds": shown} for name in CORNERS]
+        rows: list[Row] = [_corner(name, seeds, options) | {"seeds": shown} for name in CORNERS]
         yield from rows
         own, label = [row for row in rows if row["gap_asked"] == 1e-3], f"Max-min, seeds {shown}"
         share, worst = fmean(map(_closed_share, own)), max(row["worst_gap"] for row in own)
