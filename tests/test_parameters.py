@@ -325,7 +325,8 @@ def test_real_papermill(tmp_path):
         *("-p", "min_rate", "1,2,2", "-y", "{n_drops: 1e3, carrier_hz: 3.5e9}"),
     )
     assert result.returncode == 0, result.stderr
-    printed = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].text
+    outputs = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs
+    printed = "".join(output.text for output in outputs)  # a kernel may send a line in parts
     settings = {"min_rate": [1, 2, 2], "carrier_hz": 3.5e9}
     assert json.loads(printed) == ["table-1", 1000, [0.2, 0.4], False, settings]
 

@@ -133,7 +133,8 @@ def test_the_first_cell_for_colab_installs_both_packages(source, tmp_path, monke
     )
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
     copy = nbformat.from_dict(code_links.colab_copy(notebook, code_links.Repository(URL, "main")))
-    NotebookClient(copy, resources={"metadata": {"path": str(target)}}).execute()
+    resources = {"metadata": {"path": str(target)}}
+    NotebookClient(copy, resources=resources, coalesce_streams=True).execute()
     places = copy.cells[1].outputs[0].text.split()
     assert [Path(place).parents[1] for place in places] == [target, target]
     assert "globalThis.ccrnomaPanels =" in copy.cells[2].outputs[0].data["text/html"]
