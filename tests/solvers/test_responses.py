@@ -9,6 +9,7 @@ import sympy
 from scipy.optimize import minimize
 
 from ccrnoma import Channels, Problem, Scenario
+from ccrnoma.solvers.exact.ceilings import keep, make_memories, recall
 from ccrnoma.solvers.exact.dual import evaluate, make_dual
 from ccrnoma.solvers.exact.table import DIRECT
 from tests.mode_tables import NO_COUNTS, demands_of, mode_table
@@ -172,3 +173,34 @@ def test_a_ceiling_from_earlier_prices_is_never_below_what_the_mode_earns(residu
         assert bound == fresh_bound or not within_budget.all()
         n_ceilings += (remembered > solved).sum()
     assert n_ceilings > 500
+
+
+@numba.njit(error_model="numpy")
+def bounds_of_nodes(table, demands, counts, nodes, prices):
+    """Each node is some modes and their places in the table. Memories pass from one to the next."""
+    kept, bounds = make_memories(table), []
+    for modes, live in nodes:
+        dual = make_dual(modes, demands, counts)
+        recall(kept, live, dual.responses.memories)
+        evaluate(dual, prices, 1e-9)
+        keep(kept, table, live, modes, dual.responses.memories)
+        bounds.append(dual.totals["bound"][0])
+    return bounds, (kept["price"] > 0).sum()
+
+
+@pytest.mark.parametrize("residual", [1e-3, 1.0])
+def test_a_nodes_bound_does_not_depend_on_the_nodes_before_it(residual):
+    scenario = Scenario.preset("weak-direct", n_subcarriers=4, goal="max-min")
+    rng = np.random.default_rng(0)
+    for seed in range(10):
+        problem = scenario.replace(sic_residual=residual).draw(seed=seed)
+        table, demands = mode_table(problem, 2.0), demands_of(problem)
+        prices = rng.uniform(0.5, 2, size=8) * [1, 1, *[0.5] * 6]
+        some = np.flatnonzero((table["kind"] == DIRECT) | (rng.random(len(table)) < 0.7))
+        narrowed = table[some]
+        narrowed["low"] = np.where(narrowed["interfered"], narrowed["high"], narrowed["low"])
+        nodes = (table[some], some), (narrowed, some), (table, np.arange(len(table)))
+        bounds, n_kept = bounds_of_nodes(table, demands, NO_COUNTS, nodes, prices)
+        alone = [bounds_of_nodes(table, demands, NO_COUNTS, (node,) * 3, prices) for node in nodes]
+        assert bounds == [first[0] for first, _ in alone]
+        assert n_kept == table["interfered"].sum()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.branching import choose_branch
+from ccrnoma.solvers.exact.ceilings import keep, recall
 from ccrnoma.solvers.exact.compiling import allocating, step
 from ccrnoma.solvers.exact.descent import Progress, Stop, descend
 from ccrnoma.solvers.exact.dual import Dual, make_dual, n_responses
@@ -28,7 +29,7 @@ class Best(NamedTuple):
 
 @allocating
 def bound_and_round(
-    node: Node, demands: Demands, stop: Stop, is_last: bool, best: Best
+    node: Node, demands: Demands, stop: Stop, is_last: bool, best: Best, memories: Table
 ) -> tuple[Node, Progress, Branch, Floats]:
     """Move the node's prices, and return it with its new bound and temperature.
 
@@ -38,7 +39,9 @@ def bound_and_round(
     _, table, live, windows, counts, prices, temperature = node
     mode_bounds = np.empty(len(live))
     dual, newton = make_dual(modes_of(node), demands, counts), make_newton(len(prices))
+    recall(memories, live, dual.responses.memories)
     bound, temperature, finished, spent, rounding = descend(dual, newton, prices, temperature, stop)
+    keep(memories, table, live, dual.modes, dual.responses.memories)
     finished |= is_last and spent > stop.pause_after
     branch, lowest = NO_BRANCH, below_any_objective(demands)
     if demands.tariff.least_power:  # with no floors, even the least prices would leave a gap

@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from ccrnoma.solvers.exact.compiling import inlined, merged
+from ccrnoma.model.checks import Ints
+from ccrnoma.solvers.exact.compiling import inlined, merged, step
 from ccrnoma.solvers.exact.table import SHARED, Record, Table
 from ccrnoma.solvers.physics import Terms
 
@@ -39,6 +40,22 @@ def make_memories(modes: Table) -> Table:
     for index in range(len(memories)):
         memories[index].price = 0.0
     return memories
+
+
+@step
+def recall(kept: Table, live: Ints, memories: Table) -> None:
+    """Start a node's memories from those that the search has kept of the whole table."""
+    for place in range(len(memories)):
+        memories[place] = kept[live[place]]
+
+
+@step
+def keep(kept: Table, table: Table, live: Ints, modes: Table, memories: Table) -> None:
+    """Keep a node's memories, except of narrowed modes: those say nothing of the whole range."""
+    for place in range(len(memories)):
+        mode, whole = modes[place], table[live[place]]
+        if mode.low == whole.low and mode.high == whole.high:
+            kept[live[place]] = memories[place]
 
 
 @inlined

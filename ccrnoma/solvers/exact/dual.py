@@ -24,7 +24,7 @@ from ccrnoma.solvers.exact.table import Demands, Table
 from ccrnoma.solvers.exact.upper_bound import add_up, find_best
 
 NO_SHARE = 30.0  # a response this many temperatures below the best is ignored
-NO_SHARE_IN_A_CROWD, CROWD = 10.0, 500  # or this many, among over so many contending modes
+NO_SHARE_IN_A_CROWD, CROWD = 7.0, 500  # or this many, among over so many contending modes
 
 TOTALS = np.dtype(
     [

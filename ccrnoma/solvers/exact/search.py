@@ -8,6 +8,7 @@ import numpy as np
 
 from ccrnoma.model.checks import Floats
 from ccrnoma.solvers.exact.bounding import Best, bound_and_round
+from ccrnoma.solvers.exact.ceilings import make_memories
 from ccrnoma.solvers.exact.compiling import allocating, merged, step
 from ccrnoma.solvers.exact.descent import Stop
 from ccrnoma.solvers.exact.energy import tariff_at
@@ -21,7 +22,7 @@ from ccrnoma.solvers.exact.upper_bound import below_any_objective
 LOSS_PART = 0.3  # split once the sharing loss is at most this part of the way down to the cutoff
 DIVE_PART = 0.8  # a dive ends below this part of the way up from the cutoff to the highest bound
 REHEAT = 3.0  # a child starts at this multiple of its parent's temperature, unless under max-min
-LEAST_HEAT = 1e-4  # or else at this part of its bound, at least
+LEAST_HEAT = 3e-5  # or else at this part of its bound, at least
 MAX_EVALUATIONS = 300  # before a node is split, converged or not
 WORK_PER_DESCENT = 3_000_000  # modes evaluated; the clock and Ctrl-C are read only in between
 CHECKS_BEFORE_DEADLINE = 4  # at least, since evaluations can get dearer as the prices move
@@ -63,6 +64,7 @@ class Search(NamedTuple):
     best: Best
     state: Table  # one record
     history: Floats  # rows of nodes, objective and bound. If it is full, the last is the latest
+    memories: Table  # of the table's modes, from node to node: see ``ceilings``
 
 
 @allocating
@@ -73,7 +75,7 @@ def make_search(
     state[0].closed_bound = state[0].open_bound = -math.inf
     state[0].n_nodes = state[0].n_records = 0
     best = Best(np.empty(n, dtype=MODE), np.empty((4, n)), np.full(1, -math.inf))
-    return Search(demands, gap, least_scale, timer, best, state, history)
+    return Search(demands, gap, least_scale, timer, best, state, history, make_memories(table))
 
 
 @merged
@@ -110,7 +112,7 @@ def run_search(search: Search, table: Table, limits: Limits) -> tuple[int, float
             node = children[0]
         elif len(stack):
             node = stack.pop()
-        elif state.open_bound > cutoff:
+        elif len(heap) and -heap[0][0] > cutoff:
             free.append(heapq.heappop(heap)[2])
             node, places[free[-1]] = places[free[-1]], root
         else:
@@ -137,7 +139,7 @@ def _visit(search: Search, node: Node) -> list[Node]:
         stop = _next_stop(search, node, loss_part, left)
         demands = _demands_at(search, stop.cutoff)
         node, progress, branch, mode_bounds = bound_and_round(
-            node, demands, stop, stop.pause_after == left, search.best
+            node, demands, stop, stop.pause_after == left, search.best, search.memories
         )
         tick(timer, n_live, progress.n_evaluations)
         if search.best.objective[0] > objective:
