@@ -169,7 +169,7 @@ def energy(options: Options) -> Section:
 
 def corners(options: Options) -> Section:
     """Each row pools both presets and K = J = 2 to 6. The search was tuned on the first seeds."""
-    for seeds in (range(100, 103), range(300, 310)):
+    for seeds in (range(100, 103), range(500, 510)):
         shown = f"{seeds[0]} to {seeds[-1]}"
         rows: list[Row] = [_corner(name, seeds, options) | {"seeds": shown} for name in CORNERS]
         yield from rows
